@@ -1,0 +1,3 @@
+# Alpha-Rank as the meta-solver.
+model:
+  meta_solver: AlphaRank

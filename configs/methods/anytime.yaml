@@ -1,0 +1,3 @@
+# Anytime PSRO.
+model:
+  schedule: Anytime

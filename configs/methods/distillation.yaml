@@ -1,0 +1,3 @@
+# A student of the meta-strategy's ensemble.
+model:
+  initializer: Distillation

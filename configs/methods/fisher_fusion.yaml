@@ -1,0 +1,3 @@
+# Fusion weighted by Fisher information.
+model:
+  initializer: FisherFusion

@@ -1,0 +1,3 @@
+# The paper's baseline: each response starts from the newest member.
+model:
+  initializer: Latest

@@ -1,0 +1,3 @@
+# Projected replicator dynamics as the meta-solver.
+model:
+  meta_solver: PRD

@@ -1,0 +1,3 @@
+# PSD-PSRO. In the mixture game, add --config pipeline or use mixture_psd.
+model:
+  diversity: PSD

@@ -1,0 +1,3 @@
+# Rectified Nash PSRO.
+model:
+  schedule: Rectified

@@ -1,0 +1,3 @@
+# The paper's random inheritance.
+model:
+  initializer: Sampled

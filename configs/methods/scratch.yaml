@@ -1,0 +1,3 @@
+# Each response starts from random weights: the mixture game's baseline.
+model:
+  initializer: Scratch

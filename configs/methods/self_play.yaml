@@ -1,0 +1,3 @@
+# Self-Play PSRO.
+model:
+  schedule: SelfPlay

@@ -1,0 +1,3 @@
+# The plain mean of the members' weights.
+model:
+  initializer: UniformFusion

@@ -1,0 +1,3 @@
+# The ensemble shapes the first value targets.
+model:
+  initializer: EnsembleWarmStart

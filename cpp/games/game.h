@@ -1,0 +1,61 @@
+#pragma once
+
+#include <memory>
+#include <vector>
+
+namespace fpsro {
+
+// OpenSpiel's ids for the players that are not seats.
+constexpr int kChance = -1;
+constexpr int kTerminal = -4;
+
+// A history of a two-player zero-sum game, with OpenSpiel's action ids and tensors.
+class State {
+ public:
+  virtual ~State() = default;
+  virtual std::unique_ptr<State> Clone() const = 0;
+  // A seat, kChance or kTerminal.
+  virtual int Player() const = 0;
+  // Appends the actions in ascending order. Chance picks among them uniformly.
+  virtual void AppendActions(std::vector<int>& actions) const = 0;
+  // The action must be legal.
+  virtual void Apply(int action) = 0;
+  // Seat 0's return at a terminal state.
+  virtual double Payoff() const = 0;
+  // Sets the acting seat's features, all 0 or 1, in a zeroed row.
+  virtual void WriteFeatures(float* row) const = 0;
+};
+
+// Supplies Clone() to a state that is copyable.
+template <typename Derived>
+class Copyable : public State {
+ public:
+  std::unique_ptr<State> Clone() const final {
+    return std::make_unique<Derived>(static_cast<const Derived&>(*this));
+  }
+};
+
+struct Game {
+  int num_actions;
+  int num_features;
+  std::shared_ptr<const State> root;
+};
+
+// Three cards, one each; ante 1 and a single bet of 1. Actions: pass, bet.
+Game Kuhn();
+
+// Two suits of three ranks; ante 1; two rounds of at most two raises, of 2 and then 4, with a
+// public card between them. A pair wins, then the higher rank. Actions: fold, call, raise.
+Game Leduc();
+
+enum class PointsOrder { kRandom, kDescending, kAscending };
+
+// Each round both seats bid a card from 1..cards for a point card, and a tie discards it. Turn
+// based: seat 0 bids first, unseen. The last round offers no choice and plays itself.
+Game Goofspiel(int cards, PointsOrder order, bool hidden_bids, bool point_difference);
+
+// Seats raise a bid (quantity, face) on all dice, the top face wild, until one calls "liar".
+// The features show the last `recall` bids, or all of them if it is 0.
+Game LiarsDice(int dice, int sides, int recall);
+
+}  // namespace fpsro

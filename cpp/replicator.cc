@@ -1,0 +1,107 @@
+#include "replicator.h"
+
+#include <algorithm>
+#include <cmath>
+#include <cstdint>
+#include <numeric>
+
+#include "check.h"
+
+#if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__)
+#define FPSRO_VECTORISED __attribute__((target_clones("avx512f", "avx2", "default")))
+#else
+#define FPSRO_VECTORISED
+#endif
+
+namespace fpsro {
+namespace {
+
+// out = weights' * matrix, row by row: that form vectorises without reordering any sum.
+FPSRO_VECTORISED void CombineRows(const double* __restrict matrix, const double* __restrict weights,
+                                  int64_t rows, int64_t columns, double* __restrict out) {
+  std::fill_n(out, columns, 0.0);
+  int64_t i = 0;
+  for (; i + 4 <= rows; i += 4) {
+    const double* row = matrix + i * columns;
+    for (int64_t j = 0; j < columns; ++j) {
+      out[j] += (weights[i] * row[j] + weights[i + 1] * row[columns + j]) +
+                (weights[i + 2] * row[2 * columns + j] + weights[i + 3] * row[3 * columns + j]);
+    }
+  }
+  for (; i < rows; ++i) {
+    for (int64_t j = 0; j < columns; ++j) out[j] += weights[i] * matrix[i * columns + j];
+  }
+}
+
+struct Player {
+  Player(int size, int opponents)
+      : strategy(size, 1.0 / size),
+        mean(size),
+        values(size),
+        payoffs(static_cast<size_t>(size) * opponents) {}
+
+  void Face(const Player& opponent) {
+    CombineRows(payoffs.data(), opponent.strategy.data(), opponent.strategy.size(), values.size(),
+                values.data());
+  }
+
+  void Move(double step_size, double floor, double share) {
+    const double value = std::inner_product(values.begin(), values.end(), strategy.begin(), 0.0);
+    for (size_t i = 0; i < values.size(); ++i) {
+      strategy[i] += step_size * strategy[i] * (values[i] - value);
+    }
+    ProjectOnSimplex(strategy, floor);
+    for (size_t i = 0; i < values.size(); ++i) mean[i] += share * strategy[i];
+  }
+
+  std::vector<double> strategy, mean, values;
+  std::vector<double> payoffs;  // The opponent's strategies x this player's.
+};
+
+}  // namespace
+
+// Michelot's method: raise a common shift until the entries left above the floor sum right.
+void ProjectOnSimplex(std::vector<double>& point, double floor) {
+  const int64_t size = point.size();
+  Require(size > 0 && floor >= 0 && floor * size < 1, "the floor leaves no room on the simplex");
+  double shift = -INFINITY;
+  for (int64_t previous = size + 1;;) {
+    double sum = 0;
+    int64_t above = 0;
+    for (double entry : point) {
+      if (entry - shift > floor) sum += entry, ++above;
+    }
+    if (above >= previous || above == 0) break;
+    previous = above;
+    shift = (sum + floor * (size - above) - 1) / above;
+  }
+  for (double& entry : point) entry = std::max(entry - shift, floor);
+}
+
+std::pair<std::vector<double>, std::vector<double>> Replicate(const double* payoffs, int rows,
+                                                              int columns, int steps,
+                                                              double step_size, double floor) {
+  Require(rows > 0 && columns > 0, "the matrix is empty");
+  Require(steps > 0 && step_size > 0 && std::isfinite(step_size), "steps must be positive");
+  Player row(rows, columns), column(columns, rows);
+  for (int64_t i = 0; i < rows; ++i) {
+    for (int64_t j = 0; j < columns; ++j) {
+      Require(std::isfinite(payoffs[i * columns + j]), "payoffs must be finite");
+      row.payoffs[j * rows + i] = payoffs[i * columns + j];
+      column.payoffs[i * columns + j] = -payoffs[i * columns + j];
+    }
+  }
+  // In an antisymmetric game both players follow one trajectory.
+  const bool symmetric = rows == columns && row.payoffs == column.payoffs;
+  for (int step = 0; step < steps; ++step) {
+    row.Face(symmetric ? row : column);
+    if (!symmetric) {
+      column.Face(row);
+      column.Move(step_size, floor, 1.0 / steps);
+    }
+    row.Move(step_size, floor, 1.0 / steps);
+  }
+  return {row.mean, symmetric ? row.mean : column.mean};
+}
+
+}  // namespace fpsro

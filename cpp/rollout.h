@@ -1,0 +1,82 @@
+// Batches of episodes: in a compiled tree from tables, or stepped through a native game.
+#pragma once
+
+#include <cstdint>
+#include <memory>
+#include <vector>
+
+#include "games/game.h"
+#include "random.h"
+#include "tree.h"
+
+namespace fpsro {
+
+// The learner's action probabilities, of which only the rows marked `known` are filled in.
+struct PolicyTable {
+  const double* probabilities;  // rows x actions
+  const uint8_t* known;
+  int64_t rows, actions;
+};
+
+// The learner's decisions, episode after episode.
+struct Decisions {
+  std::vector<int64_t> rows, actions;
+  std::vector<double> rewards;  // Up to the learner's next decision.
+  std::vector<int64_t> lengths;
+  std::vector<double> payoffs;
+};
+
+// A learner plays frozen opponents. An episode waits at a row of the learner's table that is not
+// known, so that the caller evaluates its network only where episodes go.
+class Rollout {
+ public:
+  // `rows` maps a node's key to a table row. `plans[e]` is the plan of episode e's opponent, for
+  // the seat other than `seats[e]`. The tree and the arrays must outlive the rollout.
+  Rollout(const Tree& tree, const int* rows, const std::vector<int>& seats,
+          const std::vector<const double*>& plans, uint64_t seed);
+
+  // Returns the distinct rows that episodes wait for: none once all have ended.
+  std::vector<int64_t> Advance(const PolicyTable& table);
+  Decisions Finish() const;
+
+ private:
+  struct Episode {
+    Random random;
+    const double* plan;
+    int seat, node = 0, length = 0;
+  };
+  struct Step {
+    int episode, node, action;
+  };
+
+  // Returns the row that the episode waits for, or -1 at its end.
+  int Play(int index, const PolicyTable& table);
+
+  const Tree& tree_;
+  const int* rows_;
+  std::vector<Episode> episodes_;
+  std::vector<Step> steps_;
+};
+
+// Episodes of a native game that advance together, one move each per Step().
+class Batch {
+ public:
+  Batch(Game game, int count, uint64_t seed);
+
+  // Writes one row per live episode into zeroed arrays.
+  void Observe(int64_t* seats, float* features, bool* legal) const;
+  // Takes one action per live episode. An illegal one leaves the whole batch unchanged.
+  void Step(const std::vector<int>& actions);
+
+  const Game game;
+  std::vector<int64_t> live;
+  std::vector<double> returns;  // Seat 0's, per episode.
+
+ private:
+  void PlayChance();
+
+  std::vector<std::unique_ptr<State>> states_;
+  std::vector<Random> randoms_;
+};
+
+}  // namespace fpsro

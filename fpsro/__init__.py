@@ -1,0 +1,22 @@
+"""Fusion-PSRO: solve two-player zero-sum games with populations of policies."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from fpsro.errors import FpsroError
+
+if TYPE_CHECKING:
+    from fpsro.psro import PSRO
+    from fpsro.run import Run, load
+
+__version__ = "0.1.0"
+__all__ = ["PSRO", "FpsroError", "Run", "load"]
+
+# Imported on first use: torch and Lightning take seconds to load.
+_MODULES = {"PSRO": "fpsro.psro", "Run": "fpsro.run", "load": "fpsro.run"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module 'fpsro' has no attribute {name!r}")
+    return getattr(import_module(_MODULES[name]), name)

@@ -1,0 +1,92 @@
+"""The C++ extension. Bad shapes, types and indices raise ValueError or TypeError."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+_Floats = NDArray[np.float64]
+_Ints = NDArray[np.int64]
+_Ids = NDArray[np.int32]
+_Features = NDArray[np.float32]
+_Mask = NDArray[np.bool_]
+
+class Game:
+    """The rules of a native game."""
+
+    @property
+    def num_actions(self) -> int: ...
+    @property
+    def num_features(self) -> int: ...
+    def inspect(self, history: Sequence[int], /) -> tuple[int, list[int], _Features, float]:
+        """The player, legal actions, features and seat 0's return after a history."""
+
+    def compile(self, node_limit: int, /) -> tuple[Tree, _Features, _Mask] | None:
+        """The tree, with features and legal actions by key; None past the limit."""
+
+def kuhn() -> Game: ...
+def leduc() -> Game: ...
+def goofspiel(cards: int, order: str, hidden_bids: bool, point_difference: bool) -> Game: ...
+def liars_dice(dice: int, sides: int, recall: int) -> Game: ...
+
+class Tree:
+    """A game in flat arrays; see cpp/tree.h and cpp/evaluate.h for their meaning."""
+
+    def __init__(
+        self,
+        parent: _Ints,
+        action: _Ints,
+        chance: _Floats,
+        player: _Ints,
+        key: _Ints,
+        returns: _Floats,
+    ) -> None: ...
+    def __len__(self) -> int: ...
+    def nodes(self) -> dict[str, np.ndarray]: ...
+    def sequences(self, seat: int, /) -> tuple[_Ids, _Ids, _Ids, _Ids, _Ids]:
+        """Per state: a node, its key, parent sequence, first sequence. Per sequence: action."""
+
+    def history(self, node: int, /) -> list[int]: ...
+    def locate(self, history: Sequence[int], /) -> tuple[int, int]:
+        """The player after a history, and that seat's state."""
+
+    def plan(self, seat: int, behaviour: _Floats, /) -> _Floats: ...
+    def behaviour(self, seat: int, plan: _Floats, /) -> _Floats: ...
+    def sequence_payoffs(self, seat: int, opponent_plan: _Floats, /) -> _Floats: ...
+    def best_response(self, seat: int, payoffs: _Floats, /) -> tuple[float, _Floats]: ...
+
+class Rollout:
+    """Episodes of a learner against frozen plans, in a tree."""
+
+    def __init__(
+        self,
+        tree: Tree,
+        rows: _Ids,
+        plans: Sequence[tuple[_Floats, _Floats]],
+        seats: _Ints,
+        opponents: _Ints,
+        seed: int,
+    ) -> None: ...
+    def advance(self, table: _Floats, known: _Mask, /) -> _Ints:
+        """Play as far as the known rows allow; return the rows that episodes wait for."""
+
+    def finish(self) -> tuple[_Ints, _Ints, _Floats, _Ints, _Floats]:
+        """Per decision: row, action, reward. Per episode: decisions, payoff."""
+
+class Batch:
+    """Episodes of a native game that advance together."""
+
+    def __init__(self, game: Game, count: int, seed: int) -> None: ...
+    def observe(self) -> tuple[_Ints, _Ints, _Features, _Mask]:
+        """The live episodes, with their seats, features and legal actions."""
+
+    def step(self, actions: _Ints, /) -> None: ...
+    def returns(self) -> _Floats: ...
+
+def set_priorities(tree: _Floats, slots: _Ints, priorities: _Floats) -> None: ...
+def sample_priorities(tree: _Floats, count: int, seed: int, /) -> _Ints: ...
+def distinct(values: _Ints, /) -> tuple[_Ints, _Ints]: ...
+def project_on_simplex(point: _Floats, floor: float, /) -> _Floats: ...
+def replicate(
+    payoffs: _Floats, steps: int, step_size: float, floor: float, /
+) -> tuple[_Floats, _Floats]: ...

@@ -1,0 +1,71 @@
+"""Progress: a bar on a terminal, plain lines anywhere else."""
+
+import sys
+import time
+from collections import deque
+from datetime import timedelta
+from typing import Any
+
+from lightning import Callback, Trainer
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TextColumn
+
+_RECENT_ITERATIONS = 20
+
+
+def duration(seconds: float) -> str:
+    return str(timedelta(seconds=round(seconds)))
+
+
+def _score(rows: tuple[dict[str, Any], ...]) -> str:
+    if rows[-1].get("exploitability") is not None:
+        return (
+            f"exploitability {rows[-1]['exploitability']:.4f}  NashConv {rows[-1]['nash_conv']:.4f}"
+        )
+    if rows[-1].get("approx_exploitability") is not None:
+        value, error = rows[-1]["approx_exploitability"], rows[-1]["approx_exploitability_stderr"]
+        return f"approx_exploitability {value:.3f} +/- {error:.3f}"
+    return f"response gain {rows[-1].get('response_gain') or 0:.3f}"
+
+
+class ShowProgress(Callback):
+    """Shows the iteration, the exploitability and the time left."""
+
+    _bar: Progress | None = None
+
+    def on_train_start(self, trainer: Trainer, pl_module: Any) -> None:
+        # Timed from the first iteration's end: that one also pays for imports.
+        self._marks: deque[tuple[float, float]] = deque(maxlen=_RECENT_ITERATIONS)
+        if sys.stdout.isatty():
+            columns = BarColumn(bar_width=None), TextColumn("{task.description}", markup=False)
+            self._bar = Progress(*columns, console=Console(), refresh_per_second=2, expand=True)
+            self._task = self._bar.add_task(
+                "starting", total=1, completed=self._done(trainer, pl_module)
+            )
+            self._bar.start()
+
+    def _done(self, trainer: Trainer, module: Any) -> float:
+        """Return the share of the run that is done."""
+        by_iterations = module.state.iteration / (trainer.max_epochs or 1)
+        by_episodes = module.state.episodes / module.max_episodes if module.max_episodes else 0
+        return min(max(by_iterations, by_episodes), 1.0)
+
+    def on_train_epoch_end(self, trainer: Trainer, pl_module: Any) -> None:
+        now, done = time.monotonic(), self._done(trainer, pl_module)
+        self._marks.append((now, done))
+        then, done_then = self._marks[0]
+        total = f"/{trainer.max_epochs}" if (trainer.max_epochs or 0) > 0 else ""
+        line = f"iteration {pl_module.state.iteration}{total}  {_score(pl_module.state.metrics)}"
+        if done > done_then:
+            line += f"  {duration((now - then) * (1 - done) / (done - done_then))} left"
+        if self._bar is None:
+            print(line, flush=True)
+        else:
+            self._bar.update(self._task, completed=done, description=line)
+
+    def on_train_end(self, trainer: Trainer, pl_module: Any) -> None:
+        if self._bar is not None:
+            self._bar.stop()
+
+    def on_exception(self, trainer: Trainer, pl_module: Any, exception: BaseException) -> None:
+        self.on_train_end(trainer, pl_module)

@@ -1,0 +1,76 @@
+"""The `fpsro` command. A command's module, and what it needs, is imported only when it runs."""
+
+import importlib
+import logging
+import os
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+from fpsro import user_modules
+from fpsro.cli.arguments import parse
+from fpsro.errors import FpsroError
+from fpsro.files.text import printable
+from fpsro.interruptions import Interrupted
+
+
+def tell(message: str) -> None:
+    """Print to standard error. Messages quote users' files, so control characters are spelt out."""
+    print("\n".join(map(printable, message.split("\n"))), file=sys.stderr, flush=True)
+
+
+class _Notes(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        tell(f"note: {record.getMessage()}")
+
+
+def _describe(error: Exception) -> str | None:
+    """Return a message for a failure that is no fault of the code."""
+    if isinstance(error, MemoryError) or "can't allocate memory" in str(error):
+        return "out of memory. Use a smaller network, buffer or model.node_limit."
+    if type(error).__name__ == "SpielError":
+        return f"OpenSpiel failed in this game: {str(error).strip().splitlines()[0]}"
+    if isinstance(error, OSError) and error.strerror:
+        return f"{error.filename or 'the system'}: {error.strerror}."
+    return None
+
+
+def run(arguments: Sequence[str]) -> int:
+    """Run a command, and return its exit status."""
+    log, notes = logging.getLogger("fpsro"), _Notes()
+    log.addHandler(notes)
+    log.propagate = False
+    try:
+        options = parse(arguments)
+        user_modules.search_working_directory()
+        for name in options.imports:
+            user_modules.import_user_module(name)
+        return importlib.import_module(f"fpsro.cli.{options.command}").main(options) or 0
+    except FpsroError as error:
+        tell(f"error: {error}")
+        return error.exit_status
+    except Interrupted as interruption:
+        tell(interruption.message)
+        return interruption.exit_status
+    except KeyboardInterrupt:
+        tell("Stopped by Ctrl-C.")
+        return 130
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except Exception as error:
+        if (message := _describe(error)) is None:
+            raise
+        tell(f"error: {message}")
+        return 1
+    finally:
+        log.removeHandler(notes)
+        log.propagate = True
+
+
+def main() -> NoReturn:
+    for stream in (sys.stdout, sys.stderr):
+        stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    # Read by OpenBLAS when NumPy loads: it would start a spinning thread for every core.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    sys.exit(run(sys.argv[1:]))

@@ -1,0 +1,158 @@
+"""The commands' options. Those of `fit` belong to the Lightning CLI, and pass through."""
+
+import argparse
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NoReturn
+
+from fpsro import __version__
+from fpsro.errors import FpsroError, suggestion
+
+_SOLUTIONS = ("meta", "average", "best")
+_SOLUTION_HELP = (
+    "meta: the last meta-strategy (default); average: the mean of the recent ones; "
+    "best: the least exploitable mixture, which needs the game tree"
+)
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise FpsroError(f"{message}. See `{self.prog} --help`.")
+
+
+def _parsers() -> tuple[_Parser, dict[str, Any]]:
+    root = _Parser(
+        "fpsro",
+        description="Solve two-player zero-sum games with Fusion-PSRO.",
+        epilog="Start with: fpsro fit --config kuhn",
+    )
+    root.add_argument("--version", action="version", version=f"fpsro {__version__}")
+    root.add_argument(
+        "--import", dest="first_imports", action="append", default=[], help=argparse.SUPPRESS
+    )
+    commands = root.add_subparsers(dest="command", metavar="COMMAND")
+
+    def command(name: str, job: str, *, run: bool = False, json: bool = False) -> Any:
+        parser = commands.add_parser(
+            name, help=job, description=job, allow_abbrev=False, add_help=name != "fit"
+        )
+        if run:
+            parser.add_argument("checkpoint", metavar="CKPT", help="a checkpoint or a run's folder")
+            parser.add_argument(
+                "--solution", choices=_SOLUTIONS, default="meta", help=_SOLUTION_HELP
+            )
+        if json:
+            parser.add_argument("--json", action="store_true", help="print one JSON object only")
+        parser.add_argument(
+            "--import",
+            dest="imports",
+            metavar="MODULE",
+            action="append",
+            default=[],
+            help="import your own game or classes first; may be repeated",
+        )
+        return parser
+
+    def sampling(parser: Any, what: str) -> None:
+        parser.add_argument("--episodes", type=int, default=20_000, help=f"{what} (default 20000)")
+        parser.add_argument("--seed", type=int, default=0, help="for sampled episodes (default 0)")
+
+    command("fit", "Train a population.")
+
+    evaluate = command("evaluate", "Score a run's solution.", run=True, json=True)
+    evaluate.add_argument(
+        "--softmax",
+        type=float,
+        metavar="T",
+        help="score each member as a softmax over its legal action values, as the paper does",
+    )
+    evaluate.add_argument(
+        "--approximate", action="store_true", help="train responses for a lower bound"
+    )
+    evaluate.add_argument(
+        "--training-episodes", type=int, metavar="N", help="each one's budget (default: the run's)"
+    )
+    sampling(evaluate, "episodes per seat on which those responses are scored")
+
+    export = command("export", "Write the solution as one behavioural policy per seat.", run=True)
+    export.add_argument("out", type=Path, metavar="OUT.json")
+
+    play = command("play", "Play against the solution in the terminal.", run=True)
+    play.add_argument("--seat", type=int, choices=(0, 1), help="keep one seat (default: alternate)")
+    play.add_argument("--games", type=int, metavar="N", help="stop after so many games")
+    play.add_argument("--seed", type=int, help="repeat the same deals")
+
+    match = command("match", "Play one run's solution against another's.", run=True, json=True)
+    match.add_argument("other", metavar="OTHER", help="the opponent's checkpoint or folder")
+    match.add_argument("--other-solution", choices=_SOLUTIONS, help="default: as --solution")
+    sampling(match, "episodes per seat, where the game has no exact payoffs")
+
+    solve = command("solve", "Solve a payoff matrix from a file.", json=True)
+    solve.add_argument("matrix", type=Path, metavar="MATRIX", help="the row player's payoffs")
+    solve.add_argument(
+        "--solver", default="Nash", help="Nash (default), Uniform, PRD, AlphaRank, or yours"
+    )
+    solve.add_argument(
+        "--option",
+        action="append",
+        default=[],
+        metavar="KEY=VALUE",
+        help="an argument of the solver, such as max_entropy=true; may be repeated",
+    )
+    solve.add_argument(
+        "--labels",
+        choices=("none", "rows", "columns", "both"),
+        help="which of the first column and the first row hold names (default: detect)",
+    )
+    solve.add_argument(
+        "--decimal", choices=(".", ","), metavar="MARK", help=". or , (default: detect)"
+    )
+    solve.add_argument(
+        "--separator", help="the character between cells, `tab` or `space` (default: detect)"
+    )
+    solve.add_argument("--encoding", help="such as cp1251 (default: detect)")
+
+    study = command("study", "Run arms x seeds in parallel, resumably, and write the report.")
+    study.add_argument("study", metavar="STUDY.yaml", help="a file, or the name of a shipped study")
+    study.add_argument("--out", type=Path, required=True, metavar="DIR")
+    study.add_argument(
+        "--workers", type=int, metavar="N", help="local processes (default: fill the cores)"
+    )
+    study.add_argument("--ray", metavar="ADDRESS", help="run on a Ray cluster instead")
+    study.add_argument("--arms", nargs="+", metavar="ARM", help="run only these arms now")
+    study.add_argument(
+        "--seeds", nargs="+", type=int, metavar="SEED", help="use these seeds instead"
+    )
+    study.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        metavar="KEY=VALUE",
+        help="override a key in every arm, such as trainer.max_epochs=1; may be repeated",
+    )
+
+    report = command("report", "Write tables and plots for a run or a study.", json=True)
+    report.add_argument("folder", type=Path, metavar="DIR")
+    report.add_argument("--out", type=Path, metavar="DIR", help="where to write (default: in DIR)")
+    report.add_argument("--metric", help="for a study, the column of metrics.csv to compare")
+    report.add_argument(
+        "--arms", nargs="+", metavar="ARM", help="for a study, these arms in this order"
+    )
+    return root, commands.choices
+
+
+def parse(arguments: Sequence[str]) -> argparse.Namespace:
+    root, commands = _parsers()
+    if arguments and not arguments[0].startswith("-") and arguments[0] not in commands:
+        raise FpsroError(
+            f"there is no command {arguments[0]!r}.{suggestion(arguments[0], commands)}"
+        )
+    options, rest = root.parse_known_args(arguments)
+    if options.command is None:
+        root.error(f"name a command: {', '.join(commands)}")
+    if rest and options.command != "fit":
+        known = commands[options.command]._option_string_actions
+        hint = suggestion(rest[0].partition("=")[0], known) if rest[0].startswith("-") else ""
+        raise FpsroError(f"`fpsro {options.command}` does not take {rest[0]}.{hint}")
+    options.rest, options.imports = rest, options.first_imports + options.imports
+    return options

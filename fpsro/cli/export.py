@@ -1,0 +1,13 @@
+"""`fpsro export`."""
+
+import argparse
+
+from fpsro.files.text import printable
+from fpsro.processor import configured_processor
+from fpsro.run import load
+
+
+def main(options: argparse.Namespace) -> None:
+    with configured_processor(None):
+        load(options.checkpoint).export(options.out, options.solution)
+    print(printable(f"Wrote the solution '{options.solution}' to {options.out}."))

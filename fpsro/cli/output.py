@@ -1,0 +1,29 @@
+"""A command's result, for people or as JSON."""
+
+import json
+import logging
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from fpsro.files.text import printable
+
+
+def show(result: dict[str, Any], as_json: bool, notes: Iterable[str] = ()) -> None:
+    for note in notes:
+        logging.getLogger("fpsro").warning(note)
+    if as_json:
+        print(json.dumps(result))
+        return
+    width = max(len(key) for key, value in result.items() if value is not None) + 2
+    for key, value in result.items():
+        if value is not None:
+            print(
+                f"{key:<{width}}{f'{value:.6g}' if isinstance(value, float) else printable(str(value))}"
+            )
+
+
+def show_table(rows: Sequence[Sequence[str]]) -> None:
+    cells = [[printable(cell) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    for row in cells:
+        print("  ".join(map(str.ljust, row, widths)).rstrip())

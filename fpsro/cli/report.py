@@ -1,0 +1,52 @@
+"""`fpsro report`."""
+
+import argparse
+import json
+from pathlib import Path
+from typing import Any
+
+from fpsro.cli.output import show_table
+from fpsro.errors import FpsroError
+from fpsro.files.text import printable
+from fpsro.studies.folder import MANIFEST_FILE
+
+
+def report_study(
+    folder: Path,
+    out: Path | None = None,
+    arms: list[str] | None = None,
+    metric: str | None = None,
+    quiet: bool = False,
+) -> dict[str, Any]:
+    from fpsro.reports.page import cell
+    from fpsro.reports.study import comparison, write_study_report
+    from fpsro.studies.results import read_results
+
+    study = read_results(folder, arms, metric)
+    result = write_study_report(study, folder.resolve().name, out or folder)
+    if not quiet:
+        table = comparison(study)
+        show_table([table.columns, *([cell(value) for value in row] for row in table.rows)])
+    return result
+
+
+def _report_run(options: argparse.Namespace) -> dict[str, Any]:
+    from fpsro.processor import configured_processor
+    from fpsro.reports.run import write_run_report
+    from fpsro.run import load
+
+    if options.arms or options.metric:
+        raise FpsroError(f"--arms and --metric are for a study, and {options.folder} holds none.")
+    folder = options.folder if options.folder.is_dir() else options.folder.parent
+    with configured_processor(None):
+        return write_run_report(load(options.folder), options.out or folder)
+
+
+def main(options: argparse.Namespace) -> None:
+    if (options.folder / MANIFEST_FILE).exists():
+        result = report_study(
+            options.folder, options.out, options.arms, options.metric, options.json
+        )
+    else:
+        result = _report_run(options)
+    print(json.dumps(result) if options.json else printable(f"The report is {result['report']}."))

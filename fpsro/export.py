@@ -1,0 +1,63 @@
+"""The exported policy; docs/formats.md describes it."""
+
+import json
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fpsro.errors import FpsroError
+from fpsro.files.atomic import write_text
+from fpsro.games import Game, MatrixGame, Member, Mixture, TreeGame
+
+FORMAT_VERSION = 1
+Table = dict[str, dict[int, float]]
+
+
+def _table(game: TreeGame, seat: int, behaviour: np.ndarray) -> Table:
+    sequences, table = game.sequences[seat], Table()
+    for state, name in enumerate(game.state_names[seat]):
+        probabilities = sequences.at(state, behaviour)
+        if table.setdefault(name, probabilities) != probabilities:
+            raise FpsroError(
+                "this solution cannot be keyed by the game's information-state strings, which "
+                "forget a past that its members act on. `Run.to_openspiel` has no such limit."
+            )
+    return table
+
+
+def _member_table(game: TreeGame, seat: int, member: Member) -> Table:
+    return _table(game, seat, game.behaviours(member)[seat])
+
+
+def _tree_policy(game: TreeGame, solution: Sequence[Mixture]) -> dict[str, Any]:
+    if game.forgets:
+        mixture = [
+            [{"weight": p, "policy": _member_table(game, seat, m)} for p, m in mixed.support()]
+            for seat, mixed in enumerate(solution)
+        ]
+        return {"game": game.rules.name, "mixture": mixture}
+    behaviours = [game.tree.behaviour(s, game.mixed_plan(s, solution[s])) for s in (0, 1)]
+    return {"game": game.rules.name, "policy": [_table(game, s, behaviours[s]) for s in (0, 1)]}
+
+
+def policy_data(game: Game, solution: Sequence[Mixture]) -> dict[str, Any]:
+    game = game.exact("a table of every information state")
+    data: dict[str, Any] = {"format_version": FORMAT_VERSION, "game": game.source.name}
+    if isinstance(game, TreeGame):
+        return data | _tree_policy(game, solution)
+    if isinstance(game, MatrixGame):
+        plans = [dict(enumerate(game.mixed_plan(s, solution[s]).tolist())) for s in (0, 1)]
+        labels = [game.matrix.row_labels, game.matrix.column_labels]
+        return data | {"policy": [{"row": plans[0]}, {"column": plans[1]}], "labels": labels}
+    points = [
+        [{"weight": p, "point": m.weights.tolist()} for p, m in s.support()] for s in solution
+    ]
+    return data | {"mixture": points}
+
+
+def write_policy(path: Path, game: Game, solution: Sequence[Mixture]) -> None:
+    if path.is_file() and path.suffix.lower() != ".json" and path.stat().st_size > 0:
+        raise FpsroError(f"{path} exists and is no .json file, so it stays. Choose another name.")
+    write_text(path, json.dumps(policy_data(game, solution)) + "\n")

@@ -1,0 +1,1 @@
+"""Figures for TensorBoard, reports and papers."""

@@ -1,0 +1,233 @@
+"""Figures of one run."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.colors import LogNorm, Normalize, PowerNorm
+from matplotlib.figure import Figure
+
+from fpsro.figures.style import COLOURS, label, line_styles, log_scale_if_wide, new_figure, plain
+from fpsro.games.mixture import heights
+from fpsro.state import State
+
+Rows = Sequence[Mapping[str, Any]]
+
+
+def _column(rows: Rows, key: str) -> tuple[np.ndarray, np.ndarray]:
+    kept = [(row["iteration"], row[key]) for row in rows if row.get(key) is not None]
+    return tuple(np.array(kept, float).reshape(-1, 2).T)
+
+
+def _has(rows: Rows, key: str) -> bool:
+    return any(row.get(key) is not None for row in rows)
+
+
+def _lines(axes: Axes, rows: Rows, names: Mapping[str, str], y: str, log: bool = False) -> None:
+    names = {key: name for key, name in names.items() if _has(rows, key)}
+    for (key, name), style in zip(names.items(), line_styles(len(names)), strict=True):
+        iterations, values = _column(rows, key)
+        marker = "o" if len(values) < max(len(rows), 2) else None
+        axes.plot(iterations, values, label=name, marker=marker, markersize=4, **style)
+        if _has(rows, f"{key}_stderr"):
+            errors = _column(rows, f"{key}_stderr")[1]
+            axes.errorbar(iterations, values, errors, linestyle="none", color=style["color"])
+    if log and names:
+        log_scale_if_wide(axes, np.concatenate([_column(rows, key)[1] for key in names]))
+    label(plain(axes), "iteration", y)
+    if len(names) > 1:
+        axes.legend(frameon=False, fontsize="small")
+
+
+def exploitability(rows: Rows) -> Figure:
+    figure = new_figure()
+    axes = figure.subplots()
+    if _has(rows, "exploitability"):
+        names = {
+            "exploitability": "meta",
+            "average_exploitability": "average",
+            "best_exploitability": "best (model-based)",
+            "softmax_exploitability": "meta, scored as a softmax",
+        }
+        _lines(axes, rows, names, "exploitability (half of NashConv)", log=True)
+    else:
+        names = {"approx_exploitability": "meta", "average_approx_exploitability": "average"}
+        _lines(axes, rows, names, "approximate exploitability (a lower bound)")
+    return figure
+
+
+def responses(rows: Rows) -> Figure:
+    panels = {"response_gain": "response's gain over σ", "response_loss": "response's mean loss"}
+    panels |= {"support": "members in the support of σ", "entropy": "entropy of σ (nats)"}
+    panels = {key: name for key, name in panels.items() if _has(rows, key)}
+    figure = new_figure(6.4, 4.8)
+    for index, (key, name) in enumerate(panels.items(), 1):
+        _lines(figure.add_subplot(2, 2, index), rows, {key: name}, name)
+    return figure
+
+
+def payoff_table(state: State) -> Figure:
+    payoffs = state.population.payoffs()
+    # The first, random members lose heavily, and would wash out all the later entries.
+    reach = float(np.quantile(np.abs(payoffs), 0.98)) or 1.0
+    figure = new_figure(5.4, 4.4)
+    axes = figure.subplots()
+    image = axes.imshow(payoffs, "RdBu", vmin=-reach, vmax=reach, aspect="auto")
+    shared = state.population.shared
+    label(axes, *(("opponent", "member") if shared else ("seat 1's member", "seat 0's member")))
+    axes.locator_params(integer=True)
+    figure.colorbar(image, label="payoff" if shared else "seat 0's payoff", extend="both")
+    return figure
+
+
+def meta_strategy(state: State) -> Figure:
+    sides = state.population.sides
+    figure = new_figure()
+    panels = figure.subplots(1, len(sides), squeeze=False)[0]
+    for side, axes in zip(sides, panels, strict=True):
+        weights = np.full((len(state.metas[-1][side]), len(state.metas)), np.nan)
+        for iteration, meta in enumerate(state.metas):
+            weights[: len(meta[side]), iteration] = meta[side]
+        image = axes.imshow(
+            weights, "viridis", norm=PowerNorm(0.5, 0, 1), origin="lower", aspect="auto"
+        )
+        label(axes, "iteration", "member", None if len(sides) == 1 else f"seat {side}")
+        axes.locator_params(integer=True)
+    figure.colorbar(image, ax=panels, label="weight in σ")
+    return figure
+
+
+def trajectories(details: Rows) -> Figure:
+    paths = [(i, np.array(p)) for i, step in enumerate(details, 1) for p in step.get("paths", ())]
+    reach = max(4.5, *(1.05 * np.abs(path).max() for _, path in paths))
+    axis = np.linspace(-reach, reach, 120)
+    figure = new_figure(5.4, 4.4)
+    axes = figure.subplots()
+    relief = heights(np.stack(np.meshgrid(axis, axis), -1)).max(-1)
+    axes.imshow(relief, "Greys", vmax=2.5, origin="lower", extent=(-reach, reach, -reach, reach))
+    iterations, norm = np.array([i for i, _ in paths]), Normalize(0, len(details))
+    lines = LineCollection([path for _, path in paths], array=iterations, cmap="viridis", norm=norm)
+    axes.add_collection(lines)
+    ends = np.array([path[-1] for _, path in paths])
+    axes.scatter(
+        *ends.T, c=iterations, norm=norm, s=14, edgecolors="white", linewidths=0.4, zorder=3
+    )
+    label(axes, "x", "y", "Learners' paths over the humps; a dot is a member")
+    figure.colorbar(lines, label="iteration")
+    return figure
+
+
+def time_split(details: Rows) -> Figure:
+    seconds = [step["seconds"] for step in details if "seconds" in step]
+    totals = {phase.replace("_s", "-s"): sum(s[phase] for s in seconds) for phase in seconds[0]}
+    whole = sum(totals.values()) or 1.0
+    figure = new_figure(6.4, 2.4)
+    axes = figure.subplots()
+    bars = axes.barh(list(totals), [100 * s / whole for s in totals.values()], color=COLOURS[0])
+    axes.bar_label(bars, [f"{s / whole:.2%} ({s:.1f} s)" for s in totals.values()], padding=3)
+    axes.set(xlim=(0, 130), xticks=range(0, 101, 20))
+    axes.invert_yaxis()
+    label(plain(axes), "share of the loop's time (%)", "phase")
+    return figure
+
+
+def ensemble_distance(rows: Rows) -> Figure:
+    starts = ("fused", "inherited", "scratch")
+    iterations = _column(rows, "ensemble_distance_fused")[0]
+    distances = np.array([_column(rows, f"ensemble_distance_{start}")[1] for start in starts])
+    figure = new_figure(6.4, 2.6)
+    axes = figure.subplots()
+    top = max(distances.max(), 1e-2)
+    low = max(distances.min(), top * 1e-4)
+    tiles = np.maximum(distances, low)
+    image = axes.pcolormesh(
+        iterations, range(3), tiles, cmap="viridis", norm=LogNorm(low, top * 1.01)
+    )
+    axes.set_yticks(range(3), starts)
+    axes.invert_yaxis()
+    label(axes, "iteration", "start")
+    figure.colorbar(image, label="KL from the ensemble (nats)")
+    return figure
+
+
+def side_responses(details: Rows) -> Figure:
+    results = [step["side_responses"] for step in details if "side_responses" in step]
+    figure = new_figure(8.0, 3.8)
+    curves, ends = figure.subplots(1, 2, width_ratios=(3, 2))
+    for index, (name, style) in enumerate(zip(results[0], line_styles(5), strict=False)):
+        alike = [
+            r[name]["curve"]
+            for r in results
+            if len(r[name]["curve"]) == len(results[0][name]["curve"])
+        ]
+        curves.plot(*np.mean(alike, 0).reshape(-1, 2).T, label=name, **style)
+        first, final = (
+            np.mean([r[name][moment] for r in results]) for moment in ("first", "final")
+        )
+        ends.plot([first, final], [index, index], color=style["color"])
+        ends.plot(first, index, "o", color=style["color"], markerfacecolor="white")
+        ends.plot(final, index, "o", color=style["color"])
+    title = f"mean of {len(results)} iteration{'s' * (len(results) > 1)}"
+    label(plain(curves), "episodes", "payoff while training", title)
+    curves.legend(frameon=False, fontsize="small")
+    ends.set_yticks(range(len(results[0])), list(results[0]))
+    ends.invert_yaxis()
+    label(plain(ends), "payoff of greedy play", "start", "first (open) and final (filled)")
+    return figure
+
+
+def cumulative_effect(rows: Rows) -> Figure:
+    is_exact = _has(rows, "fused_exploitability")
+    figure = new_figure(8.0 if is_exact else 6.4, 3.8)
+    panels = figure.subplots(1, 1 + is_exact, squeeze=False)[0]
+    if is_exact:
+        names = {
+            "exploitability": "this run's σ",
+            "afterwards_exploitability": "with fused members added afterwards",
+            "fused_exploitability": "the fused policy alone",
+        }
+        _lines(panels[0], rows, names, "exploitability", log=True)
+    names = {
+        "fused_against_newest": "fused policy against the newest member",
+        "fused_against_meta": "fused policy against σ",
+        "afterwards_against_meta": "enlarged population against σ",
+    }
+    _lines(panels[-1], rows, names, "head-to-head payoff")
+    return figure
+
+
+def shortfall(rows: Rows) -> Figure:
+    figure = new_figure()
+    names = {"shortfall_start": "at the response's start", "shortfall_end": "at its end"}
+    _lines(figure.subplots(), rows, names, "shortfall from a best response", log=True)
+    return figure
+
+
+def pictures(state: State) -> dict[str, Figure]:
+    """Return the figures that are no curves of a scalar."""
+    figures = {"payoff_table": payoff_table(state), "meta_strategy": meta_strategy(state)}
+    if any("paths" in step for step in state.details):
+        figures["trajectories"] = trajectories(state.details)
+    if _has(state.metrics, "ensemble_distance_fused"):
+        figures["ensemble_distance"] = ensemble_distance(state.metrics)
+    return figures
+
+
+def all_figures(state: State) -> dict[str, Figure]:
+    rows, details, figures = state.metrics, state.details, {}
+    if _has(rows, "exploitability") or _has(rows, "approx_exploitability"):
+        figures["exploitability"] = exploitability(rows)
+    if rows:
+        figures["responses"] = responses(rows)
+    figures |= pictures(state)
+    if any("side_responses" in step for step in details):
+        figures["side_responses"] = side_responses(details)
+    if _has(rows, "fused_against_meta"):
+        figures["cumulative_effect"] = cumulative_effect(rows)
+    if _has(rows, "shortfall_end"):
+        figures["shortfall"] = shortfall(rows)
+    if any("seconds" in step for step in details):
+        figures["time_split"] = time_split(details)
+    return figures

@@ -1,0 +1,64 @@
+"""What all figures share."""
+
+from itertools import cycle
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+
+from fpsro.files.text import printable
+
+# Okabe and Ito's palette for colour-blind readers. Dashes tell lines apart in grey print too.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+_DASHES = ("-", "--", "-.", ":")
+
+
+def line_styles(count: int) -> list[dict[str, Any]]:
+    pairs = zip(range(count), cycle(COLOURS), cycle(_DASHES))
+    return [{"color": colour, "linestyle": dashes} for _, colour, dashes in pairs]
+
+
+def new_figure(width: float = 6.4, height: float = 4.0) -> Figure:
+    return Figure(figsize=(width, height), layout="constrained")
+
+
+def label(axes: Axes, x: str, y: str, title: str | None = None) -> None:
+    axes.set_xlabel(x)
+    axes.set_ylabel(y)
+    if title:
+        axes.set_title(title, fontsize="medium")
+    if x in ("iteration", "member"):
+        axes.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
+
+
+def plain(axes: Axes) -> Axes:
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.grid(alpha=0.25)
+    return axes
+
+
+def log_scale_if_wide(axes: Axes, values: np.ndarray) -> None:
+    """Use a logarithmic y axis, with plain numbers, where values span more than a factor of 5."""
+    values = values[np.isfinite(values)]
+    if len(values) == 0 or values.min() < 1e-9 or values.max() < 5 * values.min():
+        return
+    axes.set_yscale("log")
+    steps = (1, 2, 5) if values.max() < 300 * values.min() else (1,)
+    axes.yaxis.set_major_locator(LogLocator(subs=steps))
+    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axes.yaxis.set_minor_formatter(NullFormatter())
+
+
+def as_text(text: str) -> str:
+    """Return a user's text such that matplotlib does not read it as mathematics."""
+    return printable(text).replace("$", r"\$")
+
+
+def pixels(figure: Figure) -> np.ndarray:
+    """Return the figure as an image [height, width, 3]."""
+    canvas = FigureCanvasAgg(figure)
+    canvas.draw()
+    return np.asarray(canvas.buffer_rgba())[..., :3]

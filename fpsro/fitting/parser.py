@@ -1,0 +1,149 @@
+"""The Lightning CLI, set up for PSRO: presets by name, and short errors."""
+
+import inspect
+import re
+from argparse import ArgumentError
+from dataclasses import fields
+from typing import Any
+
+from lightning import Trainer
+from lightning.pytorch.cli import LightningArgumentParser, LightningCLI
+
+from fpsro.callbacks import Diagnostics, Scoring
+from fpsro.defaults import default_parts
+from fpsro.diversity import Diversity
+from fpsro.errors import FpsroError, suggestion
+from fpsro.initializers import Initializer
+from fpsro.meta_solvers import MetaSolver
+from fpsro.oracles import Oracle
+from fpsro.parts import Part, subclasses
+from fpsro.psro import PSRO
+from fpsro.schedules import Schedule
+
+_TRAINER_DEFAULTS = {"max_epochs": 100, "devices": 1, "log_every_n_steps": 1}
+_BASES: dict[str, type] = {
+    "oracle": Oracle,
+    "initializer": Initializer,
+    "before": Initializer,
+    "meta_solver": MetaSolver,
+    "schedule": Schedule,
+    "diversity": Diversity,
+}
+_DESCRIPTION = """Train a population. --config takes a file, or the name of a preset (kuhn, leduc,
+goofspiel, liars_dice, liars_dice_ir, mixture, matrix, leduc_tuned, ...) or of a method (psd,
+pipeline, no_fusion, ...), and may be repeated; later arguments win."""
+
+
+def _known_keys() -> set[str]:
+    keys = {"seed_everything", "ckpt_path", "config", "print_config", "model", "trainer", "import"}
+    for prefix, cls in ("model", PSRO), ("trainer", Trainer):
+        keys |= {f"{prefix}.{name}" for name in inspect.signature(cls).parameters}
+    for prefix, options in ("scoring", Scoring), ("diagnostics", Diagnostics):
+        keys |= {f"model.{prefix}.{field.name}" for field in fields(options)}
+    for prefix, base in _BASES.items():
+        for cls in subclasses(base).values():
+            keys |= {f"model.{prefix}.{name}" for name in _arguments_of(cls)}
+    return {key for key in keys if not key.startswith("model.before")} - {"model.seed"}
+
+
+def _arguments_of(cls: type) -> set[str]:
+    parts = [c for c in cls.__mro__ if issubclass(c, Part) and "__init__" in vars(c)]
+    names = {name for c in parts for name in inspect.signature(vars(c)["__init__"]).parameters}
+    return names - {"self", "args", "kwargs"}
+
+
+def _explain(message: str) -> str:
+    """Boil the parser's nested report down to the key at fault and what to write instead."""
+    path = re.findall(r'Parser key "([^"]+)"', message)
+    key = ".".join(path).replace("init_args.", "")
+    if unknown := re.search(
+        r"(?:Option|[Kk]ey) '([^']+)' is not (?:accepted|expected)|[Uu]nrecognized arguments: (\S+)"
+        r"|does not accept (?:option|nested key) '([^']+)'",
+        message,
+    ):
+        name = next(filter(None, unknown.groups())).lstrip("-").partition("=")[0]
+        group = re.search(r"Group '([^']+)' does not accept", message)
+        name = ".".join(filter(None, (key, group and group[1], name))).replace("init_args.", "")
+        known = _known_keys()
+        if name in known:
+            owner = name.rpartition(".")[0]
+            return f"{name} is no option of the {owner} that is chosen. Set {owner} first."
+        same_ending = [other for other in known if other.endswith("." + name.rpartition(".")[2])]
+        hint = (
+            f" Did you mean '{same_ending[0]}'?"
+            if len(same_ending) == 1
+            else suggestion(name, known)
+        )
+        return f"there is no option {name}.{hint}"
+    base = _BASES.get(key.rpartition(".")[2])
+    if base and (name := re.search(r"Expected a dot import path string: (\S+)", message)):
+        hint = suggestion(name[1], subclasses(base))
+        return f"{key}: there is no {base.__name__} named '{name[1]}'.{hint}"
+    if "model.game" in message and "required" in message:
+        return "no game is chosen. Give --config kuhn, another preset, or --model.game."
+    lines = [line.strip(" -") for line in message.splitlines()]
+    noise = re.compile(
+        r"Parser key|Subtypes|Errors:|Given value|Does not validate|Problem with|.*NoneType"
+    )
+    causes = [
+        re.sub(r"<class '(\w+)'>", r"\1", line) for line in lines if line and not noise.match(line)
+    ]
+    cause = " ".join(list(dict.fromkeys(causes))[:2]) or lines[0]
+    cause = re.sub(r"a typing\.Literal\[(.*?)\]", r"one of \1", cause).replace(
+        "a int", "a whole number"
+    )
+    if (given := re.search(r"Given value: (.*)", message)) and "Got value" not in cause:
+        cause += f". Got value: {given[1]}"
+    return f"{key}: {cause}"[:400].removeprefix(": ")
+
+
+class _Parser(LightningArgumentParser):
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        # An abbreviation that works today would break with the next option that is added.
+        super().__init__(*args, **kwargs | {"exit_on_error": False, "allow_abbrev": False})
+
+
+class FitCLI(LightningCLI):
+    """Parses `fit`'s arguments. The caller builds the model and the Trainer from `config`."""
+
+    def __init__(self, arguments: list[str], game: str) -> None:
+        self._game = game
+        super().__init__(
+            PSRO,
+            save_config_callback=None,
+            parser_kwargs={"prog": "fpsro fit", "description": _DESCRIPTION, "dump_header": None},
+            parser_class=_Parser,
+            args=arguments,
+            run=False,
+            auto_configure_optimizers=False,
+            load_from_checkpoint_support=False,
+        )
+
+    def add_core_arguments_to_parser(self, parser: LightningArgumentParser) -> None:
+        parser.add_argument(
+            "--ckpt_path", type=str | None, help="A checkpoint or a run's folder to resume from."
+        )
+        parser.add_class_arguments(PSRO, "model", skip={"seed"}, instantiate=False)
+        parser.add_lightning_class_args(Trainer, "trainer")
+        parser.set_defaults({f"trainer.{key}": value for key, value in _TRAINER_DEFAULTS.items()})
+        parser.set_defaults({f"model.{k}": part for k, part in default_parts(self._game).items()})
+
+    def parse_arguments(self, parser: LightningArgumentParser, args: Any) -> None:
+        try:
+            self.config = parser.parse_args(args)
+        except ArgumentError as error:
+            raise FpsroError(_explain(str(error))) from None
+
+    def _set_seed(self) -> None:
+        """Leave seeding to the run, which may take its seed from a checkpoint."""
+
+    def instantiate_classes(self) -> None:
+        """Leave that to the run, which must first claim its folder."""
+
+    def instantiated(self) -> tuple[dict[str, Any], dict[str, Any]]:
+        """Return the arguments of PSRO and of the Trainer, with the classes in them built."""
+        try:
+            built = self.parser.instantiate(self.config)
+        except (ValueError, TypeError) as error:
+            raise FpsroError(_explain(str(error))) from None
+        return dict(vars(built.model)), dict(vars(built.trainer))

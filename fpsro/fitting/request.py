@@ -1,0 +1,184 @@
+"""What a `fit` command asks for, read and checked before anything is written."""
+
+import argparse
+import secrets
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from fpsro import snapshots, user_modules
+from fpsro.diversity import Diversity
+from fpsro.errors import FpsroError, count
+from fpsro.files import checkpoint as checkpoints
+from fpsro.files.settings import read_settings
+from fpsro.fitting.parser import FitCLI
+from fpsro.games import Source
+from fpsro.games.loading import kind_of
+from fpsro.initializers import Initializer
+from fpsro.meta_solvers import MetaSolver
+from fpsro.oracles import Oracle
+from fpsro.parts import build, describe
+from fpsro.presets import find_config
+from fpsro.psro import MAX_SEED, PSRO
+from fpsro.schedules import Schedule
+
+_PARTS: dict[str, Any] = {
+    "oracle": Oracle,
+    "initializer": Initializer,
+    "meta_solver": MetaSolver,
+    "schedule": Schedule,
+    "diversity": Diversity,
+}
+
+
+@dataclass
+class Request:
+    """A parsed command.
+
+    Attributes:
+        folder: Where the run was asked to lie, if anywhere.
+        source: The game, with its file's content if that is not to be read from disk.
+        shown_folder: The folder for config.yaml to name, if the files will move there.
+    """
+
+    cli: FitCLI
+    seed: int
+    folder: Path | None
+    source: Source
+    checkpoint_path: Path | None = None
+    checkpoint: dict[str, Any] | None = None
+    shown_folder: Path | None = None
+
+    def build(self) -> tuple[PSRO, dict[str, Any]]:
+        """Return the checked model, and the Trainer's arguments."""
+        model_arguments, trainer_arguments = self.cli.instantiated()
+        model = PSRO(**model_arguments | {"game": self.source, "seed": self.seed})
+        if trainer_arguments["max_epochs"] not in (None, -1):
+            count("trainer.max_epochs", trainer_arguments["max_epochs"])
+        model.check_memory(trainer_arguments["max_epochs"])
+        if self.checkpoint is not None:
+            saved = self.checkpoint[checkpoints.KEY]
+            with checkpoints.unpacking(str(self.checkpoint_path)):
+                snapshots.check_resumable(model, saved)
+                done = len(saved["state"]["meta_sizes"][0]) - 1
+            if 0 < (trainer_arguments["max_epochs"] or 0) < done:
+                raise FpsroError(
+                    f"the checkpoint is at iteration {done}, past trainer.max_epochs "
+                    f"({trainer_arguments['max_epochs']}). Raise that to go on."
+                )
+        return model, trainer_arguments
+
+    def config_text(self, folder: Path | None = None) -> str:
+        """Return the whole configuration, such that it repeats the run from its start."""
+        config = self.cli.config.clone()
+        config.seed_everything, config.ckpt_path = self.seed, None
+        config.trainer.default_root_dir = folder and str(folder)
+        return self.cli.parser.dump(config, skip_unset=False)
+
+
+def _own_options(arguments: list[str]) -> argparse.Namespace:
+    """Pick out the options that decide how the others are read."""
+    parser = argparse.ArgumentParser(add_help=False, allow_abbrev=False, exit_on_error=False)
+    parser.add_argument("--ckpt_path")
+    parser.add_argument("--model.game", dest="game")
+    parser.add_argument("--trainer.default_root_dir", dest="folder")
+    try:
+        return parser.parse_known_args(arguments)[0]
+    except argparse.ArgumentError as error:
+        raise FpsroError(f"{error}.") from None
+
+
+def _read_config(name: str) -> dict[str, Any]:
+    path = find_config(name)
+    config = read_settings(path)
+    model = config.get("model")
+    game = model.get("game") if isinstance(model, dict) else None
+    if (
+        isinstance(game, str)
+        and kind_of(game) in ("matrix", "efg")
+        and (path.parent / game).is_file()
+    ):
+        model["game"] = str(path.parent / game)  # type: ignore[index]
+    return config
+
+
+def _with_configs_read(arguments: list[str]) -> list[str | dict[str, Any]]:
+    """Replace each --config by its content, so that presets and any encoding work."""
+    result: list[str | dict[str, Any]] = []
+    remaining = iter(arguments)
+    for argument in remaining:
+        option, equals, value = argument.partition("=")
+        if option not in ("--config", "-c"):
+            result.append(argument)
+        elif name := value if equals else next(remaining, ""):
+            result.append(_read_config(name))
+        else:
+            raise FpsroError("--config needs a file or the name of a preset.")
+    return result
+
+
+def _game_in(config: dict[str, Any]) -> Any:
+    model = config.get("model")
+    return config.get("model.game") or (model.get("game") if isinstance(model, dict) else None)
+
+
+def _saved_config(saved: dict[str, Any]) -> dict[str, Any]:
+    """Return a checkpoint's settings. Building its parts here keeps the parser from importing."""
+    parts = {
+        k: saved["model"][k] and describe(build(saved["model"][k], base))
+        for k, base in _PARTS.items()
+    }
+    trainer = {key: saved["trainer"][key] for key in ("max_epochs", "precision")}
+    return {"model": saved["model"] | parts, "trainer": trainer}
+
+
+def _remember_user_classes(value: Any) -> None:
+    """Workers must import the modules that the parser did."""
+    if isinstance(value, dict):
+        module = str(value.get("class_path", "")).rpartition(".")[0]
+        if module and module.partition(".")[0] != "fpsro":
+            user_modules.remember(module)
+        for item in value.values():
+            _remember_user_classes(item)
+
+
+def parse(arguments: list[str], base: dict[str, Any] | None = None) -> Request:
+    """Read `fit`'s arguments, on top of a configuration that is already in memory."""
+    own, layers = _own_options(arguments), _with_configs_read(arguments)
+    layers = [base, *layers] if base else layers
+    configs = [layer for layer in layers if isinstance(layer, dict)]
+    named = own.ckpt_path or next(
+        (c["ckpt_path"] for c in configs[::-1] if c.get("ckpt_path")), None
+    )
+    path = checkpoints.locate(str(named)) if named not in (None, "null") else None
+    checkpoint = path and checkpoints.read_checkpoint(path)
+    saved = checkpoint and checkpoint[checkpoints.KEY]
+    if saved and not any(map(_game_in, configs)):
+        with checkpoints.unpacking(str(path)):
+            configs.insert(0, _saved_config(saved))
+        layers.insert(0, configs[0])
+
+    game = own.game or next(filter(None, map(_game_in, configs[::-1])), "")
+    texts = [
+        x if isinstance(x, str) else f"--config={yaml.safe_dump(x, sort_keys=False)}"
+        for x in layers
+    ]
+    cli = FitCLI(texts, str(game))
+    _remember_user_classes(cli.config.model.as_dict())
+    seed, folder = cli.config.seed_everything, cli.config.trainer.default_root_dir
+    source = Source(cli.config.model.game)
+    if path and saved:
+        # The folder in a saved config is stale once the run has moved.
+        folder = own.folder or path.parent
+        with checkpoints.unpacking(str(path)):
+            seed = saved["seed"] if isinstance(seed, bool) else seed
+            stored = snapshots.saved_source(saved)
+        if stored.name == source.name and not Path(source.name).is_file():
+            source = replace(source, content=stored.content)
+    seed = secrets.randbits(31) if isinstance(seed, bool) else seed
+    count("seed_everything", seed, 0, MAX_SEED)
+    return Request(
+        cli, seed, Path(folder).expanduser() if folder else None, source, path, checkpoint
+    )

@@ -1,0 +1,113 @@
+"""The interface of every game. All payoffs are zero-sum: a constant sum is split evenly."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fpsro.errors import FpsroError
+from fpsro.games.member import Member, Mixture
+
+DEFAULT_NODE_LIMIT = 1_000_000
+MAX_NODE_LIMIT = 50_000_000
+DEFAULT_PAYOFF_EPISODES = 1_000
+
+
+@dataclass(frozen=True)
+class Source:
+    """All that is needed to build a game again, in another process or from a checkpoint.
+
+    Attributes:
+        content: For a game from a file, what the file held.
+    """
+
+    name: str
+    node_limit: int = DEFAULT_NODE_LIMIT
+    payoff_episodes: int = DEFAULT_PAYOFF_EPISODES
+    content: str | bytes | None = None
+
+
+class Game(ABC):
+    """A two-player zero-sum game.
+
+    Attributes:
+        identity: Equal for two spellings of one game.
+        payoff_bound: No payoff is larger in magnitude.
+        notes: What a user should know about how this game is handled.
+    """
+
+    source: Source
+    identity: str
+    payoff_bound: float
+    notes: list[str]
+
+    @abstractmethod
+    def payoffs(
+        self, rows: Sequence[Member], columns: Sequence[Member], rng: np.random.Generator
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return seat 0's payoffs [rows, columns] and their standard errors."""
+
+    def exact(self, purpose: str) -> "ExactGame":
+        """Return this game if it can be scored exactly; otherwise refuse `purpose`."""
+        if isinstance(self, ExactGame):
+            return self
+        raise FpsroError(
+            f"{purpose} needs the whole game tree, and {self.source.name} is on the stepped path. "
+            "`fpsro evaluate --approximate` gives a lower bound on exploitability; "
+            "model.node_limit sets the size up to which a tree is compiled."
+        )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        from fpsro.games.loading import load_game_once
+
+        return load_game_once, (self.source,)
+
+
+class ExactGame(Game):
+    """A game in which a member is one vector per seat, its plan, and the payoff is xᵀAy.
+
+    A mixture's plan is the weighted sum of its members' plans.
+    """
+
+    @abstractmethod
+    def compute_plans(self, member: Member) -> tuple[np.ndarray, np.ndarray]: ...
+
+    @abstractmethod
+    def payoff_vector(self, seat: int, opponent_plan: np.ndarray) -> np.ndarray:
+        """Return the vector whose dot product with a plan of `seat` is that seat's payoff."""
+
+    @abstractmethod
+    def best_response_value(self, seat: int, opponent_plan: np.ndarray) -> float: ...
+
+    def plans(self, member: Member) -> tuple[np.ndarray, np.ndarray]:
+        if "plans" not in member.cache:
+            member.cache["plans"] = self.compute_plans(member)
+        return member.cache["plans"]
+
+    def mixed_plan(self, seat: int, mixture: Mixture) -> np.ndarray:
+        return np.asarray(sum(p * self.plans(member)[seat] for p, member in mixture.support()))
+
+    def nash_conv(self, solution: Sequence[Mixture]) -> float:
+        """Return the sum of what best responses gain against one mixture per seat."""
+        values = (
+            self.best_response_value(1 - seat, self.mixed_plan(seat, solution[seat]))
+            for seat in (0, 1)
+        )
+        return max(sum(values), 0.0)  # Rounding alone can push the sum below zero.
+
+    def payoffs_against(self, seat: int, member: Member, opponents: Sequence[Member]) -> np.ndarray:
+        """Return what a member in `seat` earns against each opponent."""
+        vector = self.payoff_vector(1 - seat, self.plans(member)[seat])
+        return -np.array([vector @ self.plans(opponent)[1 - seat] for opponent in opponents])
+
+    def payoffs(
+        self, rows: Sequence[Member], columns: Sequence[Member], rng: np.random.Generator
+    ) -> tuple[np.ndarray, np.ndarray]:
+        if len(rows) <= len(columns):
+            table = np.array([self.payoffs_against(0, row, columns) for row in rows])
+        else:
+            table = -np.array([self.payoffs_against(1, column, rows) for column in columns]).T
+        table = table.reshape(len(rows), len(columns))
+        return table, np.zeros_like(table)

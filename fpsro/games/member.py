@@ -1,0 +1,56 @@
+"""Frozen policies, and mixtures of them."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from torch import Tensor
+
+
+@dataclass(frozen=True, eq=False)
+class Member:
+    """One policy of a population. Nothing alters it.
+
+    Attributes:
+        weights: One flat vector: a network's parameters, a table, a point or a mixed strategy.
+        values: For a network, the map from features [rows, features] to values [rows, actions].
+        temperature: 0 plays the best legal action; more plays a softmax over the legal ones.
+        cache: What was derived from the fields above and is worth keeping.
+    """
+
+    weights: Tensor
+    values: Callable[[Tensor], Tensor] | None = None
+    temperature: float = 0.0
+    cache: dict[str, Any] = field(default_factory=dict, init=False, repr=False)
+
+
+@dataclass(frozen=True, eq=False)
+class Mixture:
+    """Members, of which one is drawn for each episode with the probabilities `sigma`."""
+
+    members: Sequence[Member]
+    sigma: np.ndarray
+
+    @classmethod
+    def of(cls, member: Member) -> "Mixture":
+        return cls([member], np.ones(1))
+
+    def support(self) -> list[tuple[float, Member]]:
+        """Return the members that can be drawn, with their probabilities."""
+        return [(float(self.sigma[i]), self.members[i]) for i in np.flatnonzero(self.sigma)]
+
+    def as_softmax(self, temperature: float) -> "Mixture":
+        """Return the mixture with each member that it can draw playing a softmax."""
+        members = list(self.members)
+        for index in np.flatnonzero(self.sigma):
+            member, key = members[index], f"softmax {temperature}"
+            if key not in member.cache:
+                member.cache[key] = replace(member, temperature=temperature)
+            members[index] = member.cache[key]
+        return Mixture(members, self.sigma)
+
+    def draw(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        """Return the indices of `count` independently drawn members."""
+        cumulative = np.cumsum(self.sigma)
+        return cumulative.searchsorted(rng.random(count) * cumulative[-1], side="right")

@@ -1,0 +1,160 @@
+"""The stepped path: episodes advance together, with one network call per move and member."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+import torch
+
+from fpsro import _core
+from fpsro.games.base import Source
+from fpsro.games.episodes import Actor, Episodes, Player, SequentialGame, States
+from fpsro.games.member import Member
+from fpsro.games.openspiel import Rules, SpielBatch
+from fpsro.seeds import draw_seed
+
+_BATCH_BYTES = 200_000_000
+_BATCH_EPISODES = 4096
+
+
+class Batch(Protocol):
+    """Episodes that advance together; see `_core.Batch`."""
+
+    def observe(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]: ...
+    def step(self, actions: np.ndarray, /) -> None: ...
+    def returns(self) -> np.ndarray: ...
+
+
+@dataclass
+class _Move:
+    """One decision in every live episode, with seat 0's rewards before it."""
+
+    episodes: np.ndarray
+    seats: np.ndarray
+    features: np.ndarray
+    legal: np.ndarray
+    actions: np.ndarray
+    returns: np.ndarray
+
+
+def sample_actions(probabilities: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Draw one action per row; one without probability is never drawn."""
+    cumulative = probabilities.cumsum(1)
+    thresholds = rng.random((len(cumulative), 1)) * cumulative[:, -1:]
+    return (cumulative > thresholds).argmax(1)
+
+
+class SteppedGame(SequentialGame):
+    """A game that is only simulated, in C++ if it is native and through pyspiel otherwise."""
+
+    states = None
+
+    def __init__(self, source: Source, rules: Rules, reason: str, moves: float) -> None:
+        """`moves` is a typical episode's number of decisions, by which batches are sized."""
+        self.source, self.rules = source, rules
+        self.identity, self.payoff_bound = rules.identity, rules.payoff_bound
+        self.num_features, self.num_actions = rules.num_features, rules.num_actions
+        row_bytes = 4 * self.num_features + self.num_actions
+        self.batch_episodes = int(np.clip(_BATCH_BYTES / (row_bytes * moves), 1, _BATCH_EPISODES))
+        self._payoff_batch = int(np.clip(_BATCH_BYTES / (20 * row_bytes), 1, _BATCH_EPISODES))
+        self.notes = [
+            *rules.notes,
+            f"This game takes the stepped path, as {reason}: payoffs are sampled, and "
+            "exploitability is only approximate.",
+        ]
+
+    def start(self, count: int, rng: np.random.Generator) -> Batch:
+        if self.rules.native is not None:
+            return _core.Batch(self.rules.native, count, draw_seed(rng))
+        return SpielBatch(self.rules, count, rng)
+
+    def _moves(
+        self, batch: Batch, actors: Sequence[Player], cast: np.ndarray, rng: np.random.Generator
+    ) -> Iterator[_Move]:
+        """Play to the end; `actors[cast[episode, seat]]` decides."""
+        while True:
+            episodes, seats, features, legal = batch.observe()
+            if len(episodes) == 0:
+                return
+            states = States(torch.from_numpy(features), legal)
+            deciders = cast[episodes, seats]
+            actions = np.empty(len(episodes), np.int64)
+            for index in np.unique(deciders):
+                rows = np.flatnonzero(deciders == index)
+                actions[rows] = sample_actions(actors[index].probabilities(states, rows), rng)
+            yield _Move(episodes, seats, features, legal, actions, batch.returns()[episodes])
+            batch.step(actions)
+
+    def roll_out(
+        self,
+        actor: Player,
+        seats: np.ndarray,
+        members: Sequence[Member],
+        opponents: np.ndarray,
+        rng: np.random.Generator,
+    ) -> Episodes:
+        count = len(seats)
+        cast = np.stack([opponents, opponents], 1)
+        cast[np.arange(count), seats] = len(members)
+        batch = self.start(count, rng)
+        kept = [
+            (
+                np.empty(0, np.int64),
+                np.empty((0, self.num_features), np.float32),
+                np.empty((0, self.num_actions), bool),
+                np.empty(0, np.int64),
+                np.empty(0),
+            )
+        ]
+        for move in self._moves(batch, [*map(Actor.of, members), actor], cast, rng):
+            own = np.flatnonzero(move.seats == seats[move.episodes])
+            columns = move.episodes, move.features, move.legal, move.actions, move.returns
+            kept.append(tuple(column[own] for column in columns))  # type: ignore[arg-type]
+        episodes, features, legal, actions, before = map(np.concatenate, zip(*kept, strict=True))
+
+        rows = np.argsort(episodes, kind="stable")
+        episodes, before = episodes[rows], before[rows]
+        returns, signs = batch.returns(), 1 - 2 * seats
+        goes_on = episodes == np.append(episodes[1:], -1)[: len(episodes)]
+        after = np.where(goes_on, np.roll(before, -1), returns[episodes])
+        return Episodes(
+            States(torch.from_numpy(features), legal),
+            rows,
+            actions[rows],
+            rewards=signs[episodes] * (after - before),
+            lengths=np.bincount(episodes, minlength=count),
+            payoffs=signs * returns,
+            opponents=opponents,
+        )
+
+    def sample_returns(
+        self, actors: Sequence[Player], cast: np.ndarray, rng: np.random.Generator
+    ) -> np.ndarray:
+        """Return seat 0's return in one episode per row of `cast` [episodes, seats]."""
+        returns = [np.empty(0)]
+        for start in range(0, len(cast), self._payoff_batch):
+            chunk = cast[start : start + self._payoff_batch]
+            batch = self.start(len(chunk), rng)
+            for _ in self._moves(batch, actors, chunk, rng):
+                pass
+            returns.append(batch.returns())
+        return np.concatenate(returns)
+
+    def payoffs(
+        self, rows: Sequence[Member], columns: Sequence[Member], rng: np.random.Generator
+    ) -> tuple[np.ndarray, np.ndarray]:
+        count = self.source.payoff_episodes
+        pairs = np.indices((len(rows), len(columns))).reshape(2, -1).T + np.array([0, len(rows)])
+        actors = [Actor.of(member) for member in (*rows, *columns)]
+        returns = self.sample_returns(actors, pairs.repeat(count, 0), rng)
+        returns = returns.reshape(len(rows), len(columns), count)
+        return returns.mean(2), returns.std(2, ddof=1) / np.sqrt(count)
+
+    def policy_at(self, member: Member, history: Sequence[int]) -> dict[int, float]:
+        state = self.rules.replay(history)
+        legal = np.zeros((1, self.num_actions), bool)
+        legal[0, state.legal_actions()] = True
+        states = States(torch.from_numpy(self.rules.features(state)[None]), legal)
+        probabilities = Actor.of(member).probabilities(states, np.arange(1))[0]
+        return {action: float(probabilities[action]) for action in state.legal_actions()}

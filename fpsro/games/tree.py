@@ -1,0 +1,134 @@
+"""The compiled path: exact payoffs and best responses, and episodes from tables."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import torch
+
+from fpsro import _core
+from fpsro.games.base import ExactGame, Source
+from fpsro.games.episodes import Actor, Episodes, Player, SequentialGame, States, distinct
+from fpsro.games.member import Member
+from fpsro.games.openspiel import Rules
+from fpsro.seeds import draw_seed
+
+
+@dataclass(frozen=True)
+class Compiled:
+    """A tree whose nodes' keys lead, through `rows`, to features and legal actions."""
+
+    tree: _core.Tree
+    rows: np.ndarray
+    features: np.ndarray
+    legal: np.ndarray
+
+
+class Sequences:
+    """One seat's information states and their (state, action) sequences; see cpp/tree.h."""
+
+    def __init__(self, tree: _core.Tree, seat: int) -> None:
+        self.nodes, self.keys, self.parents, self.first, self.actions = tree.sequences(seat)
+        self.states = np.repeat(np.arange(len(self.nodes)), np.diff(self.first))
+
+    def __len__(self) -> int:
+        return len(self.actions)
+
+    def at(self, state: int, behaviour: np.ndarray) -> dict[int, float]:
+        """Return a behaviour's probabilities at one state, by action."""
+        span = slice(self.first[state], self.first[state + 1])
+        return dict(zip(self.actions[span].tolist(), behaviour[span].tolist(), strict=True))
+
+
+class TreeGame(ExactGame, SequentialGame):
+    """A game compiled to flat arrays.
+
+    A behaviour holds one action probability per sequence. The weights of a member without a
+    network are both seats' behaviours, one after the other.
+    """
+
+    states: States
+    batch_episodes = 100_000
+
+    def __init__(self, source: Source, rules: Rules, compiled: Compiled) -> None:
+        self.source, self.rules, self.tree = source, rules, compiled.tree
+        self.identity, self.payoff_bound = rules.identity, rules.payoff_bound
+        self.states = States(torch.from_numpy(compiled.features), compiled.legal)
+        self.num_features, self.num_actions = compiled.features.shape[1], compiled.legal.shape[1]
+        self.sequences = [Sequences(self.tree, seat) for seat in (0, 1)]
+        self._rows = compiled.rows.astype(np.int32)
+        self._table_cells = [
+            compiled.rows[seat.keys][seat.states] * self.num_actions + seat.actions[1:]
+            for seat in self.sequences
+        ]
+        self.notes = list(rules.notes)
+        if self.forgets:
+            self.notes.append(
+                "This game's information-state strings forget a seat's own past. Scores are over "
+                "a perfect-recall tree that keeps such states apart, and `export` writes a mixture."
+            )
+
+    @cached_property
+    def state_names(self) -> list[list[str]]:
+        """Per seat and state, OpenSpiel's information-state string."""
+        return [
+            [self.rules.state_name(self.rules.replay(self.tree.history(node))) for node in nodes]
+            for nodes in (seat.nodes.tolist() for seat in self.sequences)
+        ]
+
+    @cached_property
+    def forgets(self) -> bool:
+        """Whether one of OpenSpiel's strings covers states with different own pasts."""
+        if self.rules.has_perfect_recall or all(
+            len(np.unique(seat.keys)) == len(seat.keys) for seat in self.sequences
+        ):
+            return False
+        return any(len(set(names)) < len(names) for names in self.state_names)
+
+    def table_behaviour(self, seat: int, table: np.ndarray) -> np.ndarray:
+        """Return the behaviour of a policy given as probabilities [rows, actions]."""
+        return np.concatenate([[1.0], table.ravel()[self._table_cells[seat]]])
+
+    def behaviours(self, member: Member) -> list[np.ndarray]:
+        if member.values is None:
+            return np.split(member.weights.double().cpu().numpy(), [len(self.sequences[0])])
+        table = Actor.of(member).probabilities(self.states, np.arange(len(self.states)))
+        return [self.table_behaviour(seat, table) for seat in (0, 1)]
+
+    def compute_plans(self, member: Member) -> tuple[np.ndarray, np.ndarray]:
+        first, second = self.behaviours(member)
+        return self.tree.plan(0, first), self.tree.plan(1, second)
+
+    def payoff_vector(self, seat: int, opponent_plan: np.ndarray) -> np.ndarray:
+        return self.tree.sequence_payoffs(seat, opponent_plan)
+
+    def best_response(self, seat: int, opponent_plan: np.ndarray) -> tuple[float, np.ndarray]:
+        """Return a best response's value and its behaviour."""
+        return self.tree.best_response(seat, self.payoff_vector(seat, opponent_plan))
+
+    def best_response_value(self, seat: int, opponent_plan: np.ndarray) -> float:
+        return self.best_response(seat, opponent_plan)[0]
+
+    def roll_out(
+        self,
+        actor: Player,
+        seats: np.ndarray,
+        members: Sequence[Member],
+        opponents: np.ndarray,
+        rng: np.random.Generator,
+    ) -> Episodes:
+        drawn, positions = distinct(opponents)
+        plans = [self.plans(members[index]) for index in drawn]
+        rollout = _core.Rollout(self.tree, self._rows, plans, seats, positions, draw_seed(rng))
+        table, known = np.empty(self.states.legal.shape), np.zeros(len(self.states), bool)
+        while len(rows := rollout.advance(table, known)):
+            table[rows] = actor.probabilities(self.states, rows, remember=True)
+            known[rows] = True
+        return Episodes(self.states, *rollout.finish(), opponents)
+
+    def policy_at(self, member: Member, history: Sequence[int]) -> dict[int, float]:
+        if "behaviours" not in member.cache:
+            member.cache["behaviours"] = self.behaviours(member)
+        seat, state = self.tree.locate(history)
+        return self.sequences[seat].at(state, member.cache["behaviours"][seat])

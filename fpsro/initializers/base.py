@@ -1,0 +1,69 @@
+from abc import abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from torch import Tensor
+
+from fpsro.errors import FpsroError
+from fpsro.games import Member, Mixture
+from fpsro.games.episodes import Player
+from fpsro.games.visits import Visits, visit
+from fpsro.oracles import Guide, Oracle, QLearning
+from fpsro.parts import Part
+
+
+@dataclass
+class Context:
+    """What an initializer may use.
+
+    Attributes:
+        members: The members of the learner's side, oldest first.
+        sigma: Their meta-strategy.
+        latest: The member to inherit from: the newest, unless the schedule names another.
+        iteration: Counted from 1.
+        episodes: How many episodes `visit` has played; they count towards the run's.
+    """
+
+    members: Sequence[Member]
+    sigma: np.ndarray
+    latest: Member
+    iteration: int
+    rng: np.random.Generator
+    oracle: Oracle
+    seats: tuple[int, ...]
+    opponents: Mixture
+    episodes: int = 0
+
+    @property
+    def networks(self) -> QLearning:
+        """The oracle, for an initializer that sets `needs_networks`."""
+        assert isinstance(self.oracle, QLearning)
+        return self.oracle
+
+    def visit(self, policy: Player, episodes: int) -> Visits:
+        """Return the decisions of a network policy in episodes against the opponents."""
+        self.episodes += episodes
+        return visit(self.networks.game, policy, self.seats, self.opponents, episodes, self.rng)
+
+
+class Initializer(Part):
+    """Chooses where a response starts."""
+
+    needs_networks = False
+
+    @abstractmethod
+    def initialize(self, context: Context) -> Tensor:
+        """Return the flat weights to start from. The learner trains a copy of them."""
+
+    def guide(self, context: Context) -> Guide | None:
+        """Return an ensemble to shape the response's first value targets, if any."""
+        return None
+
+    def check(self, oracle: Oracle) -> None:
+        """Raise FpsroError if this initializer makes no sense with the oracle."""
+        if self.needs_networks and not isinstance(oracle, QLearning):
+            raise FpsroError(
+                f"the initializer {type(self).__name__} needs networks, and the members of the "
+                f"{type(oracle).__name__} oracle have none. Choose another, such as NashFusion."
+            )

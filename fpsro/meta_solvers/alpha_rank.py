@@ -1,0 +1,94 @@
+"""α-Rank (Omidshafiei et al., α-Rank: Multi-Agent Evaluation by Evolution)."""
+
+import math
+
+import numpy as np
+
+from fpsro.errors import FpsroError, RunFailure, count, in_range
+from fpsro.matrix_games import MetaStrategy, is_antisymmetric, normalised
+from fpsro.meta_solvers.base import MetaSolver
+
+MAX_TRANSITIONS = 60_000_000
+_DENSE_STATES = 1_000
+
+
+def fixation(gains: np.ndarray, alpha: float, size: int) -> np.ndarray:
+    """Return (1 − e^−u) / (1 − e^−mu) for u = α·gain: the chance that a mutant takes over."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        u = alpha * np.abs(gains)
+        ratio = np.expm1(-u) / np.expm1(-size * u)
+        # For a losing mutant the formula overflows; this equal form only underflows.
+        ratio = np.where(gains < 0, ratio * np.exp(-(size - 1) * u), ratio)
+    return np.where((gains == 0) | (u == 0), 1 / size, ratio)
+
+
+class AlphaRank(MetaSolver):
+    """The long-run shares of an evolutionary process.
+
+    One population evolves in an antisymmetric game; otherwise two do, and these are the marginals.
+    """
+
+    def __init__(self, alpha: float | None = 100.0, population_size: int = 50) -> None:
+        """
+        Args:
+            alpha: The selection pressure; null for the infinite limit.
+            population_size: The number of individuals in each evolving population.
+        """
+        finite = alpha is not None and alpha != math.inf
+        self.alpha = in_range("model.meta_solver.alpha", alpha or 0, 0) if finite else math.inf
+        self.population_size = count("model.meta_solver.population_size", population_size, 2)
+
+    def _rates(self, gains: np.ndarray) -> np.ndarray:
+        return fixation(gains, self.alpha, self.population_size)
+
+    def solve(self, payoffs: np.ndarray) -> MetaStrategy:
+        if is_antisymmetric(payoffs):
+            sigma = _stationary(self._rates(payoffs.T - payoffs))
+            return sigma, sigma
+        joint = self._two_populations(payoffs)
+        return normalised(joint.sum(1)), normalised(joint.sum(0))
+
+    def _two_populations(self, payoffs: np.ndarray) -> np.ndarray:
+        rows, columns = payoffs.shape
+        if payoffs.size * (rows + columns) > MAX_TRANSITIONS:
+            raise FpsroError(
+                f"AlphaRank's chain for a {rows} x {columns} matrix that is not antisymmetric has "
+                f"more than {MAX_TRANSITIONS:,} transitions. Use Nash or PRD."
+            )
+        # From the pair (i, j), by_row[j, i, k] leads to (k, j) and by_column[i, j, k] to (i, k).
+        by_row = np.stack([self._rates(line - line[:, None]) for line in payoffs.T])
+        by_column = np.stack([self._rates(line[:, None] - line) for line in payoffs])
+        if payoffs.size > _DENSE_STATES:
+            return _stationary_pairs(by_row, by_column)
+        rates = np.einsum("jik,jl->ijkl", by_row, np.eye(columns))
+        rates += np.einsum("ijl,ik->ijkl", by_column, np.eye(rows))
+        return _stationary(rates.reshape(payoffs.size, -1)).reshape(payoffs.shape)
+
+
+# Between any two neighbours one direction has a rate of at least 1/m, and a zero-sum game's
+# response graph has a single sink. So rates that underflow to zero never split the chain, and the
+# balance equations, with the total mass added to each, have one solution.
+
+
+def _stationary(rates: np.ndarray) -> np.ndarray:
+    balance = np.diag(rates.sum(1)) - rates.T
+    return normalised(np.linalg.solve(balance + 1, np.ones(len(rates))))
+
+
+def _stationary_pairs(by_row: np.ndarray, by_column: np.ndarray) -> np.ndarray:
+    from scipy.sparse.linalg import LinearOperator, gmres
+
+    leaving = by_row.sum(2).T + by_column.sum(2)
+
+    # Solving for each state's outflow, not its mass, keeps the equations well scaled.
+    def balance(flat: np.ndarray) -> np.ndarray:
+        outflow = flat.reshape(leaving.shape)
+        mass = outflow / leaving
+        inflow = (mass.T[:, None] @ by_row)[:, 0].T + (mass[:, None] @ by_column)[:, 0]
+        return (outflow - inflow).ravel() + flat.mean()
+
+    operator = LinearOperator((leaving.size, leaving.size), balance, dtype=float)
+    outflow, failed = gmres(operator, np.ones(leaving.size), rtol=1e-11, restart=200, maxiter=20)
+    if failed:
+        raise RunFailure("AlphaRank's chain did not converge. Lower alpha, or use Nash.")
+    return normalised(outflow.reshape(leaving.shape) / leaving)

@@ -1,0 +1,32 @@
+"""Convex programmes in cvxpy, with other solvers to fall back on."""
+
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+_TIGHT = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
+_CLARABEL = {"solver": "CLARABEL", "tol_gap_abs": 1e-10, "tol_gap_rel": 1e-10, "tol_feas": 1e-10}
+
+
+def _highs(method: str, **options: Any) -> dict[str, Any]:
+    return {"solver": "HIGHS", "highs_options": {"solver": method, "threads": 1, **options}}
+
+
+SIMPLEX_FIRST = (_highs("simplex", presolve="off", **_TIGHT), _highs("ipm", **_TIGHT), _CLARABEL)
+INTERIOR_FIRST = (_highs("ipm", **_TIGHT), _highs("simplex", **_TIGHT), _CLARABEL)
+CONIC = ({"solver": "CLARABEL", "max_threads": 1}, {"solver": "SCS", "eps": 1e-7})
+
+
+def attempts(problem: Any, solvers: tuple[dict[str, Any], ...]) -> Iterator[None]:
+    """Yield after each solver that fills in the problem's variables, for the caller to check."""
+    import cvxpy as cp
+
+    for options in solvers:
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")  # The caller measures accuracy itself.
+                problem.solve(warm_start=False, **options)
+        except (cp.SolverError, ValueError):
+            continue
+        if all(variable.value is not None for variable in problem.variables()):
+            yield

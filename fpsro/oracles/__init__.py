@@ -1,0 +1,23 @@
+"""Oracles: they train a response to a mixture of opponents."""
+
+from fpsro.oracles.base import Guide, Learner, Oracle, Outcome, Task
+from fpsro.oracles.dqn import DQN
+from fpsro.oracles.exact import Exact
+from fpsro.oracles.matrix import MatrixStep
+from fpsro.oracles.mixture import GradientAscent
+from fpsro.oracles.q_learning import QLearning
+from fpsro.oracles.rainbow import Rainbow
+
+__all__ = [
+    "DQN",
+    "Exact",
+    "GradientAscent",
+    "Guide",
+    "Learner",
+    "MatrixStep",
+    "Oracle",
+    "Outcome",
+    "QLearning",
+    "Rainbow",
+    "Task",
+]

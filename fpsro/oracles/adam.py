@@ -1,0 +1,45 @@
+"""Adam on one flat vector, with its state in a learner's memory."""
+
+import torch
+from torch import Tensor
+
+_NEGLIGIBLE = 1e-20
+_STEPS_TO_UNDERFLOW = 200
+
+
+class Adam:
+    """torch's fused kernel, without the optimiser class, whose bookkeeping costs as much again."""
+
+    def __init__(self, weights: Tensor, memory: dict[str, Tensor]) -> None:
+        self.weights = weights
+        if "adam_mean" not in memory:
+            memory["adam_mean"] = torch.zeros_like(weights)
+            memory["adam_square"] = torch.zeros_like(weights)
+            memory["adam_steps"] = torch.zeros(())
+        for key in ("adam_mean", "adam_square", "adam_steps"):
+            memory[key] = memory[key].to(weights.device)
+        self.mean, self.square = memory["adam_mean"], memory["adam_square"]
+        self.steps = memory["adam_steps"]
+        self._taken = 0
+
+    def step(self, gradient: Tensor, learning_rate: float) -> None:
+        if self._taken % _STEPS_TO_UNDERFLOW == 0:
+            # A dead unit's moments decay into denormals, on which processors are very slow.
+            torch.hardshrink(self.mean, _NEGLIGIBLE, out=self.mean)
+            torch.hardshrink(self.square, _NEGLIGIBLE * 1e-10, out=self.square)
+        self._taken += 1
+        torch._fused_adam_(
+            [self.weights],
+            [gradient],
+            [self.mean],
+            [self.square],
+            [],
+            [self.steps.add_(1)],
+            lr=learning_rate,
+            beta1=0.9,
+            beta2=0.999,
+            weight_decay=0.0,
+            eps=1e-8,
+            amsgrad=False,
+            maximize=False,
+        )

@@ -1,0 +1,125 @@
+from abc import abstractmethod
+from dataclasses import dataclass, field
+from typing import ClassVar
+
+import numpy as np
+import torch
+from lightning import LightningModule
+from torch import Tensor
+
+from fpsro.diversity import Diversity
+from fpsro.games import ExactGame, Game, Member, Mixture
+from fpsro.matrix_games import MetaStrategy
+from fpsro.parts import Part
+from fpsro.population import Population
+
+
+@dataclass
+class Guide:
+    """An ensemble whose values make up `blend` of the targets, for a response's first `share`."""
+
+    weights: list[Tensor]
+    sigma: list[float]
+    share: float
+    blend: float
+
+
+@dataclass
+class Learner:
+    """A response in training, as plain data: it can be copied, saved or sent to a worker.
+
+    Attributes:
+        side: The side of the population that it will join.
+        weights: The current weights.
+        initial: The weights that it started from.
+        progress: The share of a response's budget that is used up.
+        memory: Tensors that the oracle hands on from one response to the next.
+        scratch: Tensors that the oracle keeps for this response alone.
+        curve: Pairs of episodes played and their mean payoff, in order.
+        path: For a point in the plane, where it has been.
+    """
+
+    side: int
+    weights: Tensor
+    initial: Tensor
+    progress: float = 0.0
+    memory: dict[str, Tensor] = field(default_factory=dict)
+    scratch: dict[str, Tensor] = field(default_factory=dict)
+    guide: Guide | None = None
+    curve: list[list[float]] = field(default_factory=list)
+    path: list[list[float]] = field(default_factory=list)
+    loss: float | None = None
+
+
+@dataclass
+class Task:
+    """One turn of a learner's training.
+
+    Attributes:
+        seats: The seats that the learner plays.
+        share: The part of a response's budget to spend now.
+        population: With `meta`, what `diversity` measures against; None without such a term.
+    """
+
+    seats: tuple[int, ...]
+    opponents: Mixture
+    rng: np.random.Generator
+    share: float = 1.0
+    iteration: int = 1
+    diversity: Diversity | None = None
+    population: Population | None = None
+    meta: MetaStrategy | None = None
+
+
+@dataclass
+class Outcome:
+    """What a turn cost, and how it went.
+
+    Attributes:
+        totals: Per opponent, the learner's summed payoff over `counts` episodes.
+    """
+
+    totals: np.ndarray
+    counts: np.ndarray
+    episodes: int = 0
+    updates: int = 1
+
+    @classmethod
+    def exact(cls, game: ExactGame, member: Member, task: Task, updates: int = 1) -> "Outcome":
+        """Return the outcome for an oracle that plays no episodes."""
+        opponents = task.opponents.members
+        payoffs = np.mean([game.payoffs_against(s, member, opponents) for s in task.seats], 0)
+        return cls(payoffs * _CERTAIN, np.full(len(payoffs), _CERTAIN), updates=updates)
+
+
+_CERTAIN = 1e6  # An exact payoff weighs as much as this many episodes.
+
+
+class Oracle(LightningModule, Part):
+    """Trains responses. It keeps no state of a run: that is all in the `Learner`."""
+
+    # The arguments that decide what the weights mean, and so cannot change on resume.
+    shape_arguments: ClassVar[tuple[str, ...]] = ()
+
+    game: Game
+    reward_headroom = 0.0
+    compute_dtype = torch.float32
+
+    def attach(self, game: Game, reward_headroom: float = 0.0) -> None:
+        """Prepare to play a game, or raise FpsroError if this oracle cannot."""
+        self.game, self.reward_headroom = game, reward_headroom
+
+    def check_diversity(self, diversity: Diversity) -> None:
+        """Raise FpsroError if this oracle cannot follow a diversity term."""
+
+    @abstractmethod
+    def new_weights(self, rng: np.random.Generator, scheme: str = "uniform") -> Tensor:
+        """Return random weights, on this module's device."""
+
+    def member(self, weights: Tensor, temperature: float = 0.0) -> Member:
+        """Return the frozen policy that has these weights."""
+        return Member(weights)
+
+    @abstractmethod
+    def improve(self, learner: Learner, task: Task) -> Outcome:
+        """Spend `task.share` of a response's budget on `learner.weights`."""

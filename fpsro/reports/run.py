@@ -1,0 +1,99 @@
+"""The report of one run."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fpsro import solutions
+from fpsro.figures.run import all_figures
+from fpsro.games import ExactGame, MatrixGame
+from fpsro.parts import flattened
+from fpsro.reports.page import Plate, Table, write_page
+from fpsro.run import Run
+
+_CAPTIONS = {
+    "exploitability": (
+        "Exploitability",
+        "What a best response gains against each solution, averaged over the seats. Lower is better.",
+    ),
+    "responses": (
+        "Responses and the meta-strategy",
+        "A response's gain is its payoff against the meta-strategy σ, less σ's own.",
+    ),
+    "payoff_table": (
+        "Payoff table",
+        "Each member against each other, oldest first. The colours saturate in the largest 2% of entries.",
+    ),
+    "meta_strategy": ("The meta-strategy over time", "Each column is one iteration's σ."),
+    "trajectories": (
+        "Trajectories",
+        "Each learner's path, from its start to the member that it became.",
+    ),
+    "ensemble_distance": (
+        "Ensemble distance",
+        "The divergence from the σ-weighted ensemble to each possible start; one tile per iteration. Darker is closer.",
+    ),
+    "side_responses": (
+        "Side responses",
+        "One response from each start against the same opponents. None joined the population.",
+    ),
+    "cumulative_effect": (
+        "Cumulative effect",
+        "Fusion applied afterwards: each iteration's σ fuses the members, and the result is never trained.",
+    ),
+    "shortfall": ("Shortfall", "A true best response's payoff, less the response's."),
+    "time_split": (
+        "Time split",
+        "Where the loop spent its time; scoring and files are not counted.",
+    ),
+}
+
+
+def _scores(run: Run) -> dict[str, dict[str, float]]:
+    if isinstance(run._game, ExactGame):
+        names = [s for s in solutions.SOLUTIONS if s != "best" or solutions.has_best(run._game)]
+        values = {name: run.nash_conv(name) for name in names}
+        return {name: {"exploitability": v / 2, "nash_conv": v} for name, v in values.items()}
+    last = run.metrics[-1] if run.metrics else {}
+    keys = ("approx_exploitability", "approx_exploitability_stderr", "approx_nash_conv")
+    return {
+        name: {key: last[prefix + key] for key in keys}
+        for name, prefix in (("meta", ""), ("average", "average_"))
+        if last.get(prefix + keys[0]) is not None
+    }
+
+
+def _strategy_table(run: Run, game: MatrixGame) -> Table:
+    rows = []
+    for seat, mixture in enumerate(run._mixtures("meta")):
+        plan, names = game.mixed_plan(seat, mixture), game.matrix.names(seat)
+        heaviest = np.argsort(-plan, kind="stable")[:20]
+        rows += [(("row", "column")[seat], names[i], plan[i]) for i in heaviest if plan[i] >= 1e-4]
+    caption = "Up to 20 of each player's most likely strategies under the solution 'meta'."
+    return Table("Strategies", ("player", "strategy", "probability"), rows, caption)
+
+
+def write_run_report(run: Run, out: Path) -> dict[str, Any]:
+    """Write the report, and return its headline numbers."""
+    scores, last = _scores(run), run.metrics[-1] if run.metrics else {}
+    facts = {"game": run.game, "iteration": run.iteration, "seed": run.seed}
+    facts |= {key: last.get(key) for key in ("episodes", "members", "seconds")}
+    tables = [Table("Run", list(facts), [list(facts.values())], " ".join(run._game.notes))]
+    if scores:
+        rows = [
+            [name + " (model-based)" * (name == "best"), *s.values()] for name, s in scores.items()
+        ]
+        tables.append(Table("Solutions", ["solution", *scores["meta"]], rows))
+    if isinstance(run._game, MatrixGame):
+        tables.append(_strategy_table(run, run._game))
+    plates = {
+        name: Plate(*_CAPTIONS[name], figure) for name, figure in all_figures(run._state).items()
+    }
+    settings = Table("Settings", ("key", "value"), list(flattened({"model": run.settings}).items()))
+    page = write_page(out, f"fpsro run: {run.game}", tables, plates, [settings])
+    return (
+        facts
+        | scores.get("meta", {})
+        | {"solutions": scores, "figures": list(plates), "report": str(page)}
+    )

@@ -1,0 +1,9 @@
+"""Schedules: who trains against whom in an iteration."""
+
+from fpsro.schedules.anytime import Anytime, SelfPlay
+from fpsro.schedules.base import Schedule, Sequential
+from fpsro.schedules.iteration import Iteration
+from fpsro.schedules.pipeline import Pipeline
+from fpsro.schedules.rectified import Rectified
+
+__all__ = ["Anytime", "Iteration", "Pipeline", "Rectified", "Schedule", "SelfPlay", "Sequential"]

@@ -1,0 +1,29 @@
+from abc import abstractmethod
+
+from fpsro.oracles import Oracle
+from fpsro.parts import Part
+from fpsro.schedules.iteration import Iteration
+
+
+class Schedule(Part):
+    """Decides which responses an iteration trains, and against whom."""
+
+    @abstractmethod
+    def run(self, iteration: Iteration) -> None:
+        """Start, train and freeze this iteration's learners."""
+
+    def check(self, oracle: Oracle) -> None:
+        """Raise FpsroError if this schedule makes no sense with the oracle."""
+
+    def close(self) -> None:
+        """Release what the schedule holds, at the end of a fit."""
+
+
+class Sequential(Schedule):
+    """One response per iteration, to the meta-strategy: plain PSRO."""
+
+    def run(self, iteration: Iteration) -> None:
+        for side in iteration.population.sides:
+            learner = iteration.start(side)
+            iteration.train(learner, iteration.standing.opponents(side))
+            iteration.freeze(learner)

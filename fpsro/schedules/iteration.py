@@ -1,0 +1,216 @@
+"""One iteration of the loop, as a schedule drives it."""
+
+import copy
+import time
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fpsro.diversity import Diversity
+from fpsro.errors import FpsroError
+from fpsro.games import Member, Mixture
+from fpsro.initializers import Context, Initializer
+from fpsro.matrix_games import MetaStrategy, padded
+from fpsro.meta_solvers import MetaSolver
+from fpsro.oracles import Learner, Oracle, Outcome, Task
+from fpsro.population import Population
+from fpsro.seeds import stream
+from fpsro.state import State
+
+PHASES = ("response", "payoffs", "meta_solver", "initializer")
+
+
+@dataclass(frozen=True)
+class Standing:
+    """A population with its meta-strategy."""
+
+    population: Population
+    meta: MetaStrategy
+
+    def opponents(self, side: int) -> Mixture:
+        return self.population.mixtures(self.meta)[1 - side]
+
+
+@dataclass(frozen=True)
+class Response:
+    """A learner that has finished, the member that it became, and whom it last trained against."""
+
+    learner: Learner
+    member: Member
+    opponents: Mixture
+
+
+class Iteration:
+    """The steps that a schedule can take. The state that it starts from is left unchanged.
+
+    Attributes:
+        number: Counted from 1.
+        standing: The frozen members and their meta-strategy, at the iteration's start.
+        active: Learners that outlive the iteration, for the schedule to keep.
+        chosen_meta: Set by a schedule that finds the meta-strategy itself.
+        episodes: All of the run's training episodes so far.
+    """
+
+    def __init__(
+        self,
+        state: State,
+        seed: int,
+        oracle: Oracle,
+        initializer: Initializer,
+        meta_solver: MetaSolver,
+        diversity: Diversity | None = None,
+        max_episodes: int | None = None,
+    ) -> None:
+        self.seed, self.oracle, self.initializer = seed, oracle, initializer
+        self.meta_solver, self.diversity, self.max_episodes = meta_solver, diversity, max_episodes
+        self.number, self.episodes = state.iteration + 1, state.episodes
+        self.population = state.population
+        self.standing = Standing(state.population, state.metas[-1])
+        self.active = [_copy(learner) for learner in state.active]
+        self.chosen_meta: MetaStrategy | None = None
+        self.additions: list[tuple[int, Member]] = []
+        self.responses: list[Response] = []
+        self.seconds = dict.fromkeys(PHASES, 0.0)
+        self.previous = state
+        self._memories = copy.deepcopy(state.memories)
+        self._opponents: dict[int, Mixture] = {}
+        self._streams: Counter[str] = Counter()
+
+    def rng(self, purpose: str) -> np.random.Generator:
+        """Return this iteration's next stream for a purpose."""
+        self._streams[purpose] += 1
+        return stream(self.seed, self.number, purpose, self._streams[purpose])
+
+    @contextmanager
+    def timed(self, phase: str) -> Iterator[None]:
+        started = time.perf_counter()
+        yield
+        self.seconds[phase] += time.perf_counter() - started
+
+    @property
+    def out_of_episodes(self) -> bool:
+        return self.max_episodes is not None and self.episodes >= self.max_episodes
+
+    def context(
+        self, side: int, rng: np.random.Generator, standing: Standing | None = None
+    ) -> Context:
+        standing = standing or self.standing
+        members = standing.population.members[side]
+        seats, opponents = self.population.seats(side), standing.opponents(side)
+        sigma = standing.meta[side].copy()
+        return Context(members, sigma, members[-1], self.number, rng, self.oracle, seats, opponents)
+
+    def start(
+        self, side: int, standing: Standing | None = None, latest: Member | None = None
+    ) -> Learner:
+        """Return a new learner from the initializer, with the memory of a finished one."""
+        context = self.context(side, self.rng("initializer"), standing)
+        context.latest = latest or context.latest
+        with self.timed("initializer"):
+            weights = self.initializer.initialize(context)
+            if getattr(weights, "shape", None) != context.latest.weights.shape:
+                raise FpsroError(
+                    f"{type(self.initializer).__name__}.initialize must return one tensor of the "
+                    f"members' shape, {tuple(context.latest.weights.shape)}."
+                )
+            weights = weights.detach().to(context.latest.weights)
+            learner = Learner(side, weights.clone(), weights, guide=self.initializer.guide(context))
+        self.episodes += context.episodes
+        if self._memories[side]:
+            learner.memory = self._memories[side].pop(0)
+        return learner
+
+    def task(
+        self,
+        side: int,
+        opponents: Mixture,
+        rng: np.random.Generator,
+        share: float = 1.0,
+        standing: Standing | None = None,
+    ) -> Task:
+        task = Task(self.population.seats(side), opponents, rng, share, self.number)
+        if self.diversity is None:
+            return task
+        standing = standing or self.standing
+        return replace(
+            task, diversity=self.diversity, population=standing.population, meta=standing.meta
+        )
+
+    def train(self, learner: Learner, opponents: Mixture, share: float = 1.0) -> Outcome:
+        """Spend a share of a response's budget on a learner."""
+        task = self.task(learner.side, opponents, self.rng("response"), share)
+        with self.timed("response"):
+            outcome = self.oracle.improve(learner, task)
+        self.account(learner, task, outcome)
+        return outcome
+
+    def account(self, learner: Learner, task: Task, outcome: Outcome) -> None:
+        """Record a turn that the oracle has taken, here or on a worker."""
+        learner.progress += task.share
+        self.episodes += outcome.episodes
+        self._opponents[id(learner)] = task.opponents
+
+    def snapshot(self, learner: Learner) -> Member:
+        return self.oracle.member(learner.weights.to(self.oracle.device, copy=True))
+
+    def freeze(self, learner: Learner) -> None:
+        """Add a learner to the population, at the end of the iteration."""
+        member = self.snapshot(learner)
+        opponents = self._opponents.get(id(learner), self.standing.opponents(learner.side))
+        self.responses.append(Response(learner, member, opponents))
+        self.retire(learner, member)
+
+    def retire(self, learner: Learner, member: Member) -> None:
+        """End a learner's training, and add `member` in its place."""
+        self._memories[learner.side].append(learner.memory)
+        self.additions.append((learner.side, member))
+
+    def extend(self, standing: Standing, additions: Sequence[tuple[int, Member]]) -> Standing:
+        """Return a standing with members added, the payoffs filled in and the meta-game solved."""
+        population = self._with_payoffs(standing.population, additions)
+        with self.timed("meta_solver"):
+            solved = self.meta_solver.solve_again(population.payoffs().copy(), standing.meta)
+        return Standing(population, self._checked(solved, population))
+
+    def _with_payoffs(
+        self, population: Population, additions: Sequence[tuple[int, Member]]
+    ) -> Population:
+        with self.timed("payoffs"):
+            return population.extended(additions, self.rng("payoffs"))
+
+    def _checked(self, meta: MetaStrategy, population: Population) -> MetaStrategy:
+        sigmas = [np.asarray(sigma, float) for sigma in meta]
+        if [sigma.shape for sigma in sigmas] != [(size,) for size in population.table.shape] or any(
+            not (sigma.min() >= 0 and abs(sigma.sum() - 1) < 1e-6) for sigma in sigmas
+        ):
+            raise FpsroError(
+                f"{type(self.meta_solver).__name__}.solve must return two distributions, one over "
+                "the rows and one over the columns."
+            )
+        return sigmas[0], sigmas[0 if population.shared else 1]
+
+    def finish(self) -> State:
+        """Add the frozen members, solve the meta-game, and return the run's next state."""
+        if self.chosen_meta is None:
+            standing = self.extend(self.standing, self.additions)
+            population, meta = standing.population, standing.meta
+        else:
+            population = self._with_payoffs(self.population, self.additions)
+            rows, columns = population.table.shape
+            meta = padded(self.chosen_meta[0], rows), padded(self.chosen_meta[1], columns)
+        return replace(
+            self.previous,
+            population=population,
+            metas=(*self.previous.metas, meta),
+            episodes=self.episodes,
+            active=self.active,
+            memories=self._memories,
+        )
+
+
+def _copy(learner: Learner) -> Learner:
+    """Copy all that training changes; a guide's weights are members', which it never does."""
+    return replace(copy.deepcopy(replace(learner, guide=None)), guide=learner.guide)

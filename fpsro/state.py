@@ -1,0 +1,98 @@
+"""Where a run stands after a whole iteration, and that as tensors and primitives."""
+
+import json
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import torch
+
+from fpsro.matrix_games import MetaStrategy
+from fpsro.oracles import Guide, Learner, Oracle
+from fpsro.population import Population
+from fpsro.seeds import stream
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    """All that the next iteration depends on, and the record of those before.
+
+    Attributes:
+        metas: The meta-strategy of the first members, then that of each iteration.
+        active: Learners whose training goes on.
+        memories: Per side, what finished learners hand on to new ones.
+        metrics: Per iteration, its row of metrics.csv.
+        details: Per iteration, what is no plain metric: timings, curves, paths.
+    """
+
+    population: Population
+    metas: tuple[MetaStrategy, ...]
+    episodes: int = 0
+    active: list[Learner] = field(default_factory=list)
+    memories: list[list[dict[str, torch.Tensor]]] = field(default_factory=lambda: [[], []])
+    metrics: tuple[dict[str, Any], ...] = ()
+    details: tuple[dict[str, Any], ...] = ()
+
+    @property
+    def iteration(self) -> int:
+        return len(self.metas) - 1
+
+    @classmethod
+    def first(cls, oracle: Oracle, shared: bool, seed: int) -> "State":
+        """Return the state before iteration 1: one random member on each side."""
+        empty, rng = Population(oracle.game, shared), stream(seed, 0, "first")
+        members = [(side, oracle.member(oracle.new_weights(rng))) for side in empty.sides]
+        return cls(empty.extended(members, rng), ((np.ones(1), np.ones(1)),))
+
+    def to_data(self) -> dict[str, Any]:
+        population = self.population
+        sides = [population.members[side] for side in population.sides]
+        return {
+            "weights": [[member.weights for member in side] for side in sides],
+            "temperatures": [[float(member.temperature) for member in side] for side in sides],
+            "payoffs": torch.from_numpy(population.table),
+            "payoff_errors": torch.from_numpy(population.errors)
+            if population.errors.any()
+            else None,
+            "meta_sizes": [[len(meta[side]) for meta in self.metas] for side in population.sides],
+            "metas": [
+                torch.from_numpy(np.concatenate([meta[side] for meta in self.metas]))
+                for side in population.sides
+            ],
+            "episodes": self.episodes,
+            "active": [vars(x) | {"guide": x.guide and vars(x.guide)} for x in self.active],
+            "memories": self.memories,
+            "metrics": json.dumps(self.metrics),
+            "details": json.dumps(self.details),
+        }
+
+    @classmethod
+    def from_data(cls, data: dict[str, Any], oracle: Oracle) -> "State":
+        sides = [
+            tuple(
+                oracle.member(weights.to(oracle.device), temperature)
+                for weights, temperature in zip(*side, strict=True)
+            )
+            for side in zip(data["weights"], data["temperatures"], strict=True)
+        ]
+        table, errors = data["payoffs"].cpu().numpy(), data["payoff_errors"]
+        errors = np.zeros(table.shape) if errors is None else errors.cpu().numpy()
+        sigmas = [
+            np.split(flat.cpu().numpy(), np.cumsum(sizes)[:-1])
+            for flat, sizes in zip(data["metas"], data["meta_sizes"], strict=True)
+        ]
+        if (
+            not table.shape
+            == (len(sides[0]), len(sides[-1]))
+            == (len(sigmas[0][-1]), len(sigmas[-1][-1]))
+        ):
+            raise ValueError("the members, payoffs and meta-strategy disagree in size")
+        return cls(
+            Population(oracle.game, len(sides) == 1, (sides[0], sides[-1]), table, errors),
+            tuple(zip(sigmas[0], sigmas[-1], strict=True)),
+            data["episodes"],
+            [Learner(**x | {"guide": x["guide"] and Guide(**x["guide"])}) for x in data["active"]],
+            data["memories"],
+            tuple(json.loads(data["metrics"])),
+            tuple(json.loads(data["details"])),
+        )

@@ -1,0 +1,1 @@
+"""Studies: arms times seeds, run in parallel and compared."""

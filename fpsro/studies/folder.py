@@ -1,0 +1,71 @@
+"""A study's folder: its manifest, and each run's place and result."""
+
+import json
+import re
+from pathlib import Path
+from typing import Any
+
+from fpsro.errors import FpsroError
+from fpsro.files.atomic import write_text
+from fpsro.files.text import read_text
+
+FORMAT_VERSION = 1
+MANIFEST_FILE = "study.json"
+RESULT_FILE = "result.json"
+ERROR_FILE = "error.txt"
+# What would leave the folder, hide in it, clash with the study's own files or fail on Windows.
+_UNSAFE = re.compile(
+    r'[/\\:*?"<>|%\x00-\x1f\x7f-\x9f\ud800-\udfff]|^[. ]|[. ]$|\.(?=(json|html|csv)$)'
+    r"|^f(?=igures$)|^(?=(con|prn|aux|nul|com\d|lpt\d)$).",
+    re.IGNORECASE,
+)
+
+
+def folder_name(arm: str) -> str:
+    """Return the arm's name, percent-encoded where it could not be a folder's."""
+    name = _UNSAFE.sub(lambda match: f"%{ord(match[0]):02X}", arm)
+    if not 0 < len(name.encode()) <= 200:
+        raise FpsroError(f"an arm's name must have 1 to 200 bytes, which {arm[:40]!r} has not.")
+    return name
+
+
+def run_folder(study: Path, arm: str, seed: int) -> Path:
+    return study / folder_name(arm) / f"seed_{int(seed)}"
+
+
+def write_record(path: Path, record: dict[str, Any]) -> None:
+    write_text(path, json.dumps({"format_version": FORMAT_VERSION} | record, indent=1) + "\n")
+
+
+def read_record(path: Path) -> dict[str, Any]:
+    try:
+        record = json.loads(read_text(path))
+        is_newer = record["format_version"] > FORMAT_VERSION
+    except (ValueError, TypeError, KeyError, RecursionError):
+        raise FpsroError(f"{path} is damaged, or fpsro did not write it.") from None
+    if is_newer:
+        raise FpsroError(
+            f"{path} has study format {record['format_version']}, newer than this fpsro's "
+            f"{FORMAT_VERSION}. Upgrade fpsro."
+        )
+    return record
+
+
+def read_manifest(study: Path) -> dict[str, Any]:
+    """Return `arms` (every arm ever run here: its config and seeds) and the `latest` study."""
+    path = study / MANIFEST_FILE
+    manifest = read_record(path)
+    try:
+        arms, latest = manifest["arms"], manifest["latest"]
+        seeds = [*latest["seeds"], *(seed for arm in arms.values() for seed in arm["seeds"])]
+        is_whole = (
+            all(type(seed) is int for seed in seeds)
+            and all(isinstance(arms[name]["config"], dict) for name in [*arms, *latest["arms"]])
+            and type(latest["window"]) is int
+            and isinstance(latest["metric"], str | None)
+        )
+    except (TypeError, KeyError, AttributeError):
+        is_whole = False
+    if not is_whole:
+        raise FpsroError(f"{path} is damaged, or fpsro did not write it.")
+    return manifest

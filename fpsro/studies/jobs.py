@@ -1,0 +1,63 @@
+"""One run of a study, as a worker does it."""
+
+import tempfile
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from fpsro.files.checkpoint import CHECKPOINT_FILE
+from fpsro.fitting.launch import fit
+from fpsro.fitting.request import parse
+from fpsro.games import TreeGame
+from fpsro.oracles import QLearning
+from fpsro.processor import configured_processor
+from fpsro.studies.folder import RESULT_FILE, write_record
+from fpsro.studies.plan import Arm
+
+
+@dataclass(frozen=True)
+class Job:
+    """
+    Attributes:
+        folder: The run's folder, as the driver names it.
+        files: For a worker that cannot see that folder, what to resume from.
+    """
+
+    arm: Arm
+    seed: int
+    folder: Path
+    files: dict[str, bytes] = field(default_factory=dict)
+
+
+def run_in(job: Job, folder: Path) -> None:
+    """Train or resume in a folder, then score the run. Its result file marks it as finished."""
+    arguments = [f"--seed_everything={job.seed}", f"--trainer.default_root_dir={folder}"]
+    if (folder / CHECKPOINT_FILE).exists():
+        arguments.append(f"--ckpt_path={folder / CHECKPOINT_FILE}")
+    request = parse(arguments, job.arm.config)
+    request.source, request.folder, request.shown_folder = job.arm.source, folder, job.folder
+    if job.arm.config["model"]["threads"] is None:
+        request.cli.config.model.threads = job.arm.cpus  # Not whatever OMP_NUM_THREADS says here.
+    model, _ = fit(request, quiet=True)
+    final = dict(model.state.metrics[-1])
+    if isinstance(model.game, TreeGame) and isinstance(model.oracle, QLearning):
+        mixtures = model.state.population.mixtures(model.state.metas[-1])
+        with configured_processor(job.arm.cpus):
+            nash_conv = model.game.nash_conv([mixture.as_softmax(1.0) for mixture in mixtures])
+        final |= {"softmax_nash_conv": nash_conv, "softmax_exploitability": nash_conv / 2}
+    write_record(folder / RESULT_FILE, {"arm": job.arm.name, "seed": job.seed, "final": final})
+
+
+def run_here(job: Job) -> dict[str, bytes]:
+    run_in(job, job.folder)
+    return {}
+
+
+def run_elsewhere(job: Job) -> dict[str, bytes]:
+    """Run in a folder of this worker's own, and return its files."""
+    with tempfile.TemporaryDirectory(prefix="fpsro-") as name:
+        folder = Path(name)
+        for file, content in job.files.items():
+            (folder / file).write_bytes(content)
+        run_in(job, folder)
+        files = (path for path in folder.iterdir() if path.is_file() and path.name[0] != ".")
+        return {path.name: path.read_bytes() for path in files}

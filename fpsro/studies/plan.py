@@ -1,0 +1,118 @@
+"""A study file, read and checked in full."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from fpsro.errors import FpsroError, count, suggestion
+from fpsro.files.settings import read_settings
+from fpsro.fitting.launch import check_trainer
+from fpsro.fitting.request import parse
+from fpsro.games import Source
+from fpsro.presets import find_config
+from fpsro.psro import MAX_SEED
+from fpsro.studies.folder import folder_name
+
+_KEYS = ("config", "seeds", "overrides", "arms", "metric", "window")
+_OWN_KEYS = ("seed_everything", "ckpt_path", "trainer.default_root_dir", "print_config", "help")
+
+
+@dataclass(frozen=True)
+class Arm:
+    """One setting of a study.
+
+    Attributes:
+        config: The whole resolved configuration, without seed and folder.
+        source: The game, with its file's content: a worker may not see the file.
+    """
+
+    name: str
+    config: dict[str, Any]
+    source: Source
+    cpus: int
+    gpus: int
+
+
+@dataclass(frozen=True)
+class Study:
+    """
+    Attributes:
+        metric: The column of metrics.csv that the report compares; None for the exploitability.
+        window: How many of a run's last iterations its final value averages.
+    """
+
+    arms: list[Arm]
+    seeds: list[int]
+    metric: str | None
+    window: int
+
+
+def _arguments(section: Any, where: str, beside: Path) -> list[str]:
+    """Return a mapping of dotted keys, with an optional `config`, as arguments of `fit`."""
+    if not isinstance(section, dict | None):
+        raise FpsroError(f"{where} must be a mapping, such as {{model.initializer: Latest}}.")
+    section = dict(section or {})
+    configs = section.pop("config", None) or []
+    names = configs if isinstance(configs, list) else [configs]
+    arguments = [f"--config={find_config(str(name), beside)}" for name in names]
+    # A class must be chosen before its options can be set.
+    for key in sorted(section, key=lambda key: key.count(".")):
+        if key in _OWN_KEYS:
+            raise FpsroError(f"{where} cannot set {key}: the study does.")
+        value = section[key]
+        arguments.append(f"--{key}={value if isinstance(value, str) else json.dumps(value)}")
+    return arguments
+
+
+def _arm(name: str, arguments: list[str]) -> Arm:
+    try:
+        request = parse(arguments)
+        model, trainer = request.build()
+        check_trainer(trainer)
+    except FpsroError as error:
+        raise FpsroError(f"arm {name!r}: {error}") from None
+    config = yaml.safe_load(request.config_text())
+    del config["seed_everything"], config["ckpt_path"], config["trainer"]["default_root_dir"]
+    gpus = int(trainer["accelerator"] in ("gpu", "cuda"))
+    return Arm(name, config, model.game.source, model.threads or 1, gpus)
+
+
+def _seeds(seeds: Any) -> list[int]:
+    if not isinstance(seeds, list) or not seeds:
+        raise FpsroError("a study needs a list of seeds, such as `seeds: [0, 1, 2]`.")
+    if len({count("each seed", seed, 0, MAX_SEED) for seed in seeds}) < len(seeds):
+        raise FpsroError("a seed is listed twice, which would count one run as two.")
+    return seeds
+
+
+def read_study(name: str, assignments: Sequence[str] = (), seeds: list[int] | None = None) -> Study:
+    """Read a study by its path or shipped name. `assignments` (KEY=VALUE) win in every arm."""
+    path = find_config(name, shipped=("studies",))
+    settings = read_settings(path)
+    for key in settings:
+        if key not in _KEYS:
+            raise FpsroError(f"{path}: a study has no key {key!r}.{suggestion(key, _KEYS)}")
+    arms = settings.get("arms")
+    if not isinstance(arms, dict) or not arms:
+        raise FpsroError(f"{path} needs `arms`, each a name with the keys that it sets.")
+    if len({folder_name(arm).casefold() for arm in arms}) < len(arms):
+        raise FpsroError(
+            f"{path}: two arms' names differ only in case, so they would share a folder."
+        )
+    seeds = _seeds(seeds or settings.get("seeds"))
+    window, metric = count("window", settings.get("window", 1)), settings.get("metric")
+    if wrong := [assignment for assignment in assignments if "=" not in assignment]:
+        raise FpsroError(f"--set takes KEY=VALUE, not {wrong[0]!r}.")
+
+    base = _arguments({"config": settings.get("config")}, "config", path.parent)
+    base += _arguments(settings.get("overrides"), "overrides", path.parent)
+    last = _arguments(dict(assignment.split("=", 1) for assignment in assignments), "--set", Path())
+    checked = [
+        _arm(arm, base + _arguments(section, f"arm {arm!r}", path.parent) + last)
+        for arm, section in arms.items()
+    ]
+    return Study(checked, seeds, metric and str(metric), window)

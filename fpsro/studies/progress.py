@@ -1,0 +1,69 @@
+"""One progress display for all runs of a study."""
+
+import sys
+from types import TracebackType
+
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn, TimeRemainingColumn
+
+from fpsro.files.metrics import METRICS_FILE
+from fpsro.files.text import printable
+from fpsro.studies.jobs import Job
+
+
+def _share_done(job: Job) -> float:
+    try:
+        iterations = (job.folder / METRICS_FILE).read_bytes().count(b"\n") - 1
+    except OSError:
+        return 0.0
+    return min(max(iterations / (job.arm.config["trainer"]["max_epochs"] or -1), 0.0), 1.0)
+
+
+class StudyProgress:
+    """A line per run that ends and, on a terminal, a bar that follows the iterations."""
+
+    def __init__(self, total: int, due: list[Job]) -> None:
+        self.total, self.failed, self._due = total, 0, list(due)
+        self._bar = Progress(
+            TextColumn("{task.description}"),
+            BarColumn(),
+            TimeElapsedColumn(),
+            TimeRemainingColumn(),
+            console=Console(),
+            disable=not sys.stdout.isatty(),
+            speed_estimate_period=600,
+            refresh_per_second=1,
+        )
+        self._task = self._bar.add_task("", total=total)
+
+    def __enter__(self) -> "StudyProgress":
+        print(
+            f"{self.total} runs: {self.total - len(self._due)} finished before, {len(self._due)} to go.",
+            flush=True,
+        )
+        self.refresh()
+        self._bar.start()
+        return self
+
+    def __exit__(
+        self,
+        kind: type[BaseException] | None,
+        error: BaseException | None,
+        trace: TracebackType | None,
+    ) -> None:
+        if not self._bar.disable:
+            self._bar.stop()
+
+    def refresh(self) -> None:
+        if not self._bar.disable:
+            ended = self.total - len(self._due)
+            status = f"{ended}/{self.total} runs" + f", {self.failed} failed" * (self.failed > 0)
+            done = ended + sum(map(_share_done, self._due))
+            self._bar.update(self._task, completed=done, description=status)
+
+    def ended(self, job: Job, failure: str | None) -> None:
+        self._due = [other for other in self._due if other is not job]
+        self.failed += failure is not None
+        outcome = "finished" if failure is None else f"FAILED: {failure}"
+        line = f"[{self.total - len(self._due)}/{self.total}] {job.arm.name}, seed {job.seed}: {outcome}"
+        print(printable(line), flush=True)

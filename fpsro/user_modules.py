@@ -1,0 +1,58 @@
+"""The modules that `--import` names, here and on workers."""
+
+import importlib.util
+import sys
+import tempfile
+from pathlib import Path
+
+from fpsro.errors import FpsroError
+
+_imported: list[str] = []
+
+
+def search_working_directory() -> None:
+    """Let a user's file be found, last, so that it cannot hide an installed package."""
+    if str(Path.cwd()) not in sys.path:
+        sys.path.append(str(Path.cwd()))
+
+
+def import_user_module(name: str) -> None:
+    """Import a module by its name or by the path of its file."""
+    if name.endswith(".py"):
+        if not Path(name).is_file():
+            raise FpsroError(f"--import {name}: there is no such file.")
+        sys.path.append(str(Path(name).absolute().parent))
+        name = Path(name).stem
+    try:
+        importlib.import_module(name)
+    except Exception as error:
+        raise FpsroError(f"--import {name} failed: {type(error).__name__}: {error}") from None
+    remember(name)
+
+
+def remember(name: str) -> None:
+    if name not in _imported:
+        _imported.append(name)
+
+
+def imported() -> list[str]:
+    return list(_imported)
+
+
+def packed() -> dict[str, bytes | None]:
+    """Return the imported modules for a worker, each single file with its source."""
+    files = {name: Path(getattr(sys.modules[name], "__file__", None) or "") for name in _imported}
+    return {
+        name: file.read_bytes() if file.name == f"{name}.py" else None
+        for name, file in files.items()
+    }
+
+
+def unpack(modules: dict[str, bytes | None]) -> None:
+    """Import the driver's modules on a worker, which may not share its file system."""
+    for name, source in modules.items():
+        if source is not None and name not in sys.modules and not importlib.util.find_spec(name):
+            folder = Path(tempfile.mkdtemp(prefix="fpsro-"))
+            (folder / f"{name}.py").write_bytes(source)
+            sys.path.append(str(folder))
+        import_user_module(name)
