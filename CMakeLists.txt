@@ -12,6 +12,8 @@ target_compile_features(_core PRIVATE cxx_std_17)
 target_include_directories(_core PRIVATE cpp)
 if(NOT MSVC)
   target_compile_options(_core PRIVATE -Wall -Wextra)
+  # Lets marked loops vectorise. It links no OpenMP runtime, which would clash with torch's.
+  target_compile_options(_core PRIVATE -fopenmp-simd -fno-math-errno -fno-trapping-math)
 endif()
 if(FPSRO_SANITIZE)
   set(sanitizers -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all)

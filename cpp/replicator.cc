@@ -6,12 +6,7 @@
 #include <numeric>
 
 #include "check.h"
-
-#if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__)
-#define FPSRO_VECTORISED __attribute__((target_clones("avx512f", "avx2", "default")))
-#else
-#define FPSRO_VECTORISED
-#endif
+#include "vectorised.h"
 
 namespace fpsro {
 namespace {

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 _Floats = NDArray[np.float64]
 _Ints = NDArray[np.int64]
 _Ids = NDArray[np.int32]
-_Features = NDArray[np.float32]
+_Singles = NDArray[np.float32]
 _Mask = NDArray[np.bool_]
 
 class Game:
@@ -18,10 +18,10 @@ class Game:
     def num_actions(self) -> int: ...
     @property
     def num_features(self) -> int: ...
-    def inspect(self, history: Sequence[int], /) -> tuple[int, list[int], _Features, float]:
+    def inspect(self, history: Sequence[int], /) -> tuple[int, list[int], _Singles, float]:
         """The player, legal actions, features and seat 0's return after a history."""
 
-    def compile(self, node_limit: int, /) -> tuple[Tree, _Features, _Mask] | None:
+    def compile(self, node_limit: int, /) -> tuple[Tree, _Singles, _Mask] | None:
         """The tree, with features and legal actions by key; None past the limit."""
 
 def kuhn() -> Game: ...
@@ -77,12 +77,44 @@ class Batch:
     """Episodes of a native game that advance together."""
 
     def __init__(self, game: Game, count: int, seed: int) -> None: ...
-    def observe(self) -> tuple[_Ints, _Ints, _Features, _Mask]:
+    def observe(self) -> tuple[_Ints, _Ints, _Singles, _Mask]:
         """The live episodes, with their seats, features and legal actions."""
 
     def step(self, actions: _Ints, /) -> None: ...
     def returns(self) -> _Floats: ...
 
+def categorical_loss(
+    online: _Singles,
+    target: _Singles,
+    chooser: _Singles,
+    choices: _Ints,
+    legal: _Mask,
+    rows: _Ints,
+    actions: _Ints,
+    successors: _Ints,
+    rewards: _Singles,
+    discounts: _Singles,
+    weights: _Singles,
+    atoms: int,
+    dueling: bool,
+    low: float,
+    high: float,
+    /,
+) -> tuple[_Singles, _Singles]:
+    """The transitions' losses, and the gradient by the online head; see cpp/rainbow.h."""
+
+def noisy_adam_step(
+    weights: _Singles,
+    mean: _Singles,
+    square: _Singles,
+    layer: _Singles,
+    gradient: _Singles,
+    noise: _Singles,
+    next_noise: _Singles,
+    step: float,
+    rate: float,
+    clip: float,
+) -> None: ...
 def set_priorities(tree: _Floats, slots: _Ints, priorities: _Floats) -> None: ...
 def sample_priorities(tree: _Floats, count: int, seed: int, /) -> _Ints: ...
 def distinct(values: _Ints, /) -> tuple[_Ints, _Ints]: ...

@@ -5,8 +5,8 @@ window: 10
 overrides: {model.diagnostics.softmax: true, model.scoring.best_interval: 1000}
 arms:
   psro: {config: no_fusion}
-  start_2: {model.initializer.start: 2, trainer.max_epochs: 120}
-  start_10: {model.initializer.start: 10, trainer.max_epochs: 120}
+  start_2: {model.initializer.start: 2}
+  start_10: {model.initializer.start: 10}
   fusion: {}
-  start_30: {model.initializer.start: 30, trainer.max_epochs: 120}
-  start_40: {model.initializer.start: 40, trainer.max_epochs: 120}
+  start_30: {model.initializer.start: 30}
+  start_40: {model.initializer.start: 40}

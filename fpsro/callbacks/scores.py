@@ -154,7 +154,9 @@ class Score(Callback):
         if self._told_of_stall or len(rows) < _STALL_ITERATIONS:
             return
         exploitability = rows[-1]["exploitability"]
-        if exploitability is not None and exploitability < 0.01 * game.payoff_bound:
+        # Near an equilibrium there is little to gain, and that is no fault.
+        converged = (0.1 if isinstance(game, MixtureGame) else 0.01) * game.payoff_bound
+        if exploitability is not None and exploitability < converged:
             return
         threshold = _STALL_SHARE * (exploitability or 0)
         if all(

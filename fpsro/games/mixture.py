@@ -25,6 +25,7 @@ _CYCLE = np.array([np.roll([0, 1, 1, 1, -1, -1, -1], shift) for shift in range(7
 # A plan is (p, 1), which makes pᵀSq + ½Σ(p − q) bilinear.
 _PAYOFFS = np.block([[_CYCLE, np.full((7, 1), 0.5)], [np.full((1, 7), -0.5), np.zeros((1, 1))]])
 _GRID_SIDE, _GRID_REACH = 121, 9.0
+_POLISH_STEPS = 50
 
 
 def heights(points: np.ndarray) -> np.ndarray:
@@ -44,14 +45,20 @@ def _grid() -> tuple[np.ndarray, np.ndarray]:
     return points, heights(points)
 
 
-def _polish(start: np.ndarray, gains: np.ndarray) -> float:
-    from scipy.optimize import minimize
-
-    def loss(point: np.ndarray) -> tuple[float, np.ndarray]:
-        terms = heights(point) * gains
-        return -terms.sum(), 2 * SHARPNESS * terms @ (point - CENTRES)
-
-    return -float(minimize(loss, start, jac=True, method="L-BFGS-B", tol=1e-12).fun)
+def _polish(point: np.ndarray, gains: np.ndarray) -> float:
+    """Return the height of the maximum near a point: Newton's steps, while they gain."""
+    for _ in range(_POLISH_STEPS):
+        terms, offsets = heights(point) * gains, point - CENTRES
+        slope = -2 * SHARPNESS * terms @ offsets
+        curvature = 4 * SHARPNESS**2 * (offsets.T * terms) @ offsets
+        scales, axes = np.linalg.eigh(curvature - 2 * SHARPNESS * terms.sum() * np.eye(2))
+        step = axes @ (slope @ axes / np.maximum(np.abs(scales), 1e-9))
+        candidates = point + np.outer(0.5 ** np.arange(12), step)
+        values = heights(candidates) @ gains
+        if values.max() <= terms.sum() + 1e-15:
+            break
+        point = candidates[values.argmax()]
+    return float(heights(point) @ gains)
 
 
 class MixtureGame(ExactGame):

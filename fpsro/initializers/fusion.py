@@ -44,13 +44,12 @@ def fisher_information(architecture: Architecture, weights: Tensor, visits: Visi
         visits.rows * architecture.actions + visits.actions, return_counts=True
     )
     rows, actions = np.divmod(cells, architecture.actions)
-    tape: list[Tensor] = []
-    outputs = network.forward(visits.states.gather(rows, weights.device), tape)
+    outputs = network.forward(visits.states.gather(rows, weights.device))
     by_values = -visits.states.masked(rows, network.values(outputs)).softmax(1)
     taken = torch.from_numpy(actions[:, None]).to(weights.device)
     by_values.scatter_add_(1, taken, torch.ones_like(by_values))
     by_values *= torch.from_numpy(np.sqrt(counts / len(visits.rows))[:, None]).to(weights)
-    return network.backward(tape, network.output_gradient(outputs, by_values), squared=True)
+    return network.backward(network.output_gradient(outputs, by_values), squared=True)
 
 
 class Fusion(Initializer):

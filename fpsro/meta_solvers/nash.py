@@ -29,7 +29,7 @@ class Nash(MetaSolver):
         return self._solve(payoffs, None)
 
     def solve_again(self, payoffs: np.ndarray, previous: MetaStrategy) -> MetaStrategy:
-        return self._solve(payoffs, previous if max(payoffs.shape) > _SMALL_GAME else None)
+        return self._solve(payoffs, previous)
 
     def _solve(self, payoffs: np.ndarray, previous: MetaStrategy | None) -> MetaStrategy:
         scaled = _unit_range(payoffs)
@@ -76,7 +76,8 @@ def _equilibrium(payoffs: np.ndarray) -> MetaStrategy:
 def _grow(payoffs: np.ndarray, previous: MetaStrategy) -> MetaStrategy:
     """Solve the game among the last supports, adding strategies while any would do better.
 
-    The programme's size then follows the support's, not the population's.
+    The programme's size then follows the support's, not the population's. An equilibrium that
+    still holds is kept.
     """
     symmetric = is_antisymmetric(payoffs)
     rows, columns = (
@@ -89,6 +90,7 @@ def _grow(payoffs: np.ndarray, previous: MetaStrategy) -> MetaStrategy:
             return row, column
         before = rows.sum() + columns.sum()
         for chosen, gains in (rows, row_payoffs), (columns, column_payoffs):
+            chosen |= len(chosen) <= _SMALL_GAME
             outside = np.flatnonzero(~chosen)
             chosen[outside[np.argsort(-gains[outside], kind="stable")[:_ADDED_PER_ROUND]]] = True
         restricted = _equilibrium(payoffs[np.ix_(rows, columns)])

@@ -20,21 +20,26 @@ class Adam:
             memory[key] = memory[key].to(weights.device)
         self.mean, self.square = memory["adam_mean"], memory["adam_square"]
         self.steps = memory["adam_steps"]
-        self._taken = 0
+        self._one, self._taken = torch.ones_like(self.steps), 0
 
-    def step(self, gradient: Tensor, learning_rate: float) -> None:
+    def count_step(self) -> None:
         if self._taken % _STEPS_TO_UNDERFLOW == 0:
             # A dead unit's moments decay into denormals, on which processors are very slow.
             torch.hardshrink(self.mean, _NEGLIGIBLE, out=self.mean)
             torch.hardshrink(self.square, _NEGLIGIBLE * 1e-10, out=self.square)
         self._taken += 1
+        self.steps.add_(self._one)
+
+    def step(self, gradient: Tensor, learning_rate: float, clip: float | None = None) -> None:
+        """Take a step, with the gradient scaled down to the norm `clip` if it is longer."""
+        self.count_step()
         torch._fused_adam_(
             [self.weights],
             [gradient],
             [self.mean],
             [self.square],
             [],
-            [self.steps.add_(1)],
+            [self.steps],
             lr=learning_rate,
             beta1=0.9,
             beta2=0.999,
@@ -42,4 +47,5 @@ class Adam:
             eps=1e-8,
             amsgrad=False,
             maximize=False,
+            grad_scale=clip and gradient.dot(gradient).sqrt_().div_(clip).clamp_(min=1),
         )

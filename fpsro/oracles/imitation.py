@@ -36,11 +36,10 @@ def imitate(
         rows, positions = distinct(rng.choice(visits, _BATCH_SIZE))
         shares = torch.from_numpy(np.bincount(positions) / _BATCH_SIZE).to(weights)
         network.refresh()
-        tape: list[Tensor] = []
-        outputs = network.forward(states.gather(rows, weights.device), tape)
+        outputs = network.forward(states.gather(rows, weights.device))
         own = states.masked(rows, network.values(outputs) / temperature).softmax(1)
         taught = probabilities.index_select(0, torch.from_numpy(rows).to(weights.device))
         by_values = (own - taught) * (shares[:, None] / temperature)
-        gradient = network.backward(tape, network.output_gradient(outputs, by_values))
+        gradient = network.backward(network.output_gradient(outputs, by_values))
         optimiser.step(gradient, learning_rate * (1 - step / steps))
     return weights

@@ -8,7 +8,7 @@ import math
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -77,41 +77,44 @@ def _random_block(scheme: str, rows: int, outputs: int, rng: np.random.Generator
     return np.vstack([matrix, np.zeros(outputs)])
 
 
-def _split_biases(blocks: list[Tensor]) -> list[tuple[Tensor, Tensor]]:
-    return [(block[:-1], block[-1]) for block in blocks]
-
-
 class Network:
     """The function of some weights, without noise. It follows changes made to them in place."""
 
     def __init__(self, architecture: Architecture, weights: Tensor) -> None:
         self.architecture, self.weights = architecture, weights
-        self._layers = _split_biases(architecture.blocks(weights)[: architecture.depth])
+        self._use(architecture.blocks(weights)[: architecture.depth])
         self.support = torch.linspace(*architecture.support, architecture.atoms).to(weights)
+
+    def _use(self, blocks: list[Tensor]) -> None:
+        self._layers = blocks
+        self._affine = [(block[-1], block[:-1]) for block in blocks]
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Network, (self.architecture, self.weights)  # Pickle would copy each view whole.
 
     def __call__(self, features: Tensor) -> Tensor:
         """Return action values [rows, actions]."""
-        return self.values(self.forward(features))
+        return self.values(self.outputs(features))
 
-    def forward(self, features: Tensor, tape: list[Tensor] | None = None) -> Tensor:
-        """Return outputs [rows, actions, atoms]; `tape` collects each layer's input."""
+    def outputs(self, features: Tensor) -> Tensor:
+        """Return [rows, actions, atoms]: each action's value, or its distribution's logits."""
+        return self._combine(self.head(features))
+
+    def head(self, features: Tensor) -> Tensor:
+        """Return the last layer's result, before a dueling head's parts are combined."""
+        signal = features.to(self._layers[0].dtype)
+        for bias, matrix in self._affine[:-1]:
+            signal = torch.addmm(bias, signal, matrix).relu_()
+        bias, matrix = self._affine[-1]
+        return torch.addmm(bias, signal, matrix)
+
+    def _combine(self, head: Tensor) -> Tensor:
         shape = self.architecture
-        signal = features.to(self._layers[0][0].dtype)
-        for index, (matrix, bias) in enumerate(self._layers):
-            if index > 0:
-                signal.relu_()
-            if tape is not None:
-                tape.append(signal)
-            signal = torch.addmm(bias, signal, matrix)
-        outputs = signal.to(self.weights.dtype).view(-1, shape.actions + shape.dueling, shape.atoms)
+        outputs = head.to(self.weights.dtype).view(-1, shape.actions + shape.dueling, shape.atoms)
         if not shape.dueling:
             return outputs
-        advantages = outputs[:, 1:]
-        mean = advantages.sum(1, keepdim=True).div_(shape.actions)
-        return advantages + (outputs[:, :1] - mean)
+        value, advantages = outputs.split([1, shape.actions], 1)
+        return advantages + value.sub(advantages.sum(1, keepdim=True), alpha=1 / shape.actions)
 
     def values(self, outputs: Tensor) -> Tensor:
         """Return the action values that outputs stand for."""
@@ -126,6 +129,15 @@ class Network:
         return masses.mul_(deviations).mul_(by_values.unsqueeze(2))
 
 
+class _Activations(NamedTuple):
+    """Views of a layer's input. A column of ones follows it, so one product covers the bias."""
+
+    padded: Tensor
+    plain: Tensor
+    with_ones: Tensor
+    transposed: Tensor
+
+
 class TrainableNetwork(Network):
     """A network with a backward pass, noise, and its own type for the matrix products."""
 
@@ -138,52 +150,96 @@ class TrainableNetwork(Network):
         self._working_gradient = self.gradient.to(self._working.dtype)
         self._blocks = architecture.blocks(self._working)
         self._gradient_blocks = architecture.blocks(self._working_gradient)
-        blocks = self._blocks[: architecture.depth]
+        layers = self._blocks[: architecture.depth]
+        self.noise_factors = np.zeros(sum(architecture.shapes[-1]), np.float32)
         if architecture.noise:
-            self._noise = torch.zeros_like(blocks[-1])
-            blocks[-1] = self._noisy_head = blocks[-1].clone()
-        self._layers = _split_biases(blocks)
-        self._transposed = [matrix.t() for matrix, _ in self._layers]
-        self._layer_gradients = _split_biases(self._gradient_blocks)
+            self.noisy_layer = layers[-1] = layers[-1].clone()
+        self._use(layers)
+        self._transposed = [matrix.t() for _, matrix in self._affine]
+        self._buffers: list[Tensor] = []
+        self._views: dict[int, list[_Activations]] = {}
+
+    def draw_noise(self, rng: np.random.Generator) -> None:
+        """Draw a factor for each of the head's inputs and outputs; the noise is their products."""
+        drawn = rng.standard_normal(len(self.noise_factors), np.float32)
+        drawn[self.architecture.shapes[-1][0] - 1] = 1  # The bias's input.
+        self.noise_factors = np.copysign(np.sqrt(np.abs(drawn)), drawn)
+
+    def _noise(self) -> Tensor:
+        factors = torch.from_numpy(self.noise_factors).to(self._working)
+        return torch.outer(*factors.split(list(self.architecture.shapes[-1])))
 
     def refresh(self, rng: np.random.Generator | None = None) -> None:
         """Catch up with changed weights, and draw new noise if there is a generator."""
         if self._working is not self.weights:
             self._working.copy_(self.weights)
-        if not self.architecture.noise:
-            return
-        if rng is not None:
-            rows, outputs = self._noise.shape
-            drawn = rng.standard_normal(rows + outputs, np.float32)
-            drawn[rows - 1] = 1  # The bias's input.
-            factors = torch.from_numpy(np.sign(drawn) * np.sqrt(np.abs(drawn))).to(self._noise)
-            torch.outer(factors[:rows], factors[rows:], out=self._noise)
-        torch.addcmul(self._blocks[-2], self._blocks[-1], self._noise, out=self._noisy_head)
+        if self.architecture.noise:
+            if rng is not None:
+                self.draw_noise(rng)
+            torch.addcmul(self._blocks[-2], self._blocks[-1], self._noise(), out=self.noisy_layer)
 
-    def backward(self, tape: list[Tensor], by_outputs: Tensor, squared: bool = False) -> Tensor:
-        """Return the gradient by the weights, given that by the outputs of the first rows.
+    def _activations(self, rows: int) -> list[_Activations]:
+        if rows not in self._views:
+            widths = (self.architecture.features, *self.architecture.hidden)
+            if not self._buffers or rows > len(self._buffers[0]):
+                # Rows are padded to whole cache lines.
+                shapes = [(max(rows, 1024), (width + 16) // 16 * 16) for width in widths]
+                self._buffers, self._views = [self._working.new_ones(s) for s in shapes], {}
+            self._views[rows] = [
+                _Activations(
+                    own := buffer[:rows], own[:, :width], ones := own[:, : width + 1], ones.t()
+                )
+                for buffer, width in zip(self._buffers, widths, strict=True)
+            ]
+        return self._views[rows]
+
+    def forward(self, features: Tensor) -> Tensor:
+        """Return the outputs, and keep what `backward` needs."""
+        return self._combine(self.forward_head(features))
+
+    def forward_head(self, features: Tensor) -> Tensor:
+        inputs = self._activations(features.shape[0])
+        inputs[0].plain.copy_(features)
+        for layer, (below, above) in zip(self._layers, pairwise(inputs), strict=False):
+            torch.mm(below.with_ones, layer, out=above.plain)
+            above.padded.relu_()
+        return torch.mm(inputs[-1].with_ones, self._layers[-1])
+
+    def backward(self, by_outputs: Tensor, squared: bool = False) -> Tensor:
+        """Return the gradient by the weights, given that by the last pass's first rows' outputs.
 
         With `squared`, return the sum of each row's squared gradient instead.
         """
-        shape, rows = self.architecture, len(by_outputs)
-        if shape.dueling:
-            total = by_outputs.sum(1, keepdim=True)
-            by_outputs = torch.cat([total, by_outputs.sub(total, alpha=1 / shape.actions)], 1)
-        error = by_outputs.flatten(1).to(self._working.dtype)
-        for index in reversed(range(shape.depth)):
-            inputs = tape[index] if len(tape[index]) == rows else tape[index][:rows]
-            left, right = (inputs.square(), error.square()) if squared else (inputs, error)
-            by_matrix, by_bias = self._layer_gradients[index]
-            torch.mm(left.t(), right, out=by_matrix)
-            torch.sum(right, 0, out=by_bias)
-            if index > 0:
-                error = _through_relu(torch.mm(error, self._transposed[index]), inputs, 0)
-        if shape.noise:
-            noise = self._noise.square() if squared else self._noise
+        self.backward_head(self._split(by_outputs).flatten(1).to(self._working.dtype), squared)
+        if self.architecture.noise:
+            noise = self._noise().square() if squared else self._noise()
             torch.mul(self._gradient_blocks[-2], noise, out=self._gradient_blocks[-1])
         if self._working_gradient is not self.gradient:
             self.gradient.copy_(self._working_gradient)
         return self.gradient
 
+    def backward_head(self, error: Tensor, squared: bool = False) -> Tensor:
+        """As `backward`, from the raw head, and leaving out the noise scales."""
+        inputs = self._activations(error.shape[0])
+        for index in reversed(range(self.architecture.depth)):
+            factors = inputs[index].transposed, error
+            left, right = (factor.square() for factor in factors) if squared else factors
+            torch.mm(left, right, out=self._gradient_blocks[index])
+            if index > 0:
+                error = torch.mm(error, self._transposed[index])
+                _through_relu(error, inputs[index].plain, 0, grad_input=error)
+        return self._working_gradient
 
-_through_relu = torch.ops.aten.threshold_backward.default
+    def _split(self, by_outputs: Tensor) -> Tensor:
+        """Carry a gradient back through `_combine`."""
+        if not self.architecture.dueling:
+            return by_outputs
+        rows, actions, atoms = by_outputs.shape
+        by_head = by_outputs.new_empty(rows, 1 + actions, atoms)
+        by_value, by_advantages = by_head.split([1, actions], 1)
+        torch.sum(by_outputs, 1, keepdim=True, out=by_value)
+        torch.sub(by_outputs, by_value.clone(), alpha=1 / actions, out=by_advantages)
+        return by_head
+
+
+_through_relu = torch.ops.aten.threshold_backward.grad_input

@@ -33,10 +33,14 @@ class Session:
     ensemble: Actor | None
     progress: float
 
+    @property
+    def is_guided(self) -> bool:
+        return self.learner.guide is not None and self.progress < self.learner.guide.share - 1e-9
+
     def guidance(self, batch: Transitions) -> tuple[float, np.ndarray] | None:
         """Return the ensemble's share of the targets and its values, while it guides."""
         guide = self.learner.guide
-        if guide is None or self.ensemble is None or self.progress >= guide.share - 1e-9:
+        if guide is None or self.ensemble is None or not self.is_guided:
             return None
         values = self.ensemble.values(self.replay.states, batch.rows)
         return guide.blend, values[np.arange(len(values)), batch.actions]
@@ -216,7 +220,6 @@ class QLearning(Oracle):
         self,
         session: Session,
         rows: np.ndarray,
-        tape: list[Tensor],
         outputs: Tensor,
         by_outputs: Tensor,
     ) -> None:
@@ -226,11 +229,11 @@ class QLearning(Oracle):
             values = network.values(outputs)
             by_values = session.shaping.gradient(session.replay.states, rows, values)
             by_outputs += network.output_gradient(outputs, by_values)
-        gradient = network.backward(tape, by_outputs)
-        if self.gradient_clip is not None:
-            gradient *= (self.gradient_clip * gradient.dot(gradient).rsqrt()).clamp_(max=1)
-        rate = self.learning_rate * (1 - self.learning_rate_decay * session.progress)
-        session.optimiser.step(gradient, rate)
+        gradient = network.backward(by_outputs)
+        session.optimiser.step(gradient, self.rate(session), self.gradient_clip)
+
+    def rate(self, session: Session) -> float:
+        return self.learning_rate * (1 - self.learning_rate_decay * session.progress)
 
     def to_device(self, array: np.ndarray) -> Tensor:
         return torch.from_numpy(array).to(self.device)

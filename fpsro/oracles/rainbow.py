@@ -10,6 +10,7 @@ from torch import Tensor
 from fpsro.errors import count, diverged, in_range
 from fpsro.games import Actor, SequentialGame
 from fpsro.games.episodes import distinct
+from fpsro.oracles import fused
 from fpsro.oracles.network import Architecture, Network
 from fpsro.oracles.q_learning import QLearning, Session
 from fpsro.oracles.replay import Transitions
@@ -110,15 +111,36 @@ class Rainbow(QLearning):
         weights = learner.scratch.get("target", learner.initial)
         weights = weights.to(self.device, copy="target" not in learner.scratch)
         target = Network(self.architecture, weights)
+        update = self._fused_update if fused.can_fuse(session, self.compute_dtype) else self._update
+        replay = session.replay
+        exponent = self.importance_exponent + (1 - self.importance_exponent) * session.progress
         for _ in range(updates):
-            loss = self._update(session, target)
+            slots = replay.draw(self.batch_size, session.rng)
+            importance = replay.importance(slots, exponent) / self.batch_size
+            losses = update(session, target, replay[slots], importance)
+            if self.priority_exponent > 0:
+                surprise = (losses if self.atoms > 1 else losses.sqrt()).cpu().numpy()
+                if not np.isfinite(surprise).all():
+                    raise diverged()
+                replay.prioritise(slots, surprise)
         learner.scratch["target"] = weights.lerp_(learner.weights, self.target_ratio)
-        return loss
+        return losses.mean()
 
-    def _update(self, session: Session, target: Network) -> Tensor:
+    def _fused_update(
+        self, session: Session, target: Network, batch: Transitions, importance: np.ndarray
+    ) -> Tensor:
+        """The same as `_update`, in about half the time."""
+        losses, by_head = fused.categorical_gradient(
+            session, target, batch, importance, self.double_q
+        )
+        fused.step_and_refresh(session, by_head, self.rate(session), self.gradient_clip)
+        return torch.from_numpy(losses)
+
+    def _update(
+        self, session: Session, target: Network, batch: Transitions, importance: np.ndarray
+    ) -> Tensor:
+        """Take one step on the importance-weighted loss, and return each transition's."""
         network, replay = session.network, session.replay
-        slots = replay.draw(self.batch_size, session.rng)
-        batch = replay[slots]
         live = np.flatnonzero(batch.discounts)
         next_rows, next_positions = distinct(batch.next_rows[live])
 
@@ -126,31 +148,27 @@ class Rainbow(QLearning):
         rows = np.concatenate([batch.rows, next_rows]) if self.double_q else batch.rows
         unique, positions = distinct(rows)
         own, following = positions[: self.batch_size], positions[self.batch_size :]
-        network.refresh(session.rng)
-        tape: list[Tensor] = []
-        outputs = network.forward(replay.states.gather(unique, self.device), tape)
+        outputs = network.forward(replay.states.gather(unique, self.device))
 
-        next_outputs = target.forward(replay.states.gather(next_rows, self.device))
-        chooser = outputs[self.to_device(following)] if self.double_q else next_outputs
+        next_outputs = target.outputs(replay.states.gather(next_rows, self.device))
+        chooser = (
+            outputs.index_select(0, self.to_device(following)) if self.double_q else next_outputs
+        )
         best = replay.states.masked(next_rows, network.values(chooser)).argmax(1)
-        next_outputs = next_outputs.take_along_dim(best.view(-1, 1, 1), 1).squeeze(1)
+        next_outputs = next_outputs.gather(
+            1, best.view(-1, 1, 1).expand(-1, 1, self.atoms)
+        ).squeeze(1)
         targets = self._targets(session, batch, live, next_outputs, next_positions)
 
         outputs = outputs[: own.max() + 1]
         taken = self.to_device(own * self.game.num_actions + batch.actions)
         losses, errors = self._losses(outputs.flatten(0, 1).index_select(0, taken), targets)
-        exponent = self.importance_exponent + (1 - self.importance_exponent) * session.progress
-        errors *= self.to_device(replay.importance(slots, exponent) / self.batch_size)[:, None]
+        errors *= self.to_device(importance)[:, None]
         by_outputs = outputs.new_zeros(outputs.shape)
         by_outputs.view(-1, self.atoms).index_add_(0, taken, errors)
-        self.descend(session, batch.rows, tape, outputs, by_outputs)
-
-        if self.priority_exponent > 0:
-            surprise = (losses if self.atoms > 1 else losses.sqrt()).cpu().numpy()
-            if not np.isfinite(surprise).all():
-                raise diverged()
-            replay.prioritise(slots, surprise)
-        return losses.mean()
+        self.descend(session, batch.rows, outputs, by_outputs)
+        network.refresh(session.rng)
+        return losses
 
     def _losses(self, predicted: Tensor, targets: Tensor) -> tuple[Tensor, Tensor]:
         """Return each transition's loss, and its gradient by the prediction [batch, atoms]."""

@@ -1,6 +1,9 @@
 """One run of a study, as a worker does it."""
 
+import logging
 import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -28,6 +31,22 @@ class Job:
     files: dict[str, bytes] = field(default_factory=dict)
 
 
+@contextmanager
+def _collected_notes() -> Iterator[list[str]]:
+    """Keep a run's notes for the driver, which shows them with the run's name."""
+    notes: list[str] = []
+
+    def keep(record: logging.LogRecord) -> bool:
+        notes.append(record.getMessage())
+        return False
+
+    logging.getLogger("fpsro").addFilter(keep)
+    try:
+        yield notes
+    finally:
+        logging.getLogger("fpsro").removeFilter(keep)
+
+
 def run_in(job: Job, folder: Path) -> None:
     """Train or resume in a folder, then score the run. Its result file marks it as finished."""
     arguments = [f"--seed_everything={job.seed}", f"--trainer.default_root_dir={folder}"]
@@ -37,14 +56,17 @@ def run_in(job: Job, folder: Path) -> None:
     request.source, request.folder, request.shown_folder = job.arm.source, folder, job.folder
     if job.arm.config["model"]["threads"] is None:
         request.cli.config.model.threads = job.arm.cpus  # Not whatever OMP_NUM_THREADS says here.
-    model, _ = fit(request, quiet=True)
+    with _collected_notes() as notes:
+        model, _ = fit(request, quiet=True)
     final = dict(model.state.metrics[-1])
     if isinstance(model.game, TreeGame) and isinstance(model.oracle, QLearning):
         mixtures = model.state.population.mixtures(model.state.metas[-1])
         with configured_processor(job.arm.cpus):
             nash_conv = model.game.nash_conv([mixture.as_softmax(1.0) for mixture in mixtures])
         final |= {"softmax_nash_conv": nash_conv, "softmax_exploitability": nash_conv / 2}
-    write_record(folder / RESULT_FILE, {"arm": job.arm.name, "seed": job.seed, "final": final})
+    notes = [note for note in notes if note not in model.game.notes]
+    result = {"arm": job.arm.name, "seed": job.seed, "final": final, "notes": notes}
+    write_record(folder / RESULT_FILE, result)
 
 
 def run_here(job: Job) -> dict[str, bytes]:

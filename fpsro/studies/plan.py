@@ -35,6 +35,7 @@ class Arm:
     source: Source
     cpus: int
     gpus: int
+    notes: list[str]
 
 
 @dataclass(frozen=True)
@@ -78,7 +79,7 @@ def _arm(name: str, arguments: list[str]) -> Arm:
     config = yaml.safe_load(request.config_text())
     del config["seed_everything"], config["ckpt_path"], config["trainer"]["default_root_dir"]
     gpus = int(trainer["accelerator"] in ("gpu", "cuda"))
-    return Arm(name, config, model.game.source, model.threads or 1, gpus)
+    return Arm(name, config, model.game.source, model.threads or 1, gpus, model.game.notes)
 
 
 def _seeds(seeds: Any) -> list[int]:

@@ -8,6 +8,7 @@ from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn, Ti
 
 from fpsro.files.metrics import METRICS_FILE
 from fpsro.files.text import printable
+from fpsro.studies.folder import RESULT_FILE, read_record
 from fpsro.studies.jobs import Job
 
 
@@ -64,6 +65,8 @@ class StudyProgress:
     def ended(self, job: Job, failure: str | None) -> None:
         self._due = [other for other in self._due if other is not job]
         self.failed += failure is not None
-        outcome = "finished" if failure is None else f"FAILED: {failure}"
+        outcome = f"FAILED: {failure}"
+        if failure is None:
+            outcome = " ".join(["finished.", *read_record(job.folder / RESULT_FILE)["notes"]])
         line = f"[{self.total - len(self._due)}/{self.total}] {job.arm.name}, seed {job.seed}: {outcome}"
         print(printable(line), flush=True)

@@ -128,6 +128,8 @@ def run_study(
     """Run or resume every unfinished run, or those of `only` some arms. Return how many failed."""
     for name in only or ():
         one_of("--arms", name, [arm.name for arm in study.arms])
+    for note in dict.fromkeys(note for arm in study.arms for note in arm.notes):
+        _log.warning(note)
     with locked(out), interruptible():
         _update_manifest(study, out)
         # Seed by seed, so that a study that is cut short can already be compared in pairs.

@@ -1,0 +1,245 @@
+#include "rainbow.h"
+
+#include <algorithm>
+#include <cmath>
+#include <cstring>
+#include <vector>
+
+#include "check.h"
+#include "vectorised.h"
+
+namespace fpsro {
+namespace {
+
+// e^x for x <= 0, to float precision, in a form that vectorises. Below e^-40 it is flat, which
+// keeps denormals out of the gradients.
+inline float Exp(float x) {
+  x = x > -40.f ? x : -40.f;
+  const int32_t power = static_cast<int32_t>(x * 1.44269504f - 0.5f);
+  const float r = (x - power * 0.693359375f) + power * 2.12194440e-4f;
+  const float series =
+      1 + r * (1 + r * (1.f / 2 + r * (1.f / 6 + r * (1.f / 24 + r * (1.f / 120 + r / 720)))));
+  const int32_t bits = (power + 127) << 23;
+  float scale;
+  std::memcpy(&scale, &bits, sizeof scale);
+  return series * scale;
+}
+
+// Turns a head's rows into log-probabilities and probabilities over the atoms.
+class Softmax {
+ public:
+  Softmax(const Distribution& shape, Head head)
+      : logs(shape.atoms),
+        masses(shape.atoms),
+        shape_(shape),
+        head_(head),
+        offsets_(head.rows * shape.atoms),
+        has_offset_(head.rows) {}
+
+  void At(int64_t row, int64_t action) {
+    const int64_t atoms = shape_.atoms;
+    const float *own = Slot(row, shape_.dueling + action), *offset = Offset(row);
+    float *log = logs.data(), *mass = masses.data(), top = -INFINITY, sum = 0;
+#pragma omp simd reduction(max : top)
+    for (int64_t z = 0; z < atoms; ++z) {
+      log[z] = own[z] + offset[z];
+      top = log[z] > top ? log[z] : top;
+    }
+#pragma omp simd reduction(+ : sum)
+    for (int64_t z = 0; z < atoms; ++z) sum += mass[z] = Exp(log[z] - top);
+    const float shift = top + std::log(sum), scale = 1 / sum;
+#pragma omp simd
+    for (int64_t z = 0; z < atoms; ++z) log[z] -= shift, mass[z] *= scale;
+  }
+
+  // The mean, in atoms from the first.
+  float Mean() const {
+    float mean = 0;
+    const float* mass = masses.data();
+#pragma omp simd reduction(+ : mean)
+    for (int z = 0; z < static_cast<int>(shape_.atoms); ++z) mean += z * mass[z];
+    return mean;
+  }
+
+  std::vector<float> logs, masses;
+
+ private:
+  const float* Slot(int64_t row, int64_t slot) const {
+    return head_.data + (row * (shape_.actions + shape_.dueling) + slot) * shape_.atoms;
+  }
+
+  // What a dueling head adds to every action: the value, less the mean advantage.
+  const float* Offset(int64_t row) {
+    float* offset = offsets_.data() + row * shape_.atoms;
+    if (!shape_.dueling || has_offset_[row]) return offset;
+    has_offset_[row] = true;
+    for (int64_t slot = 0; slot <= shape_.actions; ++slot) {
+      const float *term = Slot(row, slot), weight = slot == 0 ? 1 : -1.f / shape_.actions;
+#pragma omp simd
+      for (int64_t z = 0; z < shape_.atoms; ++z) offset[z] += weight * term[z];
+    }
+    return offset;
+  }
+
+  const Distribution shape_;
+  const Head head_;
+  std::vector<float> offsets_;
+  std::vector<bool> has_offset_;
+};
+
+// Returns the target's distribution for the chooser's best legal action, per target row.
+std::vector<float> NextMasses(const Distribution& shape, Head target, Head chooser,
+                              const int64_t* choices, const uint8_t* legal) {
+  Softmax valued(shape, target), chosen(shape, chooser);
+  std::vector<float> masses;
+  for (int64_t row = 0; row < target.rows; ++row) {
+    int64_t best = -1;
+    float best_mean = 0;
+    for (int64_t action = 0; action < shape.actions; ++action) {
+      if (!legal[row * shape.actions + action]) continue;
+      chosen.At(choices[row], action);
+      if (const float mean = chosen.Mean(); best < 0 || mean > best_mean) {
+        best = action, best_mean = mean;
+      }
+    }
+    valued.At(row, best);
+    masses.insert(masses.end(), valued.masses.begin(), valued.masses.end());
+  }
+  return masses;
+}
+
+// Adds mass at a position, counted in atoms, to the two atoms beside it.
+inline void Spread(float position, float mass, std::vector<float>& target) {
+  const int last = static_cast<int>(target.size()) - 1;
+  position = position > 0 ? std::min(position, static_cast<float>(last)) : 0;
+  const int lower = std::min(static_cast<int>(position), last - 1);
+  const float upper_mass = (position - lower) * mass;
+  target[lower] += mass - upper_mass;
+  target[lower + 1] += upper_mass;
+}
+
+struct AdamStep {
+  float scale, rate, root_correction;
+
+  void operator()(float gradient, float& weight, float& mean, float& square) const {
+    gradient *= scale;
+    gradient = std::fabs(gradient) < 1e-15f ? 0 : gradient;  // Its square would be a denormal.
+    mean += 0.1f * (gradient - mean);
+    square += 0.001f * (gradient * gradient - square);
+    weight -= rate * mean / (std::sqrt(square) * root_correction + 1e-8f);
+  }
+};
+
+FPSRO_VECTORISED float SquaredNorm(const NoisyWeights& state, const float* gradient,
+                                   const float* noise) {
+  const int64_t plain = state.size - 2 * state.rows * state.columns;
+  float sum = 0;
+#pragma omp simd reduction(+ : sum)
+  for (int64_t i = 0; i < plain; ++i) sum += gradient[i] * gradient[i];
+  for (int64_t row = 0; row < state.rows; ++row) {
+    const float *line = gradient + plain + row * state.columns, *by_column = noise + state.rows;
+    const float by_row = noise[row];
+#pragma omp simd reduction(+ : sum)
+    for (int64_t j = 0; j < state.columns; ++j) {
+      const float factor = by_row * by_column[j];
+      sum += line[j] * line[j] * (1 + factor * factor);
+    }
+  }
+  return sum;
+}
+
+FPSRO_VECTORISED void Step(const NoisyWeights& state, const float* gradient, const float* noise,
+                           const float* next_noise, AdamStep adam, float* layer) {
+  const int64_t block = state.rows * state.columns, plain = state.size - 2 * block;
+  float *weights = state.weights, *mean = state.adam_mean, *square = state.adam_square;
+#pragma omp simd
+  for (int64_t i = 0; i < plain; ++i) adam(gradient[i], weights[i], mean[i], square[i]);
+  const float *by_column = noise + state.rows, *next_by_column = next_noise + state.rows;
+  for (int64_t row = 0; row < state.rows; ++row) {
+    const int64_t first = plain + row * state.columns, columns = state.columns;
+    const float by_row = noise[row], next_by_row = next_noise[row];
+#pragma omp simd
+    for (int64_t j = 0; j < columns; ++j) {
+      const int64_t i = first + j, k = i + block;
+      adam(gradient[i], weights[i], mean[i], square[i]);
+      adam(gradient[i] * by_row * by_column[j], weights[k], mean[k], square[k]);
+      layer[i - plain] = weights[i] + weights[k] * next_by_row * next_by_column[j];
+    }
+  }
+}
+
+FPSRO_VECTORISED void Loss(const Distribution& shape, Head online, Head target, Head chooser,
+                           const int64_t* choices, const uint8_t* legal, const Transitions& batch,
+                           float* losses, float* gradient, int64_t gradient_rows) {
+  const int64_t atoms = shape.atoms, width = (shape.actions + shape.dueling) * atoms;
+  const float spacing = (shape.high - shape.low) / (atoms - 1);
+  const std::vector<float> next_masses = NextMasses(shape, target, chooser, choices, legal);
+  Softmax predicted(shape, online);
+  std::vector<float> wanted(atoms);
+  std::fill_n(gradient, gradient_rows * width, 0.f);
+  for (int64_t i = 0; i < batch.size; ++i) {
+    std::fill(wanted.begin(), wanted.end(), 0.f);
+    const float reward = (batch.rewards[i] - shape.low) / spacing, discount = batch.discounts[i];
+    if (batch.successors[i] < 0) Spread(reward, 1, wanted);
+    for (int64_t z = 0; z < atoms && batch.successors[i] >= 0; ++z) {
+      const float position = reward + discount * (shape.low / spacing + z);
+      Spread(position, next_masses[batch.successors[i] * atoms + z], wanted);
+    }
+    predicted.At(batch.rows[i], batch.actions[i]);
+    const float *log = predicted.logs.data(), *mass = predicted.masses.data(), *aim = wanted.data();
+    float* value = gradient + batch.rows[i] * width;
+    float *own = value + (shape.dueling + batch.actions[i]) * atoms, loss = 0;
+    const float weight = batch.weights[i];
+#pragma omp simd reduction(+ : loss)
+    for (int64_t z = 0; z < atoms; ++z) {
+      loss -= aim[z] * log[z];
+      own[z] += weight * (mass[z] - aim[z]);
+    }
+    losses[i] = loss;
+    if (!shape.dueling) continue;
+#pragma omp simd
+    for (int64_t z = 0; z < atoms; ++z) value[z] += weight * (mass[z] - aim[z]);
+  }
+  for (int64_t row = 0; row < gradient_rows && shape.dueling; ++row) {
+    float *value = gradient + row * width, share = 1.f / shape.actions;
+    for (int64_t slot = 1; slot <= shape.actions; ++slot) {
+#pragma omp simd
+      for (int64_t z = 0; z < atoms; ++z) value[slot * atoms + z] -= share * value[z];
+    }
+  }
+}
+
+}  // namespace
+
+// All checks come first: an exception cannot leave a function that is dispatched at run time.
+void CategoricalLoss(const Distribution& shape, Head online, Head target, Head chooser,
+                     const int64_t* choices, const uint8_t* legal, const Transitions& batch,
+                     float* losses, float* gradient, int64_t gradient_rows) {
+  Require(shape.atoms >= 2 && shape.atoms <= 100000 && shape.actions > 0 && shape.low < shape.high,
+          "the distribution needs an action, and 2 to 100000 atoms in ascending order");
+  Require(gradient_rows <= online.rows, "the gradient has more rows than the head");
+  for (int64_t row = 0; row < target.rows; ++row) {
+    const uint8_t* first = legal + row * shape.actions;
+    Require(choices[row] >= 0 && choices[row] < chooser.rows, "no such row");
+    Require(std::count(first, first + shape.actions, 0) < shape.actions, "no legal action");
+  }
+  for (int64_t i = 0; i < batch.size; ++i) {
+    Require(batch.rows[i] >= 0 && batch.rows[i] < gradient_rows, "no such row");
+    Require(batch.actions[i] >= 0 && batch.actions[i] < shape.actions, "no such action");
+    Require(batch.successors[i] < target.rows, "no such successor");
+  }
+  Loss(shape, online, target, chooser, choices, legal, batch, losses, gradient, gradient_rows);
+}
+
+void NoisyAdamStep(const NoisyWeights& state, const float* gradient, const float* noise,
+                   const float* next_noise, double step, double rate, double clip, float* layer) {
+  Require(2 * state.rows * state.columns <= state.size, "the layer is larger than the weights");
+  Require(step >= 1 && clip > 0 && rate >= 0, "step, rate and clip must be positive");
+  const double norm = std::sqrt(SquaredNorm(state, gradient, noise));
+  const AdamStep adam{static_cast<float>(norm > clip ? clip / norm : 1),
+                      static_cast<float>(std::min(rate / (1 - std::pow(0.9, step)), 1e38)),
+                      static_cast<float>(1 / std::sqrt(1 - std::pow(0.999, step)))};
+  Step(state, gradient, noise, next_noise, adam, layer);
+}
+
+}  // namespace fpsro

@@ -1,0 +1,48 @@
+// The parts of a Rainbow update that are no matrix product, each fused into one pass. They equal
+// the tensor code in fpsro/oracles/rainbow.py, which serves every other device and setting.
+#pragma once
+
+#include <cstdint>
+
+namespace fpsro {
+
+// A network's raw head: rows x (the state value if dueling, then each action) x atoms.
+struct Head {
+  const float* data;
+  int64_t rows;
+};
+
+struct Distribution {
+  int64_t actions, atoms;
+  bool dueling;
+  float low, high;  // The returns at the first and the last atom.
+};
+
+// Transition i took actions[i] at the online head's rows[i], and leads to the target head's
+// successors[i], or to the end if that is negative.
+struct Transitions {
+  const int64_t *rows, *actions, *successors;
+  const float *rewards, *discounts, *weights;
+  int64_t size;
+};
+
+// Writes each transition's cross-entropy, and the gradient of their weighted sum by the online
+// head's first `gradient_rows` rows. At the target's row j the next action is the best legal one
+// (`legal` is target rows x actions) by the chooser's row `choices[j]`.
+void CategoricalLoss(const Distribution& shape, Head online, Head target, Head chooser,
+                     const int64_t* choices, const uint8_t* legal, const Transitions& batch,
+                     float* losses, float* gradient, int64_t gradient_rows);
+
+// Weights whose last two blocks, each rows x columns, are a noisy layer's means and scales.
+struct NoisyWeights {
+  float *weights, *adam_mean, *adam_square;
+  int64_t size, rows, columns;
+};
+
+// One step of Adam, the gradient clipped to the norm `clip`. The scales' gradient is not read:
+// it is the means' times the noise, the outer product of `noise` (rows, then columns). Then
+// writes the layer under `next_noise`.
+void NoisyAdamStep(const NoisyWeights& state, const float* gradient, const float* noise,
+                   const float* next_noise, double step, double rate, double clip, float* layer);
+
+}  // namespace fpsro
