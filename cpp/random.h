@@ -1,6 +1,9 @@
 #pragma once
 
+#include <cmath>
 #include <cstdint>
+
+#include "check.h"
 
 namespace fpsro {
 
@@ -17,7 +20,8 @@ class Random {
   template <typename Weight>
   int Draw(int count, Weight weight) {
     double total = 0;
-    for (int i = 0; i < count; ++i) total += weight(i) > 0 ? weight(i) : 0;
+    for (int i = 0; i < count; ++i) total += weight(i) < 0 ? 0 : weight(i);
+    Require(std::isfinite(total), "probabilities must be finite");
     if (!(total > 0)) return Below(count);
     double rest = Uniform() * total;
     int drawn = 0;

@@ -31,7 +31,7 @@ FPSRO_VECTORISED void CombineRows(const double* __restrict matrix, const double*
 struct Player {
   Player(int size, int opponents)
       : strategy(size, 1.0 / size),
-        mean(size),
+        sum(strategy),
         values(size),
         payoffs(static_cast<size_t>(size) * opponents) {}
 
@@ -40,16 +40,22 @@ struct Player {
                 values.data());
   }
 
-  void Move(double step_size, double floor, double share) {
+  void Move(double step_size, double floor) {
     const double value = std::inner_product(values.begin(), values.end(), strategy.begin(), 0.0);
     for (size_t i = 0; i < values.size(); ++i) {
       strategy[i] += step_size * strategy[i] * (values[i] - value);
     }
     ProjectOnSimplex(strategy, floor);
-    for (size_t i = 0; i < values.size(); ++i) mean[i] += share * strategy[i];
+    for (size_t i = 0; i < values.size(); ++i) sum[i] += strategy[i];
   }
 
-  std::vector<double> strategy, mean, values;
+  std::vector<double> Mean(int steps) const {
+    std::vector<double> mean = sum;
+    for (double& entry : mean) entry /= steps + 1.0;
+    return mean;
+  }
+
+  std::vector<double> strategy, sum, values;
   std::vector<double> payoffs;  // The opponent's strategies x this player's.
 };
 
@@ -92,11 +98,11 @@ std::pair<std::vector<double>, std::vector<double>> Replicate(const double* payo
     row.Face(symmetric ? row : column);
     if (!symmetric) {
       column.Face(row);
-      column.Move(step_size, floor, 1.0 / steps);
+      column.Move(step_size, floor);
     }
-    row.Move(step_size, floor, 1.0 / steps);
+    row.Move(step_size, floor);
   }
-  return {row.mean, symmetric ? row.mean : column.mean};
+  return {row.Mean(steps), (symmetric ? row : column).Mean(steps)};
 }
 
 }  // namespace fpsro

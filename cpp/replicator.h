@@ -10,7 +10,7 @@ namespace fpsro {
 // Moves `point` to the nearest distribution whose entries are all at least `floor`.
 void ProjectOnSimplex(std::vector<double>& point, double floor);
 
-// Returns the mean row and column strategies over `steps` steps from the uniform pair.
+// Returns the mean row and column strategies over the uniform pair and `steps` steps from it.
 // `payoffs` is the row player's, in row-major order.
 std::pair<std::vector<double>, std::vector<double>> Replicate(const double* payoffs, int rows,
                                                               int columns, int steps,

@@ -1,6 +1,10 @@
 """Facts about a payoff matrix [rows, columns], which holds the row player's payoffs."""
 
+from typing import Any
+
 import numpy as np
+
+from fpsro.errors import FpsroError
 
 # One distribution per seat.
 MetaStrategy = tuple[np.ndarray, np.ndarray]
@@ -9,6 +13,23 @@ MetaStrategy = tuple[np.ndarray, np.ndarray]
 def nash_conv(payoffs: np.ndarray, strategies: MetaStrategy) -> float:
     row, column = strategies
     return max(float((payoffs @ column).max() - (row @ payoffs).min()), 0.0)
+
+
+def checked_strategies(strategies: Any, shape: tuple[int, ...], solver: str) -> MetaStrategy:
+    """Return what a meta-solver returned, if that is a distribution for each player."""
+    try:
+        row, column = (np.asarray(sigma, float) for sigma in strategies)
+        if (
+            (*row.shape, *column.shape) == shape
+            and row.ndim == 1
+            and all(sigma.min() >= 0 and abs(sigma.sum() - 1) < 1e-6 for sigma in (row, column))
+        ):
+            return row, column
+    except (TypeError, ValueError):
+        pass
+    raise FpsroError(
+        f"{solver}.solve must return two distributions, one over the rows and one over the columns."
+    )
 
 
 def is_antisymmetric(payoffs: np.ndarray) -> bool:

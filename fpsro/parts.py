@@ -73,6 +73,13 @@ def subclasses(base: type) -> dict[str, type]:
     return found
 
 
+def arguments_of(cls: type) -> set[str]:
+    """Return the names that a part's constructor takes, with those that it passes up."""
+    parts = [c for c in cls.__mro__ if issubclass(c, Part) and "__init__" in vars(c)]
+    names = {name for c in parts for name in inspect.signature(vars(c)["__init__"]).parameters}
+    return names - {"self", "args", "kwargs"}
+
+
 def find_class(name: str, base: type[PartType]) -> type[PartType]:
     """Look a class up among imported modules. A name read from a file never causes an import."""
     module, _, short_name = name.rpartition(".")
@@ -99,8 +106,6 @@ def build(spec: PartType | Spec | str, base: type[PartType]) -> PartType:
         name: build(value, Part) if isinstance(value, dict) and "class_path" in value else value
         for name, value in spec.get("init_args", {}).items()
     }
-    try:
-        inspect.signature(cls.__init__).bind(None, **arguments)
-    except TypeError as error:
-        raise FpsroError(f"{cls.__name__} cannot be built: {error}.") from None
+    for name in set(arguments) - (known := arguments_of(cls)):
+        raise FpsroError(f"{cls.__name__} has no option {name!r}.{suggestion(str(name), known)}")
     return cls(**arguments)

@@ -32,7 +32,7 @@ class DPP(Diversity):
 class BDRD(Diversity):
     """Behavioural and response diversity: from the equilibrium's play, and from the payoff hull."""
 
-    def __init__(self, behaviour_weight: float = 150.0) -> None:
+    def __init__(self, behaviour_weight: float = 0.1) -> None:
         """
         Args:
             behaviour_weight: The weight of behavioural diversity beside response diversity.

@@ -48,6 +48,14 @@ def _check_size(value: Any, path: Path) -> None:
     raise FpsroError(f"{path} holds more than {_MAX_VALUES:,} values.")
 
 
+def parse_value(text: str) -> Any:
+    """Return a value from the command line as YAML reads it, or else as it was typed."""
+    try:
+        return yaml.load(text, _Loader)
+    except (yaml.YAMLError, ValueError):
+        return text
+
+
 def read_settings(path: Path) -> dict[str, Any]:
     """Return the mapping in a YAML or JSON file."""
     # Text pasted from a page or a word processor has no-break spaces, which YAML takes for letters.

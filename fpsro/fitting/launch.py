@@ -1,20 +1,20 @@
 """Training into a run's folder."""
 
 import logging
+import random
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+import torch
 from lightning import Trainer
 from lightning.pytorch.callbacks import Checkpoint
 from lightning.pytorch.loggers import TensorBoardLogger
 from lightning.pytorch.plugins.environments import LightningEnvironment
 from lightning.pytorch.utilities.exceptions import MisconfigurationException
-import numpy as np
-import random
-import torch
 
 from fpsro.callbacks.files import CheckedIO, RunFiles
 from fpsro.callbacks.progress import ShowProgress

@@ -16,7 +16,7 @@ from fpsro.errors import FpsroError, suggestion
 from fpsro.initializers import Initializer
 from fpsro.meta_solvers import MetaSolver
 from fpsro.oracles import Oracle
-from fpsro.parts import Part, subclasses
+from fpsro.parts import arguments_of, subclasses
 from fpsro.psro import PSRO
 from fpsro.schedules import Schedule
 
@@ -42,14 +42,8 @@ def _known_keys() -> set[str]:
         keys |= {f"model.{prefix}.{field.name}" for field in fields(options)}
     for prefix, base in _BASES.items():
         for cls in subclasses(base).values():
-            keys |= {f"model.{prefix}.{name}" for name in _arguments_of(cls)}
+            keys |= {f"model.{prefix}.{name}" for name in arguments_of(cls)}
     return {key for key in keys if not key.startswith("model.before")} - {"model.seed"}
-
-
-def _arguments_of(cls: type) -> set[str]:
-    parts = [c for c in cls.__mro__ if issubclass(c, Part) and "__init__" in vars(c)]
-    names = {name for c in parts for name in inspect.signature(vars(c)["__init__"]).parameters}
-    return names - {"self", "args", "kwargs"}
 
 
 def _explain(message: str) -> str:

@@ -1,10 +1,76 @@
-"""Gambit .efg text, handed to OpenSpiel."""
+"""Gambit .efg files. OpenSpiel reads them, after a check for what it would crash on or misread."""
 
+import re
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import pyspiel
 
+from fpsro.errors import FpsroError
+from fpsro.games.compiler import MAX_DEPTH
+
+_TOKEN = re.compile(r'"(?:\\.|[^"\\])*"|[{}]|[^\s{},"]+')
+
+
+def _nodes(tokens: list[tuple[str, int]]) -> Iterator[tuple[list[str], int]]:
+    """Yield the header's tokens and then each node's, with the line on which it starts."""
+    starts = [0, *(i for i, (token, _) in enumerate(tokens) if token in ("c", "p", "t"))]
+    for start, end in zip(starts, [*starts[1:], len(tokens)], strict=True):
+        yield [token for token, _ in tokens[start:end]], tokens[start][1]
+
+
+def _branches(node: list[str]) -> int:
+    """Return a node's number of children, or raise ValueError with what is wrong."""
+    if "{" not in node or "}" not in node:
+        raise ValueError("every node must list its actions or payoffs in braces")
+    listed = node[node.index("{") + 1 : node.index("}")]
+    if node[0] == "t":
+        if len(listed) != 2:
+            raise ValueError("an outcome needs two payoffs")
+        return 0
+    if node[0] == "p" and not (len(node) > 4 and node[2] in ("1", "2") and node[3].isdecimal()):
+        raise ValueError("a player node needs the player 1 or 2, and its information set's number")
+    if node[node.index("}") + 1 :] != ["0"]:
+        raise ValueError(
+            "OpenSpiel reads payoffs at terminal nodes only, so add this outcome to those"
+        )
+    actions = [token for token in listed if token.startswith('"')]
+    if not actions or len(set(actions)) < len(actions):
+        raise ValueError("a node needs actions, each with a name of its own")
+    return len(actions)
+
 
 def load_efg(text: str, path: Path) -> Any:
-    return pyspiel.load_efg_game(text)
+    tokens, line, position = [], 1, 0
+    for match in _TOKEN.finditer(text):
+        line, position = line + text.count("\n", position, match.start()), match.start()
+        tokens.append((match[0].replace('\\"', "'") if match[0] != '"\\\\"' else '"/"', line))
+    if [token for token, _ in tokens[:2]] != ["EFG", "2"]:
+        raise FpsroError(f'{path} is no Gambit game: it must start with `EFG 2 R "title"`.')
+    (header, _), *nodes = _nodes(tokens)
+    if "{" not in header or "}" not in header:
+        raise FpsroError(f"{path}: its first line must list the players in braces.")
+    if (players := header.index("}") - header.index("{") - 1) != 2:
+        raise FpsroError(f"{path} has {players} players; fpsro solves two-player games.")
+    awaited = [1]  # Per level of the tree, the children that have yet to appear.
+    for node, line in nodes:
+        try:
+            if not awaited:
+                raise ValueError("the tree is already complete")
+            awaited[-1] -= 1
+            awaited.append(_branches(node))
+            if len(awaited) > MAX_DEPTH:
+                raise ValueError(f"the tree is deeper than the limit of {MAX_DEPTH:,}")
+        except ValueError as problem:
+            raise FpsroError(f"{path}, line {line}: {problem}.") from None
+        while awaited and awaited[-1] == 0:
+            awaited.pop()
+    if awaited:
+        raise FpsroError(f"{path} ends before its tree is complete.")
+    lines = [["EFG", "2", "R", *header[3:]], *(node for node, _ in nodes)]
+    try:
+        return pyspiel.load_efg_game("".join(" ".join(words) + "\n" for words in lines))
+    except (pyspiel.SpielError, IndexError, ValueError) as error:
+        detail = " ".join(str(error).split("\n")[:4])[:300]
+        raise FpsroError(f"OpenSpiel cannot read {path}: {detail}") from None

@@ -59,7 +59,10 @@ def load_game(source: Source | str) -> Game:
         raise FpsroError(f"OpenSpiel cannot run {source.name}: {first_line(error)}") from None
 
 
-load_game_once = functools.lru_cache(maxsize=2)(load_game)
+@functools.lru_cache(maxsize=2)
+def load_game_once(source: Source) -> Game:
+    """For a worker, which is sent the same game with every job."""
+    return load_game(source)
 
 
 def first_line(error: Exception) -> str:

@@ -76,10 +76,11 @@ class Rules:
         kind = self.game.get_type()
         self._has_strings = kind.provides_information_state_string
         sees_all = kind.information == _TYPE.Information.PERFECT_INFORMATION
+        self.hides_nothing = sees_all and not self._simultaneous
         self.not_enumerable = None
         if kind.chance_mode == _TYPE.ChanceMode.SAMPLED_STOCHASTIC:
             self.not_enumerable = "it draws its own chance events, which our seed cannot repeat"
-        elif not self._has_strings and (self._simultaneous or not sees_all):
+        elif not self._has_strings and not self.hides_nothing:
             self.not_enumerable = "it hides information and has no information-state strings"
 
     def _choose_features(self) -> None:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fpsro.errors import RunFailure
+from fpsro.errors import FpsroError, RunFailure
 from fpsro.matrix_games import MetaStrategy, is_antisymmetric, nash_conv, normalised, padded
 from fpsro.meta_solvers.base import MetaSolver
 from fpsro.meta_solvers.programmes import CONIC, INTERIOR_FIRST, SIMPLEX_FIRST, attempts
@@ -23,6 +23,8 @@ class Nash(MetaSolver):
         Args:
             max_entropy: Where there are several equilibria, choose the one of most entropy.
         """
+        if not isinstance(max_entropy, bool):
+            raise FpsroError(f"max_entropy must be true or false, not {max_entropy!r}.")
         self.max_entropy = max_entropy
 
     def solve(self, payoffs: np.ndarray) -> MetaStrategy:

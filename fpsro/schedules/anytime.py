@@ -62,13 +62,10 @@ class Anytime(Schedule):
 
     def run(self, iteration: Iteration) -> None:
         population = iteration.population
-        with iteration.timed("meta_solver"):
-            solved = iteration.meta_solver.solve_again(
-                population.payoffs(), iteration.standing.meta
-            )
+        solved = iteration.solve(population, iteration.standing.meta)
         averages = []
         for side in population.sides:
-            sigma = np.asarray(solved[1 - side])
+            sigma = solved[1 - side]
             sigma = (1 - self.exploration) * sigma + self.exploration / len(sigma)
             averages.append(self.respond(iteration, side, sigma))
         iteration.chosen_meta = (

@@ -13,7 +13,7 @@ from fpsro.diversity import Diversity
 from fpsro.errors import FpsroError
 from fpsro.games import Member, Mixture
 from fpsro.initializers import Context, Initializer
-from fpsro.matrix_games import MetaStrategy, padded
+from fpsro.matrix_games import MetaStrategy, checked_strategies, padded
 from fpsro.meta_solvers import MetaSolver
 from fpsro.oracles import Learner, Oracle, Outcome, Task
 from fpsro.population import Population
@@ -171,26 +171,21 @@ class Iteration:
     def extend(self, standing: Standing, additions: Sequence[tuple[int, Member]]) -> Standing:
         """Return a standing with members added, the payoffs filled in and the meta-game solved."""
         population = self._with_payoffs(standing.population, additions)
+        return Standing(population, self.solve(population, standing.meta))
+
+    def solve(self, population: Population, previous: MetaStrategy) -> MetaStrategy:
+        """Return the meta-solver's strategy, given that of the population's first members."""
         with self.timed("meta_solver"):
-            solved = self.meta_solver.solve_again(population.payoffs().copy(), standing.meta)
-        return Standing(population, self._checked(solved, population))
+            solved = self.meta_solver.solve_again(population.payoffs().copy(), previous)
+        name = type(self.meta_solver).__name__
+        row, column = checked_strategies(solved, population.table.shape, name)
+        return row, row if population.shared else column
 
     def _with_payoffs(
         self, population: Population, additions: Sequence[tuple[int, Member]]
     ) -> Population:
         with self.timed("payoffs"):
             return population.extended(additions, self.rng("payoffs"))
-
-    def _checked(self, meta: MetaStrategy, population: Population) -> MetaStrategy:
-        sigmas = [np.asarray(sigma, float) for sigma in meta]
-        if [sigma.shape for sigma in sigmas] != [(size,) for size in population.table.shape] or any(
-            not (sigma.min() >= 0 and abs(sigma.sum() - 1) < 1e-6) for sigma in sigmas
-        ):
-            raise FpsroError(
-                f"{type(self.meta_solver).__name__}.solve must return two distributions, one over "
-                "the rows and one over the columns."
-            )
-        return sigmas[0], sigmas[0 if population.shared else 1]
 
     def finish(self) -> State:
         """Add the frozen members, solve the meta-game, and return the run's next state."""

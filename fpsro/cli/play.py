@@ -1,0 +1,97 @@
+"""`fpsro play`: a person against the solution, seeing only what their seat may see."""
+
+import argparse
+from collections.abc import Sequence
+from itertools import count as naturals
+from typing import Any
+
+import numpy as np
+
+from fpsro.errors import FpsroError, count, suggestion
+from fpsro.files.text import printable
+from fpsro.games import Mixture, SequentialGame
+from fpsro.games.openspiel import play_chance
+from fpsro.games.views import move_names, view
+from fpsro.processor import configured_processor
+from fpsro.run import load
+
+_QUIT = ("quit", "q", "exit")
+
+
+class _Quit(Exception):
+    pass
+
+
+def _say(text: str) -> None:
+    print("\n".join(map(printable, text.rstrip().split("\n"))))
+
+
+def _ask(moves: dict[str, int]) -> int:
+    """Return the action that the person names, in full or by a beginning that only one has."""
+    by_name = {name.lower(): action for name, action in moves.items()}
+    while True:
+        try:
+            answer = input(printable(f"Your move ({', '.join(moves)}): ")).strip()
+        except EOFError:
+            raise _Quit from None
+        starting = [action for name, action in by_name.items() if name.startswith(answer.lower())]
+        if answer in moves or answer.lower() in by_name:
+            return moves.get(answer, by_name[answer.lower()])
+        if answer.lower() in _QUIT:
+            raise _Quit
+        if answer and len(starting) == 1:
+            return starting[0]
+        _say(f"{answer!r} is not one of the moves.{suggestion(answer, moves)} Type quit to stop.")
+
+
+def _play_game(
+    game: SequentialGame, solution: Sequence[Mixture], seat: int, rng: np.random.Generator
+) -> Any:
+    """Play to the end, and return the last state."""
+    opponents = solution[1 - seat]
+    member = opponents.members[opponents.draw(1, rng)[0]]
+    state = game.rules.game.new_initial_state()
+    play_chance(state, rng)
+    while not state.is_terminal():
+        if state.current_player() == seat:
+            _say(view(game.rules, state, seat))
+            action = _ask(move_names(game.rules, state))
+        else:
+            policy = game.policy_at(member, state.history())
+            weights = np.array(list(policy.values()))
+            action = int(rng.choice(list(policy), p=weights / weights.sum()))
+        state.apply_action(action)
+        play_chance(state, rng)
+    return state
+
+
+def main(options: argparse.Namespace) -> None:
+    for name in ("games", "seed"):
+        if getattr(options, name) is not None:
+            count(f"--{name}", getattr(options, name), low=int(name == "games"))
+    rng, scores = np.random.default_rng(options.seed), []
+    with configured_processor(None):
+        run = load(options.checkpoint)
+        if not isinstance(game := run._game, SequentialGame):
+            raise FpsroError(
+                f"{run.game} has no moves to play. `fpsro export` writes its solution."
+            )
+        solution = run._mixtures(options.solution)
+        _say(f"{run.game}, against the solution '{options.solution}'. Type quit to stop.")
+        try:
+            for number in range(options.games) if options.games else naturals():
+                seat = number % 2 if options.seat is None else options.seat
+                _say(f"\nGame {number + 1}: you are player {seat}.")
+                state = _play_game(game, solution, seat, rng)
+                scores.append(state.returns()[seat] + 0.0)
+                _say(view(game.rules, state, seat))
+                _say(
+                    f"You get {scores[-1]:+g}. Running score: {sum(scores):+g} after {len(scores)}."
+                )
+        except (_Quit, KeyboardInterrupt):
+            print()
+    games = f"{len(scores)} game{'s' * (len(scores) != 1)}"
+    _say(
+        f"Final score: {sum(scores):+g} in {games}"
+        + (f", {np.mean(scores):+.3f} per game." if scores else ".")
+    )

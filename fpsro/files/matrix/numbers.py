@@ -1,0 +1,67 @@
+"""Numbers as people and spreadsheets spell them."""
+
+import functools
+import re
+import unicodedata
+
+_MINUS_SIGNS = str.maketrans("−–‐‑⁄’", "----/'")
+_MISSING = re.compile(
+    r"[-+]?(nan|inf(inity)?|∞)|#?n/?a|null|none|[-—?.]|#[a-z/0]+[!?]|", re.IGNORECASE
+)
+_CURRENCY = re.compile(r"^([-+]?) ?[$€£¥] ?| ?[$€£¥]$")
+
+
+def _pattern(decimal: str, grouping: str) -> re.Pattern[str]:
+    whole = rf"[1-9]\d{{0,2}}([{grouping} '])\d{{3}}(?:\1\d{{3}})*|\d+"
+    mark = re.escape(decimal)
+    return re.compile(rf"[-+]?(?:(?:{whole})(?:{mark}\d*)?|{mark}\d+)(?:[eEdD][-+]?\d+)?", re.ASCII)
+
+
+_PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+
+
+def is_missing(cell: str) -> bool:
+    """Whether a cell is empty, or a program's word for a value that is absent or not finite."""
+    return _MISSING.fullmatch(cell) is not None
+
+
+@functools.lru_cache(maxsize=1 << 16)
+def parse_number(cell: str, decimal: str) -> float | None:
+    """Return a cell's value under a decimal mark, or None if it is no number under that mark."""
+    if len(cell) > 400:
+        return None
+    text = cell.removeprefix("'")  # How a spreadsheet marks a number as text.
+    if not text.isascii():
+        # Wide digits and odd spaces become plain; superscripts and ½ must not merge into digits.
+        plain = (
+            c if unicodedata.category(c) == "No" else unicodedata.normalize("NFKC", c) for c in text
+        )
+        text = "".join(plain).translate(_MINUS_SIGNS)
+    if text.startswith('="') and text.endswith('"'):
+        text = text[2:-1]
+    scale = 1.0
+    if text.startswith("(") and text.endswith(")") and ("," not in text or "." in text):
+        text, scale = text[1:-1], -1.0  # An accountant's minus; (1,2) may be a pair of payoffs.
+    elif text.endswith("-"):
+        text, scale = text[:-1], -1.0
+    if scale < 0 and text.startswith(("-", "+")):
+        return None
+    if text.endswith("%"):
+        text, scale = text[:-1].rstrip(), scale * 100
+    if fraction := re.fullmatch(r"([-+]?\d+)/([1-9]\d*)", text, re.ASCII):
+        return float(fraction[1]) / float(fraction[2]) / scale
+    text = _CURRENCY.sub(lambda match: match[1] or "", text)
+    if not (match := _PATTERNS[decimal].fullmatch(text)):
+        return None
+    text = text.replace(match[1], "") if match[1] else text
+    return float(text.replace(decimal, ".").lower().replace("d", "e")) / scale
+
+
+def is_number(cell: str) -> bool:
+    return parse_number(cell, ".") is not None or (
+        not cell.endswith(",") and parse_number(cell, ",") is not None
+    )
+
+
+def is_name(cell: str) -> bool:
+    return not is_missing(cell) and not is_number(cell)

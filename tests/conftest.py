@@ -1,0 +1,73 @@
+import contextlib
+import io
+import json
+import os
+from dataclasses import dataclass
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+
+
+@dataclass
+class Result:
+    status: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        return json.loads(self.out)
+
+
+def run_command(*arguments, status=0):
+    from fpsro import user_modules
+    from fpsro.cli import run
+
+    out, err = io.StringIO(), io.StringIO()
+    with contextlib.redirect_stdout(out), contextlib.redirect_stderr(err):
+        try:
+            result = Result(run(list(map(str, arguments))), out.getvalue(), err.getvalue())
+        except SystemExit as stop:
+            result = Result(stop.code or 0, out.getvalue(), err.getvalue())
+    user_modules._imported.clear()
+    assert result.status == status, result
+    return result
+
+
+@pytest.fixture(scope="session")
+def cli():
+    """Runs a command in this process, and checks its exit status."""
+    return run_command
+
+
+@pytest.fixture(autouse=True)
+def _in_a_scratch_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(scope="session")
+def kuhn_run(tmp_path_factory):
+    """A finished run that no test alters."""
+    from tests.running import TINY
+
+    folder = tmp_path_factory.mktemp("kuhn") / "run"
+    run_command(
+        "fit",
+        "--config=kuhn",
+        *TINY,
+        "--trainer.max_epochs=5",
+        "--seed_everything=0",
+        f"--trainer.default_root_dir={folder}",
+    )
+    return folder

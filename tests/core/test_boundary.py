@@ -1,0 +1,194 @@
+"""Whatever Python passes to the extension, it answers or raises. It never crashes."""
+
+import contextlib
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from hypothesis.extra import numpy as arrays
+
+from fpsro import _core
+
+TREE = _core.kuhn().compile(100)[0]
+NODES, PLAN = TREE.nodes(), TREE.plan(0, np.full(13, 0.5))
+
+
+def singles(*shape):
+    return np.full(shape, 0.5, np.float32)
+
+
+def play_out(tree, rows, first, second, seats, opponents, seed, table, known):
+    rollout = _core.Rollout(tree, rows, [(first, second)], seats, opponents, seed)
+    rollout.advance(table, known)
+    return rollout.finish()
+
+
+def build_and_score(*columns):
+    tree = _core.Tree(*columns)
+    sizes = [len(tree.sequences(seat)[4]) for seat in (0, 1)]
+    return tree.best_response(0, tree.sequence_payoffs(0, tree.plan(1, np.ones(sizes[1]))))
+
+
+def step(game, count, seed, actions):
+    batch = _core.Batch(game, count, seed)
+    batch.step(actions)
+    return batch.observe(), batch.returns()
+
+
+def calls():
+    """Each entry point, with arguments that it accepts."""
+    ints = np.array([0, 1])
+    return {
+        "tree": (build_and_score, [column.copy() for column in NODES.values()]),
+        "plan": (TREE.plan, [0, PLAN.copy()]),
+        "behaviour": (TREE.behaviour, [1, PLAN.copy()]),
+        "sequence_payoffs": (TREE.sequence_payoffs, [0, PLAN.copy()]),
+        "best_response": (TREE.best_response, [1, PLAN.copy()]),
+        "sequences": (TREE.sequences, [0]),
+        "history": (TREE.history, [57]),
+        "locate": (TREE.locate, [np.array([0, 1, 0])]),
+        "inspect": (_core.leduc().inspect, [np.array([0, 1, 2, 1, 3])]),
+        "compile": (_core.leduc().compile, [100]),
+        "goofspiel": (
+            lambda *rules: _core.goofspiel(*rules).compile(300),
+            [3, "random", True, False],
+        ),
+        "liars_dice": (lambda *rules: _core.liars_dice(*rules).compile(300), [1, 2, 0]),
+        "rollout": (
+            play_out,
+            [
+                TREE,
+                np.arange(12, dtype=np.int32),
+                PLAN.copy(),
+                PLAN.copy(),
+                ints.copy(),
+                0 * ints,
+                0,
+                np.ones((12, 2)),
+                np.ones(12, bool),
+            ],
+        ),
+        "batch": (step, [_core.kuhn(), 2, 0, ints.copy()]),
+        "set_priorities": (_core.set_priorities, [np.zeros(6), ints.copy(), np.ones(2)]),
+        "sample_priorities": (_core.sample_priorities, [np.array([0.0, 2, 1, 1]), 3, 0]),
+        "distinct": (_core.distinct, [ints.copy()]),
+        "project_on_simplex": (_core.project_on_simplex, [np.ones(3), 0.1]),
+        "replicate": (_core.replicate, [np.eye(3), 5, 0.1, 0.01]),
+        "categorical_loss": (
+            _core.categorical_loss,
+            [
+                singles(2, 9),
+                singles(2, 9),
+                singles(2, 9),
+                ints.copy(),
+                np.ones((2, 2), bool),
+                ints.copy(),
+                ints.copy(),
+                ints - 1,
+                singles(2),
+                singles(2),
+                singles(2),
+                3,
+                True,
+                -1.0,
+                1.0,
+            ],
+        ),
+        "noisy_adam_step": (
+            _core.noisy_adam_step,
+            [
+                singles(15),
+                singles(15),
+                singles(15),
+                singles(2, 3),
+                singles(15),
+                singles(5),
+                singles(5),
+                1.0,
+                0.1,
+                1.0,
+            ],
+        ),
+    }
+
+
+INTEGERS = st.integers(-5, 60) | st.sampled_from([2**31 - 1, -(2**31), 2**40, 2**63 - 1, -(2**63)])
+JUNK = st.one_of(
+    INTEGERS,
+    st.floats(),
+    st.sampled_from([None, "text", [], [[1], [1, 2]], TREE, 2**80]),
+    arrays.arrays(arrays.scalar_dtypes(), arrays.array_shapes(min_dims=0, min_side=0, max_side=4)),
+)
+
+
+def spoilt(argument, data):
+    if not isinstance(argument, np.ndarray) or data.draw(st.integers(0, 4)) == 0:
+        return data.draw(JUNK)
+    if data.draw(st.booleans()):
+        unaligned = np.frombuffer(bytearray(b"\0" + argument.tobytes()), argument.dtype, offset=1)
+        forms = [argument[:-1], argument[:0], argument[::-1], argument[None], argument.T, unaligned]
+        return forms[data.draw(st.integers(0, 5))]
+    argument = (
+        argument.astype(np.int64)
+        if argument.dtype == np.int32 and data.draw(st.booleans())
+        else argument
+    )
+    value = data.draw(st.floats(width=32) if argument.dtype.kind == "f" else INTEGERS)
+    argument.flat[data.draw(st.integers(0, argument.size - 1))] = np.array(value).astype(
+        argument.dtype
+    )
+    return argument
+
+
+@pytest.mark.parametrize("name", calls())
+@settings(max_examples=150)
+@given(data=st.data())
+def test_spoilt_arguments_never_crash_the_process(name, data):
+    function, arguments = calls()[name]
+    function(*calls()[name][1])
+    for index in data.draw(st.sets(st.integers(0, len(arguments) - 1), min_size=1, max_size=2)):
+        arguments[index] = spoilt(arguments[index], data)
+    if name == "replicate" and isinstance(arguments[1], int):
+        arguments[1] = min(arguments[1], 100)  # Billions of steps are valid, but slow.
+    with contextlib.suppress(ValueError, TypeError):
+        function(*arguments)
+
+
+@pytest.mark.parametrize(
+    ("name", "index", "value"),
+    [
+        ("plan", 0, 2),
+        ("plan", 1, np.ones(12)),
+        ("plan", 1, np.full(13, np.nan)),
+        ("tree", 0, np.arange(58)),
+        ("tree", 1, np.zeros(58)),
+        ("tree", 5, np.full(58, np.inf)),
+        ("history", 0, 58),
+        ("locate", 0, [0, 0]),
+        ("inspect", 0, [0, 1, 0]),
+        ("goofspiel", 0, 1),
+        ("rollout", 0, None),
+        ("rollout", 1, np.full(12, 12, np.int32)),
+        ("rollout", 2, np.full(13, np.nan)),
+        ("rollout", 5, np.array([0, 1])),
+        ("rollout", 7, np.ones((12, 1))),
+        ("rollout", 7, np.full((12, 2), np.nan)),
+        ("rollout", 8, np.zeros(12, bool)),
+        ("batch", 3, np.array([0, 2])),
+        ("set_priorities", 0, np.zeros(6, np.float32)),
+        ("set_priorities", 1, np.array([0, 3])),
+        ("set_priorities", 2, np.array([1, np.nan])),
+        ("sample_priorities", 0, np.zeros(4)),
+        ("replicate", 0, np.full((2, 2), np.nan)),
+        ("replicate", 3, 0.5),
+        ("categorical_loss", 4, np.zeros((2, 2), bool)),
+        ("categorical_loss", 7, np.array([0, 2])),
+        ("noisy_adam_step", 3, singles(3, 3)),
+    ],
+)
+def test_a_wrong_shape_type_index_or_nan_raises(name, index, value):
+    function, arguments = calls()[name]
+    arguments[index] = value
+    with pytest.raises((ValueError, TypeError)):
+        function(*arguments)

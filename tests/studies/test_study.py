@@ -1,0 +1,177 @@
+import csv
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+import yaml
+from scipy import stats
+
+from fpsro.presets import presets_folder
+from fpsro.studies.folder import folder_name
+from fpsro.studies.plan import read_study
+from fpsro.studies.results import RunResult
+from tests.conftest import run_command
+from tests.running import SMALL, metrics_in
+
+NASTY = "=<b>$\\x$/../é"
+STUDY = {
+    "config": "kuhn",
+    "seeds": [0, 1, 2],
+    "overrides": {
+        "trainer.max_epochs": 5,
+        **{f"model.oracle.{key}": v for key, v in SMALL.items()},
+    },
+    "arms": {"psro": {"model.initializer": "Latest"}, NASTY: {"model.initializer.start": 2}},
+}
+
+
+def write_study(path="study.yaml", **changes):
+    Path(path).write_text(
+        yaml.safe_dump(STUDY | changes, sort_keys=False, allow_unicode=True), "utf-16"
+    )
+    return path
+
+
+@pytest.fixture(scope="module")
+def finished(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("study")
+    run_command("study", write_study(folder / "study.yaml"), "--out", folder / "out", "--workers=2")
+    return folder / "out"
+
+
+def test_a_studys_run_equals_the_same_run_from_fit(finished, kuhn_run):
+    assert metrics_in(finished / folder_name(NASTY) / "seed_0") == metrics_in(kuhn_run)
+    assert metrics_in(finished / "psro" / "seed_0") != metrics_in(kuhn_run)
+
+
+def test_the_report_needs_no_checkpoint_and_its_intervals_are_students(cli, finished):
+    shutil.copytree(
+        finished, "out", ignore=shutil.ignore_patterns("*.ckpt", "events.*", "figures", "*.html")
+    )
+    arms = cli("report", "out", "--json").json["arms"]
+    first, second = (
+        [
+            float(metrics_in(f"out/{folder_name(arm)}/seed_{seed}")[-1]["exploitability"])
+            for seed in range(3)
+        ]
+        for arm in STUDY["arms"]
+    )
+    final, gap = arms["psro"]["final"]["exploitability"], arms[NASTY]["difference"]
+    assert (final["low"], final["high"]) == pytest.approx(
+        stats.ttest_1samp(first, 0).confidence_interval()
+    )
+    assert (gap["low"], gap["high"]) == pytest.approx(
+        stats.ttest_rel(second, first).confidence_interval()
+    )
+    names = {
+        f"{name}.{kind}"
+        for name in ("final", "curves_iterations", "curves_episodes", "curves_seconds")
+        for kind in ("png", "pdf")
+    }
+    assert {path.name for path in Path("out/figures").iterdir()} == names
+
+
+def test_an_arms_name_stays_text_and_inside_the_folder(finished):
+    assert sorted(path.name for path in finished.parent.iterdir()) == ["out", "study.yaml"]
+    assert len(list(finished.glob("*/seed_*/result.json"))) == 6
+    page = (finished / "report.html").read_text("utf-8")
+    assert "=&lt;b&gt;" in page and "<b>" not in page
+    for name in ("summary.csv", "runs.csv"):
+        with (finished / name).open(encoding="utf-8-sig") as file:
+            assert {row["arm"] for row in csv.DictReader(file)} == {"psro", "'" + NASTY}
+
+
+@pytest.mark.parametrize(
+    "arm", ["..", ".", "/etc", "a/b", "a\\b", "report.html", "study.json", "figures", "NUL", "a\n"]
+)
+def test_an_unsafe_name_is_encoded(arm):
+    name = folder_name(arm)
+    assert name != arm and Path(name).name == name and not name.startswith(".")
+    assert folder_name(name) != name
+
+
+def test_run_again_it_skips_finished_runs_resumes_broken_ones_and_outlives_a_failure(cli, finished):
+    shutil.copytree(finished, "out")
+    shutil.rmtree("out/psro/seed_1")
+    cli(
+        "fit",
+        "--config=out/psro/seed_0/config.yaml",
+        "--seed_everything=1",
+        "--trainer.max_epochs=2",
+        "--trainer.default_root_dir=out/psro/seed_1",
+    )
+    first_row = Path("out/psro/seed_1/metrics.csv").read_text().splitlines()[1]
+    arms = {"diverges": {"model.oracle.learning_rate": 1e30}, **STUDY["arms"]}
+    result = cli("study", write_study(arms=arms), "--out=out", "--workers=1", status=1)
+    assert "5 finished before, 4 to go" in result.out and "3 of the runs failed" in result.err
+    assert result.out.count("FAILED: training diverged") == 3
+    assert "failed: training diverged" in Path("out/report.html").read_text("utf-8")
+    assert metrics_in("out/psro/seed_1") == metrics_in(finished / "psro" / "seed_1")
+    assert (
+        Path("out/psro/seed_1/metrics.csv").read_text().splitlines()[1] == first_row
+    )  # Its seconds too.
+
+
+def test_changed_settings_are_named_and_nothing_is_touched(cli, finished):
+    shutil.copytree(finished, "out")
+    message = cli(
+        "study", write_study(), "--out=out", "--set=model.oracle.epsilon=0.5", status=2
+    ).err
+    assert (
+        "arm 'psro' have changed" in message and "model.oracle.epsilon was 0.2, is 0.5" in message
+    )
+    assert json.loads(Path("out/study.json").read_text()) == json.loads(
+        (finished / "study.json").read_text()
+    )
+    assert "0 to go" in cli("study", write_study(), "--out=out").out
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        (
+            {"arms": {"a": {}, "b": {"model.oracle.epsilon": 2}}},
+            "arm 'b': model.oracle.epsilon must be",
+        ),
+        ({"arms": {"a": {"model.initialiser": "Latest"}}}, "Did you mean 'model.initializer'"),
+        ({"arms": {"a": {"seed_everything": 1}}}, "cannot set seed_everything"),
+        ({"arms": {"a": {}, "A": {}}}, "differ only in case"),
+        ({"arms": {"a": "Latest"}}, "must be a mapping"),
+        ({"arms": {}}, "needs `arms`"),
+        ({"seeds": [1, 1]}, "listed twice"),
+        ({"seeds": 3}, "list of seeds"),
+        ({"seed": [1]}, "Did you mean 'seeds'"),
+        ({"config": "khun"}, "Did you mean 'kuhn'"),
+    ],
+)
+def test_a_study_is_checked_in_full_before_anything_runs(cli, changes, message):
+    assert message in cli("study", write_study(**changes), "--out=out", status=2).err
+    assert not Path("out").exists()
+
+
+def test_a_final_value_averages_the_window_within_the_last_tenth():
+    rows = [
+        {"iteration": i, "episodes": 100 * i, "score": float(i), "rare": None} for i in range(1, 41)
+    ]
+    run = RunResult(rows, {"rare": 7.0})
+    assert [run.final_value("score", window) for window in (1, 2, 10)] == [
+        40,
+        39.5,
+        np.mean([37, 38, 39, 40]),
+    ]
+    assert run.final_value("rare", 10) == 7
+
+
+def test_shipped_studies_are_valid_and_give_an_arms_name_one_meaning_per_preset():
+    meanings = {}
+    for path in sorted(presets_folder().glob("studies/*.yaml")):
+        study = yaml.safe_load(path.read_text("utf-8"))
+        for name, arm in study["arms"].items():
+            meaning = study.get("overrides"), arm
+            assert meanings.setdefault((str(study["config"]), name), meaning) == meaning, (
+                path,
+                name,
+            )
+    assert [arm.name for arm in read_study("leduc").arms] == ["psro", "fusion", "psd", "psd_fusion"]
