@@ -348,6 +348,14 @@ void BindNumerics(py::module_& m) {
         Distinct(Data(values, {values.size()}), values.size(), positions.mutable_data());
     return py::make_tuple(ToArray(distinct), positions);
   });
+  m.def("distinct_rows", [](const Array<float>& table) {
+    Require(table.ndim() == 2 && table.shape(1) > 0, "the table is rows x features");
+    const py::ssize_t rows = table.shape(0), width = table.shape(1);
+    Array<int64_t> positions(rows);
+    const auto firsts = DistinctRows(reinterpret_cast<const char*>(Data(table, {rows, width})),
+                                     rows, width * sizeof(float), positions.mutable_data());
+    return py::make_tuple(ToArray(firsts), positions);
+  });
   m.def("project_on_simplex", [](const Array<double>& point, double floor) {
     Finite(point, point.size());
     auto projected = Vector(point);

@@ -37,10 +37,13 @@ def check_memory(oracle: Oracle, members: int) -> None:
         activations = 12 * oracle.batch_size * sum(width for _, width in oracle.architecture.shapes)
         needs["model.oracle.hidden"] = _WORKING_COPIES * weights + activations
         needs["model.oracle.buffer_size"] = 2 * oracle.buffer_size * slot
-    needs["trainer.max_epochs"] = members * member + 48 * members**2
+    # If a learner and a hundred members would not fit, fewer iterations are not the cure.
+    fits = sum(needs.values()) + 100 * member < available_memory() or not needs
+    culprit = "trainer.max_epochs" if fits else max(needs, key=needs.__getitem__)
+    needs["members"] = members * member + 48 * members**2
     if (total := sum(needs.values())) > (memory := available_memory()):
         raise FpsroError(
             f"this run would need about {total / 1e9:,.1f} GB for {members:,} members and their "
             f"training, and {memory / 1e9:,.1f} GB is available. "
-            f"Lower {max(needs, key=needs.__getitem__)}."
+            f"Lower {culprit}."
         )

@@ -10,6 +10,8 @@ from fpsro.errors import FpsroError
 from fpsro.games import Actor, ExactGame, Game, Mixture, SequentialGame, SteppedGame
 from fpsro.oracles import DQN, Learner, Oracle, QLearning, Task
 
+_BUFFER_BYTES = 200_000_000
+
 
 class Estimate(NamedTuple):
     """A mean with its standard error, which is 0 if the mean is exact."""
@@ -56,6 +58,17 @@ def head_to_head(
     return _mean_of_two(first, second), first, second
 
 
+def _responder(oracle: Oracle, game: SequentialGame, episodes: int | None) -> QLearning:
+    """Return the run's oracle, set for one strong response from scratch, which tightens the bound."""
+    responder = copy.copy(oracle) if isinstance(oracle, QLearning) else DQN().to(oracle.device)
+    responder.episodes = episodes or responder.episodes
+    responder.learning_rate_decay, responder.epsilon = 1.0, max(responder.epsilon, 0.2)
+    affordable = _BUFFER_BYTES // (4 * game.num_features + game.num_actions)
+    responder.buffer_size = max(responder.buffer_size, min(100_000, affordable))
+    responder.attach(game)
+    return responder
+
+
 def approximate_exploitability(
     oracle: Oracle,
     solution: Sequence[Mixture],
@@ -73,10 +86,7 @@ def approximate_exploitability(
             f"{game.source.name} has no episodes to train a response on, and its exact "
             "exploitability is cheap. Leave out --approximate."
         )
-    responder = copy.copy(oracle) if isinstance(oracle, QLearning) else DQN().to(oracle.device)
-    responder.episodes = training_episodes or responder.episodes
-    responder.learning_rate_decay = 1.0  # A response that has settled gives a tighter bound.
-    responder.attach(game)
+    responder = _responder(oracle, game, training_episodes)
     gains = []
     for seat in (0, 1):
         weights = responder.new_weights(rng)

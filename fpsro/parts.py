@@ -67,6 +67,7 @@ def flattened(settings: Any, key: str = "") -> dict[str, Any]:
 def subclasses(base: type) -> dict[str, type]:
     """Return the imported classes that can stand for `base`, by short name."""
     found: dict[str, type] = {}
+    cls: type
     for cls in type.__subclasses__(base):
         named = {} if inspect.isabstract(cls) else {cls.__name__: cls}
         found = subclasses(cls) | named | found

@@ -219,5 +219,5 @@ class _IterationCounter(torch.optim.Optimizer):
     def __init__(self) -> None:
         super().__init__([torch.zeros(0)], {})
 
-    def step(self, closure: Callable[[], float] | None = None) -> Any:  # type: ignore[override]
+    def step(self, closure: Callable[[], float] | None = None) -> Any:
         return closure and closure()

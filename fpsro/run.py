@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from open_spiel.python.policy import Policy
 
 SCORING_EPISODES = 20_000
+_BUDGETS = 5  # A response from scratch needs more episodes than one from a warm start.
 
 
 class Run:
@@ -80,12 +81,12 @@ class Run:
         seed: int = 0,
     ) -> Estimate:
         """Return (mean, standard error) of a lower bound, from one trained response per seat."""
-        if training_episodes is not None:
-            count("the number of training episodes", training_episodes)
+        if training_episodes is None:
+            training_episodes = _BUDGETS * getattr(self._oracle, "episodes", 20_000)
         return matches.approximate_exploitability(
             self._oracle,
             self._mixtures(solution, softmax),
-            training_episodes,
+            count("the number of training episodes", training_episodes),
             count("the number of episodes", episodes, 2, 10**8),
             stream(count("the seed", seed, 0), "approximate"),
         )

@@ -109,6 +109,7 @@ def set_loop_position(trainer: Trainer, iteration: int) -> None:
     """Make the Trainer's epoch and step counts equal the iterations done."""
     loop = trainer.fit_loop
     for tracker in (loop.epoch_progress.current, loop.epoch_progress.total):
-        tracker.ready = tracker.started = tracker.processed = tracker.completed = iteration
+        for stage in ("ready", "started", "processed", "completed"):
+            setattr(tracker, stage, iteration)
     steps = loop.epoch_loop.manual_optimization.optim_step_progress.total
     steps.ready = steps.completed = iteration

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 import fpsro
-from tests.running import ROOT, TINY, metrics_in
+from tests.running import ROOT, metrics_in
 
 
 @pytest.fixture(autouse=True)
@@ -59,8 +59,8 @@ def test_a_users_game_is_solved_to_its_closed_form(cli):
     cli(
         "fit",
         "--import=my_game",
+        "--config=kuhn",
         "--model.game=bluff",
-        *TINY,
         "--trainer.max_epochs=12",
         "--seed_everything=0",
         "--trainer.default_root_dir=a",

@@ -39,9 +39,7 @@ class ShowProgress(Callback):
         if sys.stdout.isatty():
             columns = BarColumn(bar_width=None), TextColumn("{task.description}", markup=False)
             self._bar = Progress(*columns, console=Console(), refresh_per_second=2, expand=True)
-            self._task = self._bar.add_task(
-                "starting", total=1, completed=self._done(trainer, pl_module)
-            )
+            self._task = self._bar.add_task("starting", total=1)
             self._bar.start()
 
     def _done(self, trainer: Trainer, module: Any) -> float:

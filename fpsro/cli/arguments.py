@@ -70,7 +70,10 @@ def _parsers() -> tuple[_Parser, dict[str, Any]]:
         "--approximate", action="store_true", help="train responses for a lower bound"
     )
     evaluate.add_argument(
-        "--training-episodes", type=int, metavar="N", help="each one's budget (default: the run's)"
+        "--training-episodes",
+        type=int,
+        metavar="N",
+        help="each one's budget (default: 5 of the run's responses)",
     )
     sampling(evaluate, "episodes per seat on which those responses are scored")
 

@@ -18,7 +18,8 @@ Rows = Sequence[Mapping[str, Any]]
 
 def _column(rows: Rows, key: str) -> tuple[np.ndarray, np.ndarray]:
     kept = [(row["iteration"], row[key]) for row in rows if row.get(key) is not None]
-    return tuple(np.array(kept, float).reshape(-1, 2).T)
+    points = np.array(kept, float).reshape(-1, 2)
+    return points[:, 0], points[:, 1]
 
 
 def _has(rows: Rows, key: str) -> bool:
@@ -112,7 +113,14 @@ def trajectories(details: Rows) -> Figure:
     axes.add_collection(lines)
     ends = np.array([path[-1] for _, path in paths])
     axes.scatter(
-        *ends.T, c=iterations, norm=norm, s=14, edgecolors="white", linewidths=0.4, zorder=3
+        ends[:, 0],
+        ends[:, 1],
+        c=iterations,
+        norm=norm,
+        s=14,
+        edgecolors="white",
+        linewidths=0.4,
+        zorder=3,
     )
     label(axes, "x", "y", "Learners' paths over the humps; a dot is a member")
     figure.colorbar(lines, label="iteration")

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import torch
 from lightning import Trainer
+from lightning.pytorch.accelerators import AcceleratorRegistry
 from lightning.pytorch.callbacks import Checkpoint
 from lightning.pytorch.loggers import TensorBoardLogger
 from lightning.pytorch.plugins.environments import LightningEnvironment
@@ -63,6 +64,18 @@ def check_trainer(options: dict[str, Any]) -> None:
         one_of("trainer.precision", str(options["precision"]), COMPUTE_TYPES)
 
 
+def _check_accelerator(accelerator: Any) -> None:
+    """Apart from `check_trainer`: a study's driver may lack the GPU that its workers have."""
+    if isinstance(accelerator, str) and accelerator != "auto":
+        known = AcceleratorRegistry.available_accelerators()
+        present = {name for name in known if AcceleratorRegistry.get(name).is_available()}
+        if accelerator not in present | ({"gpu"} if present & {"cuda", "mps"} else set()):
+            raise FpsroError(
+                f"trainer.accelerator cannot be {accelerator!r}: this machine has "
+                f"{' and '.join(sorted(present))}."
+            )
+
+
 @contextmanager
 def _lightning_quiet() -> Iterator[None]:
     """Silence banners, tips and advice about data loaders, none of which concerns this loop."""
@@ -86,7 +99,7 @@ def _trainer(options: dict[str, Any], files: RunFiles, request: Request, quiet: 
     logger = options["logger"]
     if logger is None or logger is True:
         # TensorBoard hides what a killed run logged after its last checkpoint.
-        purge = {} if files.saved is None else {"purge_step": files.saved + 1}
+        purge: dict[str, Any] = {} if files.saved is None else {"purge_step": files.saved + 1}
         logger = TensorBoardLogger(files.folder, "", "", default_hp_metric=False, **purge)
     ours = {
         "default_root_dir": files.folder,
@@ -123,6 +136,7 @@ def fit(request: Request, quiet: bool = False) -> tuple[PSRO, Path]:
         seed(request.seed)
     model, options = request.build()
     check_trainer(options)
+    _check_accelerator(options["accelerator"])
     folder = request.folder or folders.new_folder(model.game.source.name)
     with locked(folder), _lightning_quiet(), interruptible():
         files = RunFiles(folder)

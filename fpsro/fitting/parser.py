@@ -2,6 +2,7 @@
 
 import inspect
 import re
+import warnings
 from argparse import ArgumentError
 from dataclasses import fields
 from typing import Any
@@ -41,8 +42,8 @@ def _known_keys() -> set[str]:
     for prefix, options in ("scoring", Scoring), ("diagnostics", Diagnostics):
         keys |= {f"model.{prefix}.{field.name}" for field in fields(options)}
     for prefix, base in _BASES.items():
-        for cls in subclasses(base).values():
-            keys |= {f"model.{prefix}.{name}" for name in arguments_of(cls)}
+        for part in subclasses(base).values():
+            keys |= {f"model.{prefix}.{name}" for name in arguments_of(part)}
     return {key for key in keys if not key.startswith("model.before")} - {"model.seed"}
 
 
@@ -94,7 +95,8 @@ def _explain(message: str) -> str:
 class _Parser(LightningArgumentParser):
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         # An abbreviation that works today would break with the next option that is added.
-        super().__init__(*args, **kwargs | {"exit_on_error": False, "allow_abbrev": False})
+        kwargs |= {"exit_on_error": False, "allow_abbrev": False}
+        super().__init__(*args, **kwargs)
 
 
 class FitCLI(LightningCLI):
@@ -124,7 +126,11 @@ class FitCLI(LightningCLI):
 
     def parse_arguments(self, parser: LightningArgumentParser, args: Any) -> None:
         try:
-            self.config = parser.parse_args(args)
+            with warnings.catch_warnings():
+                # We rely on this, and so stay below jsonargparse 5: `--model.oracle Rainbow` keeps
+                # a preset's episodes.
+                warnings.filterwarnings("ignore", r"\s*(Changing class_path|By default only one)")
+                self.config = parser.parse_args(args)
         except ArgumentError as error:
             raise FpsroError(_explain(str(error))) from None
 

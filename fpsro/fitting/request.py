@@ -1,14 +1,17 @@
 """What a `fit` command asks for, read and checked before anything is written."""
 
 import argparse
+import inspect
 import secrets
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import yaml
 
 from fpsro import snapshots, user_modules
+from fpsro.callbacks import Diagnostics, Scoring
 from fpsro.diversity import Diversity
 from fpsro.errors import FpsroError, count
 from fpsro.files import checkpoint as checkpoints
@@ -19,7 +22,7 @@ from fpsro.games.loading import kind_of
 from fpsro.initializers import Initializer
 from fpsro.meta_solvers import MetaSolver
 from fpsro.oracles import Oracle
-from fpsro.parts import build, describe
+from fpsro.parts import Part, build, describe, find_class
 from fpsro.presets import find_config
 from fpsro.psro import MAX_SEED, PSRO
 from fpsro.schedules import Schedule
@@ -31,6 +34,7 @@ _PARTS: dict[str, Any] = {
     "schedule": Schedule,
     "diversity": Diversity,
 }
+_OPTIONS: dict[str, Any] = {"scoring": Scoring, "diagnostics": Diagnostics}
 
 
 @dataclass
@@ -54,7 +58,8 @@ class Request:
     def build(self) -> tuple[PSRO, dict[str, Any]]:
         """Return the checked model, and the Trainer's arguments."""
         model_arguments, trainer_arguments = self.cli.instantiated()
-        model = PSRO(**model_arguments | {"game": self.source, "seed": self.seed})
+        model_arguments |= {"game": self.source, "seed": self.seed}
+        model = PSRO(**model_arguments)
         if trainer_arguments["max_epochs"] not in (None, -1):
             count("trainer.max_epochs", trainer_arguments["max_epochs"])
         model.check_memory(trainer_arguments["max_epochs"])
@@ -125,23 +130,44 @@ def _game_in(config: dict[str, Any]) -> Any:
 
 
 def _saved_config(saved: dict[str, Any]) -> dict[str, Any]:
-    """Return a checkpoint's settings. Building its parts here keeps the parser from importing."""
-    parts = {
-        k: saved["model"][k] and describe(build(saved["model"][k], base))
-        for k, base in _PARTS.items()
+    """Return a checkpoint's settings, rebuilt from checked values.
+
+    The parser imports any class path that it meets, and a checkpoint must never cause an import.
+    """
+    stored, model = saved["model"], {}
+    for key, value in stored.items():
+        if key in _PARTS:
+            model[key] = value and describe(build(value, _PARTS[key]))
+        elif key in _OPTIONS:
+            model[key] = describe(asdict(_OPTIONS[key](**value)))
+        elif isinstance(value, str | int | None) and key in inspect.signature(PSRO).parameters:
+            model[key] = value
+        else:
+            raise ValueError(f"model.{key} is not a setting")
+    for path in _class_paths(model):
+        find_class(path, Part)
+    trainer = saved["trainer"]
+    limit = trainer["max_epochs"] and int(trainer["max_epochs"])
+    return {
+        "model": model,
+        "trainer": {"max_epochs": limit, "precision": str(trainer["precision"])},
     }
-    trainer = {key: saved["trainer"][key] for key in ("max_epochs", "precision")}
-    return {"model": saved["model"] | parts, "trainer": trainer}
 
 
-def _remember_user_classes(value: Any) -> None:
-    """Workers must import the modules that the parser did."""
+def _class_paths(value: Any) -> Iterator[str]:
     if isinstance(value, dict):
-        module = str(value.get("class_path", "")).rpartition(".")[0]
-        if module and module.partition(".")[0] != "fpsro":
+        if "class_path" in value:
+            yield str(value["class_path"])
+        value = list(value.values())
+    for item in value if isinstance(value, list) else ():
+        yield from _class_paths(item)
+
+
+def _remember_user_classes(model: dict[str, Any]) -> None:
+    """Workers must import the modules that the parser did."""
+    for module in (path.rpartition(".")[0] for path in _class_paths(model)):
+        if module.partition(".")[0] != "fpsro":
             user_modules.remember(module)
-        for item in value.values():
-            _remember_user_classes(item)
 
 
 def parse(arguments: list[str], base: dict[str, Any] | None = None) -> Request:
@@ -153,7 +179,7 @@ def parse(arguments: list[str], base: dict[str, Any] | None = None) -> Request:
         (c["ckpt_path"] for c in configs[::-1] if c.get("ckpt_path")), None
     )
     path = checkpoints.locate(str(named)) if named not in (None, "null") else None
-    checkpoint = path and checkpoints.read_checkpoint(path)
+    checkpoint = checkpoints.read_checkpoint(path) if path else None
     saved = checkpoint and checkpoint[checkpoints.KEY]
     if saved and not any(map(_game_in, configs)):
         with checkpoints.unpacking(str(path)):

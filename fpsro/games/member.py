@@ -38,7 +38,7 @@ class Mixture:
 
     def support(self) -> list[tuple[float, Member]]:
         """Return the members that can be drawn, with their probabilities."""
-        return [(float(self.sigma[i]), self.members[i]) for i in np.flatnonzero(self.sigma)]
+        return [(float(self.sigma[i]), self.members[i]) for i in self.sigma.nonzero()[0].tolist()]
 
     def as_softmax(self, temperature: float) -> "Mixture":
         """Return the mixture with each member that it can draw playing a softmax."""

@@ -9,7 +9,7 @@ import torch
 
 from fpsro import _core
 from fpsro.games.base import Source
-from fpsro.games.episodes import Actor, Episodes, Player, SequentialGame, States
+from fpsro.games.episodes import Actor, Episodes, Player, SequentialGame, States, distinct
 from fpsro.games.member import Member
 from fpsro.games.openspiel import Rules, SpielBatch
 from fpsro.seeds import draw_seed
@@ -43,6 +43,13 @@ def sample_actions(probabilities: np.ndarray, rng: np.random.Generator) -> np.nd
     cumulative = probabilities.cumsum(1)
     thresholds = rng.random((len(cumulative), 1)) * cumulative[:, -1:]
     return (cumulative > thresholds).argmax(1)
+
+
+def _first_copies(features: np.ndarray, legal: np.ndarray) -> np.ndarray:
+    """Return for each row an equal one, the first if possible: a network need see it only once."""
+    firsts, positions = _core.distinct_rows(features)
+    copies = firsts[positions]
+    return np.where((legal == legal.take(copies, 0)).all(1), copies, np.arange(len(copies)))
 
 
 class SteppedGame(SequentialGame):
@@ -80,9 +87,12 @@ class SteppedGame(SequentialGame):
             states = States(torch.from_numpy(features), legal)
             deciders = cast[episodes, seats]
             actions = np.empty(len(episodes), np.int64)
+            copies = _first_copies(features, legal)
             for index in np.unique(deciders):
-                rows = np.flatnonzero(deciders == index)
-                actions[rows] = sample_actions(actors[index].probabilities(states, rows), rng)
+                own = np.flatnonzero(deciders == index)
+                rows, positions = distinct(copies[own])
+                probabilities = actors[index].probabilities(states, rows)
+                actions[own] = sample_actions(probabilities.take(positions, 0), rng)
             yield _Move(episodes, seats, features, legal, actions, batch.returns()[episodes])
             batch.step(actions)
 

@@ -66,13 +66,13 @@ def _equilibrium(payoffs: np.ndarray) -> MetaStrategy:
         found.append((nash_conv(payoffs, strategies), strategies))
         if found[-1][0] <= 10 * _AIM:
             break
-    gap, strategies = min(found, key=lambda pair: pair[0], default=(np.inf, None))
-    if strategies is None or not gap <= TOLERANCE / 2:
+    gap, closest = min(found, key=lambda pair: pair[0], default=(np.inf, None))
+    if closest is None or not gap <= TOLERANCE / 2:
         raise RunFailure(
             "no solver found an equilibrium of the {} x {} payoff matrix. ".format(*payoffs.shape)
             + "The meta-solver PRD needs no linear programme."
         )
-    return strategies
+    return closest
 
 
 def _grow(payoffs: np.ndarray, previous: MetaStrategy) -> MetaStrategy:

@@ -33,6 +33,7 @@ class Adam:
     def step(self, gradient: Tensor, learning_rate: float, clip: float | None = None) -> None:
         """Take a step, with the gradient scaled down to the norm `clip` if it is longer."""
         self.count_step()
+        excess = gradient.dot(gradient).sqrt_().div_(clip).clamp_(min=1) if clip else None
         torch._fused_adam_(
             [self.weights],
             [gradient],
@@ -47,5 +48,5 @@ class Adam:
             eps=1e-8,
             amsgrad=False,
             maximize=False,
-            grad_scale=clip and gradient.dot(gradient).sqrt_().div_(clip).clamp_(min=1),
+            grad_scale=excess,
         )

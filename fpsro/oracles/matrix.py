@@ -43,7 +43,7 @@ class MatrixStep(Oracle):
         super().attach(game, reward_headroom)
 
     def new_weights(self, rng: np.random.Generator, scheme: str = "uniform") -> Tensor:
-        weights = rng.random(self.game.num_weights)
+        weights = rng.random((self.game.num_weights,))
         for span in self.game.spans:
             weights[span] /= weights[span].sum()
         return torch.from_numpy(weights).float().to(self.device)

@@ -143,7 +143,8 @@ class QLearning(Oracle):
         session = self._open(learner, task)
         played = first = round(learner.progress * self.episodes)
         last = round((learner.progress + task.share) * self.episodes)
-        outcome = Outcome(*np.zeros((2, len(task.opponents.members))), last - first, updates=0)
+        totals, counts = np.zeros((2, len(task.opponents.members)))
+        outcome = Outcome(totals, counts, episodes=last - first, updates=0)
         losses = []
         while played < last:
             count = min(self.target_interval * self.episodes_per_update, last - played)
@@ -179,7 +180,7 @@ class QLearning(Oracle):
             ),
             task.rng,
             shaping,
-            ensemble=learner.guide and self._ensemble(learner.guide),
+            ensemble=self._ensemble(learner.guide) if learner.guide else None,
             progress=learner.progress,
         )
 

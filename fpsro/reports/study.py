@@ -37,7 +37,7 @@ def _span(interval: Interval | None) -> str | None:
 
 def _with_error(interval: Interval | None) -> str | None:
     if interval is None or interval.high is None:
-        return interval and cell(interval.mean)
+        return cell(interval.mean) if interval else None
     return f"{cell(interval.mean)} ± {interval.high - interval.mean:.2g}"
 
 

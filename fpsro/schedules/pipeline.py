@@ -38,7 +38,8 @@ class Pipeline(Schedule):
 
     def run(self, iteration: Iteration) -> None:
         sides, active = iteration.population.sides, iteration.active
-        standing, tasks = iteration.standing, []
+        standing = iteration.standing
+        tasks: list[Task] = []
         for level in range(max(self.learners, len(active) // len(sides))):
             if level > 0:
                 below = active[(level - 1) * len(sides) : level * len(sides)]

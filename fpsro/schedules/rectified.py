@@ -23,7 +23,9 @@ class Rectified(Schedule):
         for side in population.sides:
             payoffs, opponents = population.payoffs(side), iteration.standing.opponents(side)
             value = meta[side] @ payoffs @ opponents.sigma
-            parents = np.flatnonzero(meta[side] > self.threshold).tolist() or [meta[side].argmax()]
+            parents = np.flatnonzero(meta[side] > self.threshold).tolist() or [
+                int(meta[side].argmax())
+            ]
             for parent in parents:
                 weights = opponents.sigma * (payoffs[parent] >= value - tie)
                 sigma = weights / weights.sum() if weights.any() else opponents.sigma

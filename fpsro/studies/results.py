@@ -53,7 +53,8 @@ class RunResult:
 
     def curve(self, axis: str, metric: str) -> tuple[np.ndarray, np.ndarray]:
         kept = [(row[axis], row[metric]) for row in self.rows if row.get(metric) is not None]
-        return tuple(np.array(kept, float).reshape(-1, 2).T)
+        points = np.array(kept, float).reshape(-1, 2)
+        return points[:, 0], points[:, 1]
 
     def final_value(self, metric: str, window: int = 1) -> float | None:
         """Return the mean of the last `window` iterations, of those in the run's last tenth."""

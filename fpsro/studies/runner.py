@@ -82,7 +82,7 @@ def _update_manifest(study: Study, out: Path) -> None:
     for run in reopened:
         (run / layout.RESULT_FILE).unlink(missing_ok=True)
     latest = {"arms": [arm.name for arm in study.arms], "seeds": study.seeds}
-    latest |= {"metric": study.metric, "window": study.window}  # type: ignore[dict-item]
+    latest |= {"metric": study.metric, "window": study.window}
     layout.write_record(out / layout.MANIFEST_FILE, {"latest": latest, "arms": known})
 
 

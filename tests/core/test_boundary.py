@@ -73,6 +73,7 @@ def calls():
         "set_priorities": (_core.set_priorities, [np.zeros(6), ints.copy(), np.ones(2)]),
         "sample_priorities": (_core.sample_priorities, [np.array([0.0, 2, 1, 1]), 3, 0]),
         "distinct": (_core.distinct, [ints.copy()]),
+        "distinct_rows": (_core.distinct_rows, [singles(3, 2)]),
         "project_on_simplex": (_core.project_on_simplex, [np.ones(3), 0.1]),
         "replicate": (_core.replicate, [np.eye(3), 5, 0.1, 0.01]),
         "categorical_loss": (

@@ -68,6 +68,8 @@ def test_a_foreign_or_newer_file_is_refused_by_name_and_runs_nothing(cli, conten
         },
         {"scoring": {"class_path": "planted.Thing"}},
         {"diagnostics": "planted.Thing"},
+        {"diagnostics": {"shortfall": {"class_path": "planted.Thing"}}},
+        {"oracle.class_path": "planted.Thing"},
         {"game": "planted"},
     ],
     ids=str,

@@ -6,7 +6,7 @@ import shlex
 from typing import NamedTuple
 
 from fpsro.files.matrix.model import MAX_ENTRIES, Unreadable
-from fpsro.files.matrix.numbers import is_missing, is_number
+from fpsro.files.matrix.numbers import is_missing, is_name, is_number
 
 _WIDE_GAP, _SPACE = "  ", " "
 # In order of precedence: a comma or a space inside a cell is common, a tab is not.
@@ -53,6 +53,8 @@ def _looks_like_a_row(cells: list[str], separator: str) -> bool:
     if len(words) > 1 and all(map(is_number, words)) and not is_number(cells[0]):
         return False  # Spaces separate too.
     rest = cells[1:_SAMPLED_CELLS]
+    if len(rest) > 1 and is_number(rest[0]) and is_name(rest[-1]):
+        rest.pop()  # Names or remarks on the right.
     if separator == "," and any(" " in cell for cell in rest):
         return False
     return any(map(is_number, rest)) and all(is_number(c) or is_missing(c) for c in rest)

@@ -1,0 +1,65 @@
+# Every target sets up what it needs in .venv, and rebuilds the extension after an edit to C++.
+PYTHON ?= python3
+BIN := .venv/bin
+PIP := $(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt
+EDITABLE := $(PIP) --no-build-isolation --config-settings build-dir=build/dev
+CPP := $(wildcard cpp/*.cc cpp/*.h cpp/games/*)
+
+.PHONY: install demo test lint format bench scaling all-games sanitize fuzz kills release-check
+
+.venv/.installed: pyproject.toml constraints.txt CMakeLists.txt $(CPP)
+	test -x $(BIN)/python || $(PYTHON) -m venv .venv
+	$(PIP) scikit-build-core pybind11 cmake ninja
+	$(EDITABLE) --editable .
+	touch $@
+
+.venv/.extra-%: pyproject.toml | .venv/.installed
+	$(EDITABLE) --editable '.[$*]'
+	touch $@
+
+install: .venv/.installed
+
+demo: install
+	$(BIN)/fpsro fit --config leduc --trainer.max_epochs 40 --seed_everything 0
+
+test: install .venv/.extra-dev
+	$(BIN)/pytest --quiet --numprocesses 2 --dist loadfile
+
+lint: install .venv/.extra-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/clang-format --dry-run --Werror $(CPP)
+
+format: install .venv/.extra-dev
+	$(BIN)/ruff check --fix-only .
+	$(BIN)/ruff format .
+	$(BIN)/clang-format -i $(CPP)
+
+# About an hour, most of it the peer's; `make bench ROWS=leduc_response` runs one row.
+bench: install .venv/.extra-bench
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.speed $(ROWS)
+
+scaling: install
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.scaling $(ROWS)
+
+all-games: install
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python scripts/all_games.py
+
+kills: install
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python scripts/kills.py
+
+fuzz: install
+	$(PIP) atheris
+	$(BIN)/python scripts/fuzz_matrix.py -max_total_time=120 -max_len=600 -artifact_prefix=build/
+
+# Python itself is not built with the sanitizer, so its runtime is preloaded and leaks are not sought.
+sanitize: install .venv/.extra-dev
+	$(BIN)/cmake -S . -B build/sanitize -DFPSRO_SANITIZE=ON -DPython_EXECUTABLE=$(abspath $(BIN))/python \
+		-Dpybind11_DIR="$$($(BIN)/python -m pybind11 --cmakedir)"
+	$(BIN)/cmake --build build/sanitize --parallel 2
+	LD_PRELOAD="$$($(CXX) -print-file-name=libasan.so) $$($(CXX) -print-file-name=libstdc++.so)" \
+		ASAN_OPTIONS=detect_leaks=0 $(BIN)/python scripts/sanitized_tests.py build/sanitize
+
+release-check:
+	PYTHON=$(PYTHON) bash scripts/release_check.sh

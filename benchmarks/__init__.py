@@ -1,0 +1,1 @@
+"""Speed and scaling measurements. docs/performance.md has the method and the figures."""

@@ -1,0 +1,234 @@
+"""`make bench`: each row beside its peer, in turns, on one thread. Name rows to run only those."""
+
+import argparse
+import functools
+import statistics
+import tempfile
+import time
+from collections.abc import Callable
+from typing import Any, NamedTuple
+from unittest import mock
+
+import numpy as np
+import pyspiel
+import torch
+
+from benchmarks.products import products_of
+from fpsro import PSRO, _core
+from fpsro.export import policy_data
+from fpsro.fitting.launch import fit
+from fpsro.fitting.request import parse
+from fpsro.games import Member, Mixture, load_game
+from fpsro.games.stepped import Batch
+from fpsro.oracles import fused
+from fpsro.processor import configured_processor
+from fpsro.schedules import Iteration
+from fpsro.state import State
+
+Work = Callable[[], object]
+
+
+class Row(NamedTuple):
+    """
+    Attributes:
+        build: Returns our work and the peer's.
+        repeats: How often the peer runs. Ours runs before and after each time.
+        is_floor: The peer is a part of our own work, so the ratio is ours over the peer's.
+    """
+
+    build: Callable[[], tuple[Work, Work]]
+    repeats: int
+    is_floor: bool = False
+
+
+def _iteration(model: PSRO, state: State) -> Iteration:
+    iteration = Iteration(state, model.seed, model.oracle, model.initializer, model.meta_solver)
+    model.schedule.run(iteration)
+    return iteration
+
+
+@functools.cache
+def _warmed_up(preset: str, iterations: int) -> tuple[PSRO, State]:
+    """Early responses meet few distinct states, which would flatter us."""
+    model = parse([f"--config={preset}", "--seed_everything=0"]).build()[0]
+    state = State.first(model.oracle, model.shared, model.seed)
+    for _ in range(iterations):
+        state = _iteration(model, state).finish()
+    return model, state
+
+
+def _response(preset: str) -> Work:
+    model, state = _warmed_up(preset, 3 if "dice" in preset else 20)
+    return lambda: _iteration(model, state)
+
+
+def response_and_peer(preset: str) -> tuple[Work, Work]:
+    from benchmarks.peer import Peer
+
+    return _response(preset), Peer(_warmed_up(preset, 20)[0].oracle).response
+
+
+def run_and_peer() -> tuple[Work, Work]:
+    from benchmarks.peer import Peer
+
+    def ours() -> PSRO:
+        with tempfile.TemporaryDirectory() as folder:
+            arguments = ["--config=leduc", "--seed_everything=0", "--trainer.max_epochs=20"]
+            return fit(parse([*arguments, f"--trainer.default_root_dir={folder}"]), quiet=True)[0]
+
+    return ours, lambda: Peer(_warmed_up("leduc", 20)[0].oracle).run(20, payoff_episodes=1_000)
+
+
+def nash_conv_and_peer(preset: str) -> tuple[Work, Work]:
+    game = _warmed_up(preset, 0)[0].game
+    table = np.random.default_rng(0).random(game.states.legal.shape) * game.states.legal
+    table /= table.sum(1, keepdims=True)
+
+    def ours() -> float:
+        plans = [game.tree.plan(seat, game.table_behaviour(seat, table)) for seat in (0, 1)]
+        return sum(game.best_response_value(1 - seat, plans[seat]) for seat in (0, 1))
+
+    member = Member(torch.tensor(np.concatenate([game.table_behaviour(s, table) for s in (0, 1)])))
+    tables = policy_data(game, [Mixture.of(member)] * 2)["policy"]
+    policy = pyspiel.TabularPolicy({k: list(v.items()) for seat in tables for k, v in seat.items()})
+
+    def peer() -> None:
+        assert abs(pyspiel.nash_conv(game.rules.game, policy) - expected) < 1e-9
+
+    expected = ours()
+    return ours, peer
+
+
+def stepping_and_peer(episodes: int = 1_000) -> tuple[Work, Work]:
+    """Both play the first legal card, and fill arrays of features and legal actions."""
+    game = load_game("goofspiel")
+    rules, rng = game.rules, np.random.default_rng(0)
+
+    def ours() -> None:
+        batch: Batch = _core.Batch(rules.native, episodes, 0)
+        while len(legal := batch.observe()[3]):
+            batch.step(legal.argmax(1))
+
+    def peer() -> None:
+        from open_spiel.python.observation import INFO_STATE_OBS_TYPE, make_observation
+
+        # The simultaneous game's observer writes straight into an array: pyspiel's fastest way.
+        spiel = pyspiel.load_game("goofspiel")
+        observer = make_observation(spiel, INFO_STATE_OBS_TYPE)
+        states = [spiel.new_initial_state() for _ in range(episodes)]
+        while not states[0].is_terminal():
+            features = np.empty((episodes, 2, len(observer.tensor)), np.float32)
+            legal = np.zeros((episodes, 2, rules.num_actions), bool)
+            for row, (state, draw) in enumerate(zip(states, rng.random(episodes), strict=True)):
+                outcomes = state.legal_actions()
+                state.apply_action(outcomes[int(draw * len(outcomes))])
+                choices = [state.legal_actions(seat) for seat in (0, 1)]
+                for seat in (0, 1):
+                    observer.set_from(state, seat)
+                    features[row, seat], legal[row, seat, choices[seat]] = observer.tensor, True
+                state.apply_actions([choices[0][0], choices[1][0]])
+
+    return ours, peer
+
+
+def response_and_products(preset: str) -> tuple[Work, Work]:
+    return _response(preset), products_of(_response(preset))
+
+
+def two_threads_and_one(preset: str) -> tuple[Work, Work]:
+    def on_two() -> None:
+        with configured_processor(2):
+            _response(preset)()
+
+    return on_two, _response(preset)
+
+
+def fused_and_plain() -> tuple[Work, Work]:
+    return _response("liars_dice"), mock.patch.object(fused, "can_fuse", lambda *_: False)(
+        _response("liars_dice")
+    )
+
+
+def update_and_autograd() -> tuple[Work, Work]:
+    """One step of the Leduc network on 175 distinct states, by hand and with torch.nn."""
+    from fpsro.oracles.adam import Adam
+    from fpsro.oracles.network import TrainableNetwork
+
+    oracle = _warmed_up("leduc", 0)[0].oracle
+    features, targets = oracle.game.states.features[:175], torch.randn(175, 3)
+    weights = oracle.new_weights(np.random.default_rng(0))
+    network, adam = TrainableNetwork(oracle.architecture, weights), Adam(weights, {})
+    layers = [torch.nn.Linear(rows - 1, outputs) for rows, outputs in oracle.architecture.shapes]
+    module = torch.nn.Sequential(
+        *[m for layer in layers for m in (layer, torch.nn.ReLU(True))][:-1]
+    )
+    optimiser = torch.optim.Adam(module.parameters(), 1e-6, fused=True)
+
+    def by_hand() -> None:
+        adam.step(network.backward(network.forward(features) - targets[..., None]), 1e-6)
+
+    def by_autograd() -> None:
+        optimiser.zero_grad()
+        torch.nn.functional.mse_loss(module(features), targets).backward()
+        optimiser.step()
+
+    return by_hand, by_autograd
+
+
+def _row(build: Callable[..., Any], *arguments: str, repeats: int, is_floor: bool = False) -> Row:
+    return Row(functools.partial(build, *arguments), repeats, is_floor)
+
+
+ROWS = {
+    "leduc_response": _row(response_and_peer, "leduc", repeats=3),
+    "goofspiel_response": _row(response_and_peer, "goofspiel", repeats=2),
+    "leduc_nash_conv": _row(nash_conv_and_peer, "leduc", repeats=5),
+    "goofspiel_nash_conv": _row(nash_conv_and_peer, "goofspiel", repeats=3),
+    "liars_dice_nash_conv": _row(nash_conv_and_peer, "liars_dice", repeats=2),
+    "goofspiel_13_stepping": _row(stepping_and_peer, repeats=5),
+    "leduc_products": _row(response_and_products, "leduc", repeats=9, is_floor=True),
+    "liars_dice_products": _row(response_and_products, "liars_dice", repeats=3, is_floor=True),
+    "goofspiel_two_threads": _row(two_threads_and_one, "goofspiel", repeats=5),
+    "liars_dice_two_threads": _row(two_threads_and_one, "liars_dice", repeats=3),
+    "update_by_hand": _row(update_and_autograd, repeats=9),
+    "rainbow_fused": _row(fused_and_plain, repeats=2),
+    "leduc_run": _row(run_and_peer, repeats=1),
+}
+
+
+def seconds(work: Work, at_least: float = 0.3) -> float:
+    """Return the time of one call, repeating a short one."""
+    started, calls = time.perf_counter(), 0
+    while (elapsed := time.perf_counter() - started) < at_least:
+        work()
+        calls += 1
+    return elapsed / calls
+
+
+def measure(row: Row) -> str:
+    ours, peer = row.build()
+    own, theirs = [seconds(ours)], []
+    for _ in range(row.repeats):
+        theirs.append(seconds(peer))
+        own.append(seconds(ours))
+    ratios = [theirs[i] / own[i + after] for i in range(row.repeats) for after in (0, 1)]
+    ratios = [1 / ratio for ratio in ratios] if row.is_floor else ratios
+    times = " | ".join(f"{statistics.median(samples):.3g} s" for samples in (own, theirs))
+    ratio, low, high = (f"{float(f'{f(ratios):.3g}'):,g}" for f in (statistics.median, min, max))
+    return f"{times} | {ratio}x{' the peer' * row.is_floor} | {low} to {high}"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("rows", nargs="*", metavar="ROW", help=", ".join(ROWS))
+    names = parser.parse_args().rows or list(ROWS)
+    if unknown := set(names) - set(ROWS):
+        parser.error(f"no such row: {', '.join(unknown)}")
+    print("| row | fpsro | peer | ratio | spread |\n| --- | --- | --- | --- | --- |", flush=True)
+    with configured_processor(1):
+        for name in names:
+            print(f"| {name} | {measure(ROWS[name])} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,37 @@
+"""Started by test_ray.py in namespaces of its own: a two-node cluster, a study and a pipeline."""
+
+import fcntl
+import os
+import socket
+import struct
+import sys
+import tempfile
+
+SET_FLAGS, UP_LOOPBACK_RUNNING = 0x8914, 0x49
+
+
+def main():
+    assert [name for _, name in socket.if_nameindex() if name.startswith(("eth", "en", "wl"))] == []
+    with socket.socket() as handle:
+        fcntl.ioctl(handle, SET_FLAGS, struct.pack("16sH22x", b"lo", UP_LOOPBACK_RUNNING))
+
+    from ray.cluster_utils import Cluster
+
+    from fpsro.cli import run
+
+    # The nodes start elsewhere, so that they see neither the driver's files nor its module.
+    here = os.getcwd()  # noqa: PTH109
+    os.chdir(tempfile.mkdtemp())
+    node = {"num_cpus": 1, "object_store_memory": 100_000_000, "node_ip_address": "127.0.0.1"}
+    cluster = Cluster(initialize_head=True, head_node_args=node | {"include_dashboard": False})
+    cluster.add_node(**node)
+    os.chdir(here)
+    try:
+        status = run(["study", "study.yaml", "--out=remote", f"--ray={cluster.address}"])
+        return status or run(["fit", *sys.argv[1:], f"--model.schedule.ray={cluster.address}"])
+    finally:
+        cluster.shutdown()
+
+
+if __name__ == "__main__":
+    sys.exit(main())
