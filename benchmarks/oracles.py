@@ -15,7 +15,7 @@ from fpsro.processor import configured_processor
 SEEDS = (0, 1, 2)
 CASES = [
     ("leduc_poker", DQN, {"episodes": 100_000, "learning_rate_decay": 1.0, "epsilon": 0.2}),
-    ("leduc_poker", Rainbow, {"episodes": 200_000}),
+    ("leduc_poker", Rainbow, {"episodes": 400_000}),
     ("liars_dice", DQN, {"episodes": 100_000, "learning_rate_decay": 1.0, "epsilon": 0.2}),
     ("liars_dice", Rainbow, {"episodes": 200_000}),
 ]

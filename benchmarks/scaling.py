@@ -1,4 +1,4 @@
-"""`make scaling`: runs of ten times the usual size, and what files and plots cost in each preset."""
+"""`make scaling`: runs of ten times the usual size, and the cost of each preset's files."""
 
 import multiprocessing
 import resource
@@ -63,9 +63,7 @@ def measure(arguments: list[str]) -> str:
 
 
 if __name__ == "__main__":
-    print(
-        "| run | nodes | total | iteration in the 2nd tenth | 5th | last | peak memory | files and plots |"
-    )
+    print("| run | nodes | total | iteration: 2nd tenth | 5th | last | memory | files, plots |")
     for run in sys.argv[1:] or RUNS:
         with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
             print(f"| {run} | {process.submit(measure, RUNS[run]).result()} |", flush=True)

@@ -36,7 +36,7 @@ def against_uniform(game: str) -> None:
     rng = np.random.default_rng(0)
     mean, error = head_to_head(run._game, run._mixtures("meta"), [uniform] * 2, 4_000, rng)[0]
     print(
-        f"{game}: {mean:+.3f} ± {error:.3f} against uniform play, after {run.metrics[-1]['seconds']:.0f} s",
+        f"{game}: {mean:+.3f} ± {error:.3f} against uniform play",
         flush=True,
     )
 

@@ -59,7 +59,7 @@ def head_to_head(
 
 
 def _responder(oracle: Oracle, game: SequentialGame, episodes: int | None) -> QLearning:
-    """Return the run's oracle, set for one strong response from scratch, which tightens the bound."""
+    """Return the run's oracle, set for one strong response from scratch: a tighter bound."""
     responder = copy.copy(oracle) if isinstance(oracle, QLearning) else DQN().to(oracle.device)
     responder.episodes = episodes or responder.episodes
     responder.learning_rate_decay, responder.epsilon = 1.0, max(responder.epsilon, 0.2)

@@ -69,7 +69,7 @@ def subclasses(base: type) -> dict[str, type]:
     found: dict[str, type] = {}
     cls: type
     for cls in type.__subclasses__(base):
-        named = {} if inspect.isabstract(cls) else {cls.__name__: cls}
+        named: dict[str, type] = {} if inspect.isabstract(cls) else {cls.__name__: cls}
         found = subclasses(cls) | named | found
     return found
 

@@ -14,7 +14,7 @@ def presets_folder() -> Path:
 def find_config(
     name: str, beside: Path = Path(), shipped: tuple[str, ...] = (".", "methods")
 ) -> Path:
-    """Return the file that `name` is the path of, from `beside` or from here, or else its preset."""
+    """Return the file at `name`, from `beside` or from here, or else the preset of that name."""
     for path in (beside / name, Path(name)):
         if path.exists() and not path.is_dir():
             return path

@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import asdict, replace
+from importlib import import_module
 from typing import Any, Literal
 
 import torch
@@ -188,6 +189,7 @@ class PSRO(LightningModule):
         self._fit_scope.callback(self.schedule.close)
         if not hasattr(self, "state"):
             self.state = State.first(self.oracle, self.shared, self.seed)
+        import_module("cvxpy")  # Now, so that its seconds of loading count as no iteration's.
         elapsed = self.state.metrics[-1]["seconds"] if self.state.metrics else 0.0
         self._started = time.perf_counter() - elapsed
         snapshots.set_loop_position(self.trainer, self.state.iteration)

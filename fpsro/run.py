@@ -129,7 +129,7 @@ class Run:
 
 
 def load(path: str | Path) -> Run:
-    """Open a checkpoint, or a run's folder. That runs no code and imports no module that it names."""
+    """Open a checkpoint, or a run's folder. That runs no code and imports nothing it names."""
     path = checkpoints.locate(path)
     saved = checkpoints.read_checkpoint(path)[checkpoints.KEY]
     with checkpoints.unpacking(path):

@@ -17,9 +17,8 @@ def show(result: dict[str, Any], as_json: bool, notes: Iterable[str] = ()) -> No
     width = max(len(key) for key, value in result.items() if value is not None) + 2
     for key, value in result.items():
         if value is not None:
-            print(
-                f"{key:<{width}}{f'{value:.6g}' if isinstance(value, float) else printable(str(value))}"
-            )
+            text = f"{value:.6g}" if isinstance(value, float) else printable(str(value))
+            print(f"{key:<{width}}{text}")
 
 
 def show_table(rows: Sequence[Sequence[str]]) -> None:

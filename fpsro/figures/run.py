@@ -26,6 +26,12 @@ def _has(rows: Rows, key: str) -> bool:
     return any(row.get(key) is not None for row in rows)
 
 
+def _legend_above(axes: Axes, columns: int) -> None:
+    axes.legend(
+        loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, frameon=False, fontsize="small"
+    )
+
+
 def _lines(axes: Axes, rows: Rows, names: Mapping[str, str], y: str, log: bool = False) -> None:
     names = {key: name for key, name in names.items() if _has(rows, key)}
     for (key, name), style in zip(names.items(), line_styles(len(names)), strict=True):
@@ -39,7 +45,7 @@ def _lines(axes: Axes, rows: Rows, names: Mapping[str, str], y: str, log: bool =
         log_scale_if_wide(axes, np.concatenate([_column(rows, key)[1] for key in names]))
     label(plain(axes), "iteration", y)
     if len(names) > 1:
-        axes.legend(frameon=False, fontsize="small")
+        _legend_above(axes, columns=2 if max(map(len, names.values())) < 28 else 1)
 
 
 def exploitability(rows: Rows) -> Figure:
@@ -162,7 +168,7 @@ def ensemble_distance(rows: Rows) -> Figure:
 
 def side_responses(details: Rows) -> Figure:
     results = [step["side_responses"] for step in details if "side_responses" in step]
-    figure = new_figure(8.0, 3.8)
+    figure = new_figure(8.0, 4.2)
     curves, ends = figure.subplots(1, 2, width_ratios=(3, 2))
     for index, (name, style) in enumerate(zip(results[0], line_styles(5), strict=False)):
         alike = [
@@ -177,9 +183,9 @@ def side_responses(details: Rows) -> Figure:
         ends.plot([first, final], [index, index], color=style["color"])
         ends.plot(first, index, "o", color=style["color"], markerfacecolor="white")
         ends.plot(final, index, "o", color=style["color"])
-    title = f"mean of {len(results)} iteration{'s' * (len(results) > 1)}"
-    label(plain(curves), "episodes", "payoff while training", title)
-    curves.legend(frameon=False, fontsize="small")
+    measure = f"payoff while training, mean of {len(results)} iteration{'s' * (len(results) > 1)}"
+    label(plain(curves), "episodes", measure)
+    _legend_above(curves, columns=3)
     ends.set_yticks(range(len(results[0])), list(results[0]))
     ends.invert_yaxis()
     label(plain(ends), "payoff of greedy play", "start", "first (open) and final (filled)")
@@ -188,7 +194,7 @@ def side_responses(details: Rows) -> Figure:
 
 def cumulative_effect(rows: Rows) -> Figure:
     is_exact = _has(rows, "fused_exploitability")
-    figure = new_figure(8.0 if is_exact else 6.4, 3.8)
+    figure = new_figure(8.0 if is_exact else 6.4, 4.2)
     panels = figure.subplots(1, 1 + is_exact, squeeze=False)[0]
     if is_exact:
         names = {

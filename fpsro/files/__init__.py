@@ -1,1 +1,1 @@
-"""Reading and writing users' files. Nothing here imports torch at load time or runs a file's code."""
+"""Users' files. Only `checkpoint` imports torch, and no file's code is run."""

@@ -12,7 +12,7 @@ from fpsro.files.atomic import make_folder, write_failure
 
 @contextmanager
 def locked(folder: Path) -> Iterator[None]:
-    """Create and hold a folder. The system drops the lock when its process ends, however it does."""
+    """Create and hold a folder. The system drops the lock however its process ends."""
     make_folder(folder)
     lock = FileLock(folder / ".lock", timeout=0)
     try:

@@ -20,7 +20,7 @@ def read_bytes(path: Path, max_bytes: int) -> bytes:
     try:
         with path.open("rb") as file:
             too_large = path.stat().st_size > max_bytes
-            # In pieces, as a pipe has no size, and one large read would reserve all that it may get.
+            # In pieces, as a pipe has no size, and one large read reserves all it may get.
             data = bytearray()
             while not too_large and (piece := file.read(1 << 20)):
                 data += piece

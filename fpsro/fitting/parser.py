@@ -87,7 +87,9 @@ def _explain(message: str) -> str:
     cause = re.sub(r"a typing\.Literal\[(.*?)\]", r"one of \1", cause).replace(
         "a int", "a whole number"
     )
-    if (given := re.search(r"Given value: (.*)", message)) and "Got value" not in cause:
+    if (
+        given := re.search(r"Given value: (?!Namespace)(.*)", message)
+    ) and "Got value" not in cause:
         cause += f". Got value: {given[1]}"
     return f"{key}: {cause}"[:400].removeprefix(": ")
 
@@ -145,5 +147,8 @@ class FitCLI(LightningCLI):
         try:
             built = self.parser.instantiate(self.config)
         except (ValueError, TypeError) as error:
-            raise FpsroError(_explain(str(error))) from None
+            cause: BaseException | None = error
+            while cause is not None and not isinstance(cause, FpsroError):
+                cause = cause.__cause__ or cause.__context__  # The parser wraps a part's own check.
+            raise cause or FpsroError(_explain(str(error))) from None
         return dict(vars(built.model)), dict(vars(built.trainer))

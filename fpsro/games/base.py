@@ -95,7 +95,7 @@ class ExactGame(Game):
             self.best_response_value(1 - seat, self.mixed_plan(seat, solution[seat]))
             for seat in (0, 1)
         )
-        return max(sum(values), 0.0)  # Rounding alone can push the sum below zero.
+        return max(float(sum(values)), 0.0)  # Rounding alone can push the sum below zero.
 
     def payoffs_against(self, seat: int, member: Member, opponents: Sequence[Member]) -> np.ndarray:
         """Return what a member in `seat` earns against each opponent."""

@@ -44,7 +44,8 @@ def _own_cards(rules: Rules, state: Any, seat: int, kind: str) -> str:
         return f"Your card: {_RANKS[dealt[seat] // 2]}.{public}{stakes}"
     own = dealt[seat * len(dealt) // 2 : (seat + 1) * len(dealt) // 2]
     wild = rules.game.get_parameters()["dice_sides"]
-    return f"Your dice: {' '.join(str(face + 1) for face in own)}. A bid is quantity-face; {wild} is wild."
+    faces = " ".join(str(face + 1) for face in own)
+    return f"Your dice: {faces}. A bid is quantity-face; {wild} is wild."
 
 
 def view(rules: Rules, state: Any, seat: int) -> str:

@@ -15,7 +15,7 @@ from fpsro.run import Run
 _CAPTIONS = {
     "exploitability": (
         "Exploitability",
-        "What a best response gains against each solution, averaged over the seats. Lower is better.",
+        "What a best response gains against each solution, averaged over the seats.",
     ),
     "responses": (
         "Responses and the meta-strategy",
@@ -23,7 +23,7 @@ _CAPTIONS = {
     ),
     "payoff_table": (
         "Payoff table",
-        "Each member against each other, oldest first. The colours saturate in the largest 2% of entries.",
+        "Each member against each other, oldest first. The largest 2% of entries saturate.",
     ),
     "meta_strategy": ("The meta-strategy over time", "Each column is one iteration's σ."),
     "trajectories": (
@@ -32,7 +32,7 @@ _CAPTIONS = {
     ),
     "ensemble_distance": (
         "Ensemble distance",
-        "The divergence from the σ-weighted ensemble to each possible start; one tile per iteration. Darker is closer.",
+        "The divergence from the σ-weighted ensemble to each possible start. Darker is closer.",
     ),
     "side_responses": (
         "Side responses",
@@ -40,7 +40,7 @@ _CAPTIONS = {
     ),
     "cumulative_effect": (
         "Cumulative effect",
-        "Fusion applied afterwards: each iteration's σ fuses the members, and the result is never trained.",
+        "Fusion applied afterwards: each iteration's fused policy is never trained.",
     ),
     "shortfall": ("Shortfall", "A true best response's payoff, less the response's."),
     "time_split": (

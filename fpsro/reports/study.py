@@ -63,7 +63,8 @@ def comparison(study: StudyResult) -> Table:
         final_is = f"the mean of its last {study.window} iterations, of those in its last tenth"
     caption = (
         f"Means over seeds, with 95% intervals (Student's t). A run's value is {final_is}. "
-        "A difference is from the first arm, paired by seed, and not corrected for the number of arms."
+        "A difference is from the first arm, paired by seed, and not corrected for the "
+        "number of arms."
     )
     columns = ["arm", "seeds", study.metric, "interval", "difference", "interval", "verdict"]
     return Table("Final values", columns, rows, caption)
@@ -168,10 +169,13 @@ def write_study_report(study: StudyResult, title: str, out: Path) -> dict[str, A
     make_folder(out)
     _write_tables(study, out)
     tables, plates = [comparison(study)], {}
-    if missing := [
-        [arm.name, seed, why] for arm in study.arms for seed, why in arm.missing.items()
-    ]:
-        tables.append(Table("Runs that are left out", ("arm", "seed", "status"), missing))
+    missing = [
+        [arm.name, ", ".join(str(seed) for seed in arm.missing if arm.missing[seed] == why), why]
+        for arm in study.arms
+        for why in dict.fromkeys(arm.missing.values())
+    ]
+    if missing:
+        tables.append(Table("Runs that are left out", ("arm", "seeds", "status"), missing))
     if any(arm.finals(study.metric) for arm in study.arms):
         caption = "Each dot is a seed; a bar is the 95% interval of the mean."
         plates["final"] = Plate("Final values and differences", caption, figures.finals(study))

@@ -38,10 +38,8 @@ class StudyProgress:
         self._task = self._bar.add_task("", total=total)
 
     def __enter__(self) -> "StudyProgress":
-        print(
-            f"{self.total} runs: {self.total - len(self._due)} finished before, {len(self._due)} to go.",
-            flush=True,
-        )
+        due = len(self._due)
+        print(f"{self.total} runs: {self.total - due} finished before, {due} to go.", flush=True)
         self.refresh()
         self._bar.start()
         return self
@@ -68,5 +66,6 @@ class StudyProgress:
         outcome = f"FAILED: {failure}"
         if failure is None:
             outcome = " ".join(["finished.", *read_record(job.folder / RESULT_FILE)["notes"]])
-        line = f"[{self.total - len(self._due)}/{self.total}] {job.arm.name}, seed {job.seed}: {outcome}"
+        counter = f"[{self.total - len(self._due)}/{self.total}]"
+        line = f"{counter} {job.arm.name}, seed {job.seed}: {outcome}"
         print(printable(line), flush=True)

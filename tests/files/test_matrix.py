@@ -86,8 +86,10 @@ def test_a_plain_matrix_is_read_however_it_was_saved(content):
         ",left side,right,remark\nZoë 1,3,-1.5,good\nB,-2,1250.25,bad\n",
         '"left side" "right"\n"Zoë 1" 3 -1.5\n"B" -2 1250.25\n',
         "       left side    right\nZoë 1          3     -1.5\nB             -2  1250.25\n",
-        "|       | left side | right |\n|---|---:|---:|\n| Zoë 1 | 3 | -1.5 |\n| B | -2 | 1250.25 |\n",
-        '{"rows": ["Zoë 1", "B"], "columns": ["left side", "right"], "payoffs": [[3, -1.5], [-2, 1250.25]]}',
+        "|       | left side | right |\n|---|---:|---:|\n"
+        "| Zoë 1 | 3 | -1.5 |\n| B | -2 | 1250.25 |\n",
+        '{"rows": ["Zoë 1", "B"], "columns": ["left side", "right"], '
+        '"payoffs": [[3, -1.5], [-2, 1250.25]]}',
         '[["", "left side", "right"], ["Zoë 1", 3, -1.5], ["B", -2, "1250.25"]]',
     ],
     ids=lambda content: repr(content[:40]),

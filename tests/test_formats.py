@@ -1,0 +1,57 @@
+"""Files that format version 1 wrote. Every later release must open them; never write them again."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+
+import fpsro
+from tests.spiel import nash_conv_of_file
+
+FIXTURES = Path(__file__).parent / "fixtures" / "v1"
+EXPECTED = json.loads((FIXTURES / "expected.json").read_text())
+
+
+@pytest.mark.parametrize("name", sorted(path.stem for path in FIXTURES.glob("*.ckpt")))
+def test_an_old_checkpoint_scores_as_it_did_and_resumes(cli, name):
+    run = fpsro.load(FIXTURES / f"{name}.ckpt")
+    if name == "stepped":
+        policy = run.to_openspiel()
+        state = policy.game.new_initial_state().child(2).child(0)
+        assert policy.action_probabilities(state)[1] == pytest.approx(EXPECTED[name])
+    else:
+        assert run.nash_conv("average") == pytest.approx(EXPECTED[name], abs=1e-6)
+    cli(
+        "fit",
+        f"--ckpt_path={FIXTURES / name}.ckpt",
+        "--trainer.max_epochs=4",
+        "--trainer.default_root_dir=on",
+        "--trainer.logger=false",
+    )
+    resumed = fpsro.load("on")
+    assert (resumed.iteration, resumed.metrics[:2]) == (4, run.metrics[:2])
+
+
+def test_an_export_is_still_what_it_was():
+    fpsro.load(FIXTURES / "dqn.ckpt").export("policy.json", "average")
+    old, new = (
+        json.loads(path.read_text()) for path in (FIXTURES / "policy.json", Path("policy.json"))
+    )
+    assert nash_conv_of_file(FIXTURES / "policy.json") == pytest.approx(EXPECTED["dqn"])
+    assert (new["game"], new["format_version"]) == (old["game"], old["format_version"])
+    for old_table, new_table in zip(old["policy"], new["policy"], strict=True):
+        assert new_table == {name: pytest.approx(row, abs=1e-6) for name, row in old_table.items()}
+
+
+def test_an_old_study_reports_as_it_did_and_counts_as_finished(cli):
+    shutil.copytree(FIXTURES / "study", "study")
+    difference = cli("report", "study", "--json").json["arms"]["fusion"]["difference"]
+    assert difference["mean"] == pytest.approx(EXPECTED["study"])
+    assert "0 to go" in cli("study", FIXTURES / "study.yaml", "--out=study").out
+
+
+def test_a_newer_study_is_refused_by_name(cli):
+    shutil.copytree(FIXTURES / "study", "study")
+    Path("study/study.json").write_text('{"format_version": 2}')
+    assert "study.json has study format 2, newer" in cli("report", "study", status=2).err
