@@ -4,6 +4,7 @@ import logging
 import multiprocessing
 import os
 import signal
+import socket
 import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -127,6 +128,13 @@ class _Local(Workers):
             process.kill()
 
 
+def _knock(address: str) -> None:
+    """Raise OSError if nothing listens at HOST:PORT. Ray itself would retry for minutes."""
+    host, _, port = address.removeprefix("ray://").rpartition(":")
+    if host and port.isdecimal():
+        socket.create_connection((host.strip("[]"), int(port)), timeout=10).close()
+
+
 class _Ray(Workers):
     shares_files = False
 
@@ -138,6 +146,7 @@ class _Ray(Workers):
         self._ray, self._owns_connection = ray, not ray.is_initialized()
         if self._owns_connection:
             try:
+                _knock(address)
                 ray.init(address=address, log_to_driver=False, logging_level="ERROR")
             except Exception as error:
                 raise FpsroError(f"cannot reach a Ray cluster at {address}: {error}") from None

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import torch
 from lightning import Trainer
-from lightning.pytorch.accelerators import AcceleratorRegistry
+from lightning.pytorch.accelerators import CPUAccelerator, CUDAAccelerator, MPSAccelerator
 from lightning.pytorch.callbacks import Checkpoint
 from lightning.pytorch.loggers import TensorBoardLogger
 from lightning.pytorch.plugins.environments import LightningEnvironment
@@ -66,13 +66,13 @@ def check_trainer(options: dict[str, Any]) -> None:
 
 def _check_accelerator(accelerator: Any) -> None:
     """Apart from `check_trainer`: a study's driver may lack the GPU that its workers have."""
-    if isinstance(accelerator, str) and accelerator != "auto":
-        known = AcceleratorRegistry.available_accelerators()
-        present = {name for name in known if AcceleratorRegistry.get(name).is_available()}
-        if accelerator not in present | ({"gpu"} if present & {"cuda", "mps"} else set()):
+    kinds: dict[str, Any] = {"cpu": CPUAccelerator, "cuda": CUDAAccelerator, "mps": MPSAccelerator}
+    if isinstance(accelerator, str) and accelerator not in ("auto", "cpu"):
+        present = [name for name, kind in kinds.items() if kind.is_available()]
+        if accelerator not in present + ["gpu"] * (len(present) > 1):
             raise FpsroError(
                 f"trainer.accelerator cannot be {accelerator!r}: this machine has "
-                f"{' and '.join(sorted(present))}."
+                f"{' and '.join(present)}."
             )
 
 

@@ -32,7 +32,7 @@ def test_a_runs_folder_holds_the_promised_files(kuhn_run):
 
 
 def test_output_to_a_pipe_is_plain_and_its_next_steps_work(cli):
-    result = fit(cli, "my runs/é $x", 2)
+    result = fit(cli, "my runs/é $x", 2, "--trainer.accelerator=cpu")
     lines = result.out.splitlines()
     assert result.err == "" and "\x1b" not in result.out and "\r" not in result.out
     assert lines[0].startswith("iteration 1/2  exploitability") and lines[1].endswith("left")

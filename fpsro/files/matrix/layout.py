@@ -42,12 +42,11 @@ def _is_title(line: Line, following: list[Line], width: int) -> bool:
     if has_row_names and names and not any(names):
         return False  # A row, perhaps a ragged one.
     filled = _filled(line.cells)
-    is_r_header = (
-        filled == width - 1
-        and all(names)
-        and (has_row_names or _counts_up([x.cells[0] for x in following]))
-    )
-    return filled < width and not is_r_header
+    # A header may lack a cell for the column of names: R writes none.
+    has_name_column = has_row_names or any(map(is_name, following[0].cells[width - 1 : width]))
+    is_indexed = has_name_column or _counts_up([row.cells[0] for row in following])
+    is_header = filled == width - 1 and all(names) and is_indexed
+    return filled < width and not is_header
 
 
 def _table(lines: list[Line], notes: list[str]) -> tuple[list[Line], int]:
