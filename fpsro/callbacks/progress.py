@@ -38,7 +38,8 @@ class ShowProgress(Callback):
         self._marks: deque[tuple[float, float]] = deque(maxlen=_RECENT_ITERATIONS)
         if sys.stdout.isatty():
             columns = BarColumn(bar_width=None), TextColumn("{task.description}", markup=False)
-            self._bar = Progress(*columns, console=Console(), refresh_per_second=2, expand=True)
+            console = Console(width=min(Console().width - 3, 110))  # Room for the echo of ^C.
+            self._bar = Progress(*columns, console=console, refresh_per_second=2, expand=True)
             self._task = self._bar.add_task("starting", total=1)
             self._bar.start()
 

@@ -9,6 +9,7 @@ import yaml
 from fpsro.errors import FpsroError
 from fpsro.files.text import read_text
 
+EXPONENT_FORM = re.compile(r"^[-+]?(\d[\d_]*\.?[\d_]*|\.\d+)[eE][-+]?\d+$")
 _MAX_BYTES = 1_000_000
 _MAX_VALUES = 100_000
 
@@ -26,12 +27,15 @@ class _Loader(yaml.SafeLoader):
         return super().construct_mapping(node, deep)
 
 
+def whole_if_possible(text: str) -> int | float:
+    """Return a number in exponent form. 2e4 is whole, so that it can be a count of episodes."""
+    number = float(text.replace("_", ""))
+    return int(number) if number.is_integer() and abs(number) < 1e15 else number
+
+
 # YAML 1.1 takes 5e-3 for a string and 2024-01-01 for a date.
-_Loader.add_implicit_resolver(
-    "tag:yaml.org,2002:float",
-    re.compile(r"^[-+]?(\d[\d_]*\.?[\d_]*|\.\d+)[eE][-+]?\d+$"),
-    list("-+0123456789."),
-)
+_Loader.add_implicit_resolver("!exponent", EXPONENT_FORM, list("-+0123456789."))
+_Loader.add_constructor("!exponent", lambda _, node: whole_if_possible(node.value))
 _Loader.add_constructor("tag:yaml.org,2002:timestamp", lambda _, node: node.value)
 
 

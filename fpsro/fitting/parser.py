@@ -91,6 +91,7 @@ def _explain(message: str) -> str:
         given := re.search(r"Given value: (?!Namespace)(.*)", message)
     ) and "Got value" not in cause:
         cause += f". Got value: {given[1]}"
+    cause = cause.replace("<class 'collections.abc.Sequence'>", "list, such as [64, 64]")
     return f"{key}: {cause}"[:400].removeprefix(": ")
 
 

@@ -15,7 +15,7 @@ from fpsro.callbacks import Diagnostics, Scoring
 from fpsro.diversity import Diversity
 from fpsro.errors import FpsroError, count
 from fpsro.files import checkpoint as checkpoints
-from fpsro.files.settings import read_settings
+from fpsro.files.settings import EXPONENT_FORM, read_settings, whole_if_possible
 from fpsro.fitting.parser import FitCLI
 from fpsro.games import Source
 from fpsro.games.loading import kind_of
@@ -124,6 +124,17 @@ def _with_configs_read(arguments: list[str]) -> list[str | dict[str, Any]]:
     return result
 
 
+def _with_whole_numbers(arguments: list[str]) -> list[str]:
+    """Spell out the model's values such as 2e4, which the parser would not take for a count."""
+    result = []
+    for before, argument in zip(["", *arguments], arguments, strict=False):
+        key, equals, value = argument.rpartition("=")
+        if (key or before).startswith("--model.") and EXPONENT_FORM.match(value):
+            argument = f"{key}{equals}{whole_if_possible(value)}"
+        result.append(argument)
+    return result
+
+
 def _game_in(config: dict[str, Any]) -> Any:
     model = config.get("model")
     return config.get("model.game") or (model.get("game") if isinstance(model, dict) else None)
@@ -172,7 +183,7 @@ def _remember_user_classes(model: dict[str, Any]) -> None:
 
 def parse(arguments: list[str], base: dict[str, Any] | None = None) -> Request:
     """Read `fit`'s arguments, on top of a configuration that is already in memory."""
-    own, layers = _own_options(arguments), _with_configs_read(arguments)
+    own, layers = _own_options(arguments), _with_configs_read(_with_whole_numbers(arguments))
     layers = [base, *layers] if base else layers
     configs = [layer for layer in layers if isinstance(layer, dict)]
     named = own.ckpt_path or next(

@@ -33,7 +33,7 @@ def probe(rules: Rules) -> tuple[float, float]:
             if state.is_terminal():
                 break
             is_chance = state.is_chance_node()
-            actions = state.legal_actions() if is_chance else rules.legal_actions(state)
+            actions = rules.legal_actions(state)
             width = min(width * len(actions), 1e300 / MAX_DEPTH / _PROBES)
             nodes, decisions = nodes + width, decisions + (not is_chance)
             state.apply_action(rng.choice(actions))

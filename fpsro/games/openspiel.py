@@ -111,13 +111,14 @@ class Rules:
         return state.information_state_string() if self._has_strings else state.history_str()
 
     def legal_actions(self, state: Any) -> list[int]:
-        """Return the actions at a seat's state, having checked that the game keeps its word."""
+        """Return a state's actions or chance outcomes, having checked that there are valid ones."""
         actions = state.legal_actions()
-        if not actions or min(actions) < 0 or max(actions) >= self.num_actions:
+        is_valid = actions and min(actions) >= 0
+        if not is_valid or (max(actions) >= self.num_actions and not state.is_chance_node()):
             found = f"the action ids {min(actions)} to {max(actions)}" if actions else "no action"
             raise FpsroError(
                 f"{self.name} is faulty: it declares {self.num_actions} actions, and a state "
-                f"that is not terminal offers {found}."
+                f"that is not terminal offers {found}. Check its parameters."
             )
         return actions
 

@@ -205,6 +205,14 @@ def test_a_faulty_config_file_is_refused_with_the_cause(cli, text, message):
     assert message in cli("fit", "--config=kuhn", "--config=bad.yaml", status=2).err
 
 
+def test_a_count_may_be_written_with_an_exponent():
+    Path("big.yaml").write_text("model: {max_episodes: 3e6}")
+    arguments = ["--config=kuhn", "--config=big.yaml", "--model.oracle.episodes", "2e4"]
+    model, _ = parse([*arguments, "--model.oracle.learning_rate=1e-3"]).build()
+    assert (model.max_episodes, model.oracle.episodes) == (3_000_000, 20_000)
+    assert model.oracle.learning_rate == 0.001
+
+
 def test_print_config_shows_the_resolved_configuration(cli):
     config = yaml.safe_load(cli("fit", "--config=leduc", "--config=psd", "--print_config").out)
     assert config["model"]["diversity"]["init_args"]["weight"] == 1

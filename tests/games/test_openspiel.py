@@ -101,6 +101,7 @@ def test_rewards_before_the_end_count_in_a_constant_sum_game(node_limit):
         ("leduc_pokr", "Did you mean 'leduc_poker'"),
         ("goofspiel(num_card=4)", "Did you mean 'num_cards'"),
         ("goofspiel(num_cards=four)", "num_cards"),
+        ("goofspiel(num_cards=0)", "Check its parameters"),
         ("goofspiel(points_order=up)", "points_order"),
         ("goofspiel(num_cards=4", "brackets"),
         ("missing.csv", "cannot read missing.csv"),

@@ -1,5 +1,6 @@
 import os
 import shutil
+import socket
 import subprocess
 import sys
 from pathlib import Path
@@ -8,6 +9,7 @@ import pytest
 import yaml
 
 import fpsro
+from fpsro.workers import open_workers
 from tests.running import SMALL, TINY, metrics_in
 
 # A network with loopback alone, and a process table that ends with the scenario.
@@ -41,6 +43,14 @@ class Fragile(NashFusion):
                 os.kill(os.getpid(), 9)
         return super().initialize(context)
 """
+
+
+def test_an_address_where_no_cluster_listens_is_refused_at_once():
+    pytest.importorskip("ray")
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        with pytest.raises(fpsro.FpsroError, match="cannot reach a Ray cluster"):
+            open_workers(1, f"127.0.0.1:{closed.getsockname()[1]}")
 
 
 def test_a_cluster_gives_the_local_metrics_though_a_worker_is_killed(cli):
