@@ -1,17 +1,26 @@
 """OpenSpiel's psro_v2 with its torch DQN, set to do the same work as one of our presets."""
 
+import sys
 from typing import Any
+from unittest import mock
 
 import numpy as np
 import pyspiel
 from open_spiel.python import policy, rl_environment
 from open_spiel.python.algorithms import policy_aggregator
-from open_spiel.python.algorithms.psro_v2 import psro_v2, rl_oracle, rl_policy
+from open_spiel.python.algorithms.psro_v2 import psro_v2, rl_oracle
 from open_spiel.python.pytorch import dqn
 
 from fpsro.oracles import QLearning
 
 _NEVER = 10**12
+
+
+def _policy_class(agent: type) -> type:
+    # This module imports OpenSpiel's JAX agents, which are not used here and need five packages.
+    with mock.patch.dict(sys.modules, {"open_spiel.python.jax": mock.Mock()}):
+        from open_spiel.python.algorithms.psro_v2 import rl_policy
+    return rl_policy.rl_policy_factory(agent)
 
 
 def _paced_dqn(ours: QLearning) -> type:
@@ -39,7 +48,7 @@ class Peer:
     def __init__(self, ours: QLearning) -> None:
         self.game = ours.game.rules.game
         self.environment = rl_environment.Environment(self.game)
-        agent = rl_policy.rl_policy_factory(_paced_dqn(ours))
+        agent = _policy_class(_paced_dqn(ours))
         settings = {
             "state_representation_size": ours.game.num_features,
             "num_actions": ours.game.num_actions,

@@ -1,7 +1,9 @@
 """`make bench`: each row beside its peer, in turns, on one thread. Name rows to run only those."""
 
 import argparse
+import contextlib
 import functools
+import io
 import statistics
 import tempfile
 import time
@@ -227,7 +229,9 @@ def main() -> None:
     print("| row | fpsro | peer | ratio | spread |\n| --- | --- | --- | --- | --- |", flush=True)
     with configured_processor(1):
         for name in names:
-            print(f"| {name} | {measure(ROWS[name])} |", flush=True)
+            with contextlib.redirect_stdout(io.StringIO()):  # The peer prints its settings.
+                figures = measure(ROWS[name])
+            print(f"| {name} | {figures} |", flush=True)
 
 
 if __name__ == "__main__":
