@@ -31,7 +31,7 @@ _BASES: dict[str, type] = {
     "diversity": Diversity,
 }
 _DESCRIPTION = """Train a population. --config takes a file, or the name of a preset (kuhn, leduc,
-goofspiel, liars_dice, liars_dice_ir, mixture, matrix, leduc_tuned, ...) or of a method (psd,
+goofspiel, liars_dice, liars_dice_ir, mixture, matrix) or of a method (psd,
 pipeline, no_fusion, ...), and may be repeated; later arguments win."""
 
 
