@@ -1,5 +1,6 @@
 """Coverage-guided fuzzing of the matrix reader: any input gives a finite matrix or a message."""
 
+import inspect
 import io
 import logging
 import pickle
@@ -10,9 +11,18 @@ from pathlib import Path
 import atheris
 import numpy as np
 
-with atheris.instrument_imports(include=["fpsro"]):
-    from fpsro import FpsroError
-    from fpsro.files import matrix
+from fpsro import FpsroError
+from fpsro.files import matrix
+
+
+def instrument() -> None:
+    """One function at a time: atheris's import hook misses an editable install's modules."""
+    for name, module in list(sys.modules.items()):
+        if name.startswith("fpsro.files"):
+            for value in vars(module).values():
+                function = getattr(value, "__wrapped__", value)
+                if inspect.isfunction(function) and function.__module__ == name:
+                    atheris.instrument_func(function)
 
 
 def check(data: bytes) -> None:
@@ -50,5 +60,6 @@ if __name__ == "__main__":
     corpus = Path(tempfile.mkdtemp(prefix="fpsro-corpus-"))
     for number, example in enumerate(examples()):
         (corpus / str(number)).write_bytes(example)
+    instrument()
     atheris.Setup([*sys.argv, str(corpus)], check)
     atheris.Fuzz()

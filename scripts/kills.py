@@ -18,6 +18,7 @@ from fpsro.cli import run
 # A wide network and little training, so that much of the time is spent writing checkpoints.
 FIT = ["fit", "--config=leduc", "--seed_everything=0", "--trainer.max_epochs=12"]
 FIT += ["--model.oracle.episodes=1000", "--model.oracle.hidden=[512,512]"]
+FIT += ["--model.scoring.best_interval=0"]  # Or most kills would meet the closing score.
 SIGNALS = [signal.SIGKILL] * 20 + [signal.SIGTERM, signal.SIGINT] * 3
 
 

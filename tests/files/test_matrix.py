@@ -154,6 +154,8 @@ def test_names_are_told_from_payoffs(text, payoffs, rows, columns):
         ("0,1,2\n5,6,7\n1,1,1\n2,2,2\n", "row 1 could be payoffs or the strategies' names"),
         ("id,a,b\n1,5,6\n2,7,8\n", "column 1 could be payoffs or the strategies' names"),
         ("Agent 1 5 6\nAgent 2 7 8\n", "repeats a name"),
+        ("a,1,x\nSource: my own notes\n", "row 1, column 2 .* not a number"),
+        (",,a,b\n,3,4y\n4,,r", "row 1, column 1"),
         ("", "no numbers"),
         ("[[1, 2], [3]]", "row 2 has 1 payoffs"),
         ('{"a": {"a": 0}}', "list of rows"),

@@ -30,7 +30,7 @@ def _counts_up(cells: list[str]) -> bool:
 
 def _is_title(line: Line, following: list[Line], width: int) -> bool:
     """Whether a line at the top is neither the columns' names nor a row."""
-    if not following or not is_name(next(filter(None, line.cells))):
+    if not any(map(_has_payoff, following)) or not is_name(next(filter(None, line.cells))):
         return False
     names = [is_name(cell) for cell in line.cells[1:] if cell]
     next_is_header = not any(map(is_number, following[0].cells[1:])) and not is_number(
@@ -146,6 +146,7 @@ def from_lines(lines: list[Line], separator: str, hints: Hints) -> Matrix:
     notes: list[str] = []
     lines, width = _table(lines, notes)
     lines, width = _without_text_on_the_right(lines, width, notes)
+    lines = [line for line in lines if any(line.cells)]  # That may have been a line's only cell.
     has_row_names, has_header = (
         hints.labels in ("rows", "both"),
         hints.labels in ("columns", "both"),
