@@ -70,7 +70,8 @@ def response_and_peer(preset: str) -> tuple[Work, Work]:
     return _response(preset), Peer(_warmed_up(preset, 20)[0].oracle).response
 
 
-def run_and_peer() -> tuple[Work, Work]:
+def run_and_peer(peer_iterations: int) -> tuple[Work, Work]:
+    """Ours is always 20 iterations; with fewer for the peer, the ratio is a lower bound."""
     from benchmarks.peer import Peer
 
     def ours() -> PSRO:
@@ -78,7 +79,8 @@ def run_and_peer() -> tuple[Work, Work]:
             arguments = ["--config=leduc", "--seed_everything=0", "--trainer.max_epochs=20"]
             return fit(parse([*arguments, f"--trainer.default_root_dir={folder}"]), quiet=True)[0]
 
-    return ours, lambda: Peer(_warmed_up("leduc", 20)[0].oracle).run(20, payoff_episodes=1_000)
+    oracle = _warmed_up("leduc", 0)[0].oracle
+    return ours, lambda: Peer(oracle).run(peer_iterations, payoff_episodes=1_000)
 
 
 def nash_conv_and_peer(preset: str) -> tuple[Work, Work]:
@@ -177,7 +179,7 @@ def update_and_autograd() -> tuple[Work, Work]:
     return by_hand, by_autograd
 
 
-def _row(build: Callable[..., Any], *arguments: str, repeats: int, is_floor: bool = False) -> Row:
+def _row(build: Callable[..., Any], *arguments: Any, repeats: int, is_floor: bool = False) -> Row:
     return Row(functools.partial(build, *arguments), repeats, is_floor)
 
 
@@ -194,7 +196,8 @@ ROWS = {
     "liars_dice_two_threads": _row(two_threads_and_one, "liars_dice", repeats=3),
     "update_by_hand": _row(update_and_autograd, repeats=9),
     "rainbow_fused": _row(fused_and_plain, repeats=2),
-    "leduc_run": _row(run_and_peer, repeats=1),
+    "leduc_run_bound": _row(run_and_peer, 11, repeats=1),
+    "leduc_run": _row(run_and_peer, 20, repeats=1),
 }
 
 
