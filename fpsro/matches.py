@@ -63,7 +63,7 @@ def _responder(oracle: Oracle, game: SequentialGame, episodes: int | None) -> QL
     responder = copy.copy(oracle) if isinstance(oracle, QLearning) else DQN().to(oracle.device)
     responder.episodes = episodes or responder.episodes
     responder.learning_rate_decay, responder.epsilon = 1.0, max(responder.epsilon, 0.2)
-    affordable = _BUFFER_BYTES // (4 * game.num_features + game.num_actions)
+    affordable = _BUFFER_BYTES // game.row_bytes
     responder.buffer_size = max(responder.buffer_size, min(100_000, affordable))
     responder.attach(game)
     return responder

@@ -30,6 +30,15 @@ from fpsro.state import State
 
 COMPUTE_TYPES = {"32-true": torch.float32, "bf16-mixed": torch.bfloat16}
 MAX_SEED = 2**32 - 1
+# The arguments that are parts, with their base classes, and those that are groups of options.
+PARTS: dict[str, Any] = {
+    "oracle": Oracle,
+    "initializer": Initializer,
+    "meta_solver": MetaSolver,
+    "schedule": Schedule,
+    "diversity": Diversity,
+}
+OPTION_GROUPS: dict[str, Any] = {"scoring": Scoring, "diagnostics": Diagnostics}
 
 
 class PSRO(LightningModule):
@@ -137,18 +146,16 @@ class PSRO(LightningModule):
     def settings(self) -> dict[str, Any]:
         """The arguments, as the `model` section of a config."""
         source = self.game.source
-        parts = ("oracle", "initializer", "meta_solver", "schedule", "diversity")
         return describe(
             {
                 "game": source.name,
                 "population": "shared" if self.shared else "per_seat",
-                **{name: getattr(self, name) for name in parts},
+                **{name: getattr(self, name) for name in PARTS},
                 "max_episodes": self.max_episodes,
                 "node_limit": source.node_limit,
                 "payoff_episodes": source.payoff_episodes,
                 "threads": self.threads,
-                "scoring": asdict(self.scoring),
-                "diagnostics": asdict(self.diagnostics),
+                **{name: asdict(getattr(self, name)) for name in OPTION_GROUPS},
             }
         )
 

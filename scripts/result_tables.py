@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from fpsro.files.metrics import curve
 from fpsro.studies.results import ArmResult, Interval, RunResult, read_results
 
 RESULTS = Path(__file__).parent.parent / "results"
@@ -35,7 +36,7 @@ def over_seeds(arm: ArmResult, value: Callable[[RunResult], float]) -> Interval 
 
 def mean_of(arm: ArmResult, column: str, last: int = 0) -> Interval | None:
     """Return a column's mean over a run's iterations, or its `last` ones."""
-    return over_seeds(arm, lambda run: run.curve("iteration", column)[1][-last:].mean())
+    return over_seeds(arm, lambda run: curve(run.rows, column)[1][-last:].mean())
 
 
 def comparison(study: str, pairs: dict[str, str | None]) -> None:
@@ -84,7 +85,7 @@ def diagnostics() -> None:
 
             def gap(run: RunResult, when: str = when) -> float:
                 fused, inherited = (
-                    run.curve("iteration", f"side_{s}_{when}")[1] for s in starts[:2]
+                    curve(run.rows, f"side_{s}_{when}")[1] for s in starts[:2]
                 )
                 return float(np.mean(fused - inherited))
 

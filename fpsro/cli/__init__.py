@@ -10,13 +10,13 @@ from typing import NoReturn
 from fpsro import user_modules
 from fpsro.cli.arguments import parse
 from fpsro.errors import FpsroError
-from fpsro.files.text import printable
+from fpsro.files.text import printable_lines
 from fpsro.interruptions import Interrupted
 
 
 def tell(message: str) -> None:
     """Print to standard error. Messages quote users' files, so control characters are spelt out."""
-    print("\n".join(map(printable, message.split("\n"))), file=sys.stderr, flush=True)
+    print(printable_lines(message), file=sys.stderr, flush=True)
 
 
 class _Notes(logging.Handler):

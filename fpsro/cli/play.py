@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from fpsro.errors import FpsroError, count, suggestion
-from fpsro.files.text import printable
+from fpsro.files.text import printable, printable_lines
 from fpsro.games import Mixture, SequentialGame
 from fpsro.games.openspiel import play_chance
 from fpsro.games.views import move_names, view
@@ -23,7 +23,7 @@ class _Quit(Exception):
 
 
 def _say(text: str) -> None:
-    print("\n".join(map(printable, text.rstrip().split("\n"))))
+    print(printable_lines(text.rstrip()))
 
 
 def _ask(moves: dict[str, int]) -> int:

@@ -7,9 +7,8 @@ import numpy as np
 
 from fpsro import user_modules
 from fpsro.cli.output import show, show_table
-from fpsro.errors import FpsroError
 from fpsro.files.matrix import Hints, Matrix, read_matrix
-from fpsro.files.settings import parse_value
+from fpsro.files.settings import parse_value, split_assignments
 from fpsro.matrix_games import checked_strategies, nash_conv
 from fpsro.meta_solvers import MetaSolver
 from fpsro.parts import build
@@ -18,12 +17,10 @@ _ALL_SHOWN = 20
 
 
 def _solver(name: str, assignments: list[str]) -> MetaSolver:
-    if wrong := [assignment for assignment in assignments if "=" not in assignment]:
-        raise FpsroError(f"--option takes KEY=VALUE, not {wrong[0]!r}.")
+    texts = split_assignments("--option", assignments)
     if module := name.rpartition(".")[0]:
         user_modules.import_user_module(module)
-    pairs = (assignment.split("=", 1) for assignment in assignments)
-    arguments = {key: parse_value(value) for key, value in pairs}
+    arguments = {key: parse_value(text) for key, text in texts.items()}
     return build({"class_path": name, "init_args": arguments}, MetaSolver)
 
 

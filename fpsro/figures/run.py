@@ -10,16 +10,11 @@ from matplotlib.colors import LogNorm, Normalize, PowerNorm
 from matplotlib.figure import Figure
 
 from fpsro.figures.style import COLOURS, label, line_styles, log_scale_if_wide, new_figure, plain
+from fpsro.files.metrics import curve
 from fpsro.games.mixture import heights
 from fpsro.state import State
 
 Rows = Sequence[Mapping[str, Any]]
-
-
-def _column(rows: Rows, key: str) -> tuple[np.ndarray, np.ndarray]:
-    kept = [(row["iteration"], row[key]) for row in rows if row.get(key) is not None]
-    points = np.array(kept, float).reshape(-1, 2)
-    return points[:, 0], points[:, 1]
 
 
 def _has(rows: Rows, key: str) -> bool:
@@ -35,14 +30,14 @@ def _legend_above(axes: Axes, columns: int) -> None:
 def _lines(axes: Axes, rows: Rows, names: Mapping[str, str], y: str, log: bool = False) -> None:
     names = {key: name for key, name in names.items() if _has(rows, key)}
     for (key, name), style in zip(names.items(), line_styles(len(names)), strict=True):
-        iterations, values = _column(rows, key)
+        iterations, values = curve(rows, key)
         marker = "o" if len(values) < max(len(rows), 2) else None
         axes.plot(iterations, values, label=name, marker=marker, markersize=4, **style)
         if _has(rows, f"{key}_stderr"):
-            errors = _column(rows, f"{key}_stderr")[1]
+            errors = curve(rows, f"{key}_stderr")[1]
             axes.errorbar(iterations, values, errors, linestyle="none", color=style["color"])
     if log and names:
-        log_scale_if_wide(axes, np.concatenate([_column(rows, key)[1] for key in names]))
+        log_scale_if_wide(axes, np.concatenate([curve(rows, key)[1] for key in names]))
     label(plain(axes), "iteration", y)
     if len(names) > 1:
         _legend_above(axes, columns=2 if max(map(len, names.values())) < 28 else 1)
@@ -149,8 +144,8 @@ def time_split(details: Rows) -> Figure:
 
 def ensemble_distance(rows: Rows) -> Figure:
     starts = ("fused", "inherited", "scratch")
-    iterations = _column(rows, "ensemble_distance_fused")[0]
-    distances = np.array([_column(rows, f"ensemble_distance_{start}")[1] for start in starts])
+    iterations = curve(rows, "ensemble_distance_fused")[0]
+    distances = np.array([curve(rows, f"ensemble_distance_{start}")[1] for start in starts])
     figure = new_figure(6.4, 2.6)
     axes = figure.subplots()
     top = max(distances.max(), 1e-2)

@@ -6,6 +6,8 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from fpsro.errors import FpsroError
 from fpsro.files.atomic import write_failure, write_text
 from fpsro.files.text import read_text
@@ -13,6 +15,12 @@ from fpsro.files.text import read_text
 METRICS_FILE = "metrics.csv"
 FIRST_COLUMNS = ("iteration", "episodes", "seconds", "members", "nash_conv", "exploitability")
 Row = Mapping[str, Any]
+
+
+def curve(rows: Sequence[Row], column: str, axis: str = "iteration") -> tuple[np.ndarray, ...]:
+    """Return the axis and the column's values, from the rows in which it was taken."""
+    kept = [(row[axis], row[column]) for row in rows if row.get(column) is not None]
+    return tuple(np.array(kept, float).reshape(-1, 2).T)
 
 
 def _line(row: Row, columns: Sequence[str]) -> str:

@@ -1,6 +1,7 @@
 """YAML files: configs and studies."""
 
 import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -58,6 +59,13 @@ def parse_value(text: str) -> Any:
         return yaml.load(text, _Loader)
     except (yaml.YAMLError, ValueError):
         return text
+
+
+def split_assignments(option: str, assignments: Sequence[str]) -> dict[str, str]:
+    """Return the KEY=VALUE arguments of a command's option."""
+    if wrong := [assignment for assignment in assignments if "=" not in assignment]:
+        raise FpsroError(f"{option} takes KEY=VALUE, not {wrong[0]!r}.")
+    return dict(assignment.split("=", 1) for assignment in assignments)
 
 
 def read_settings(path: Path) -> dict[str, Any]:

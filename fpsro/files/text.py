@@ -75,6 +75,10 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
 
 
+def printable_lines(text: str) -> str:
+    return "\n".join(map(printable, text.split("\n")))
+
+
 def spreadsheet_text(text: str) -> str:
     """Return a user's text for a CSV cell, such that no spreadsheet takes it for a formula."""
     return "'" + text if text.lstrip().startswith(("=", "+", "-", "@")) else text

@@ -10,26 +10,12 @@ from typing import Any
 from lightning import Trainer
 from lightning.pytorch.cli import LightningArgumentParser, LightningCLI
 
-from fpsro.callbacks import Diagnostics, Scoring
 from fpsro.defaults import default_parts
-from fpsro.diversity import Diversity
 from fpsro.errors import FpsroError, suggestion
-from fpsro.initializers import Initializer
-from fpsro.meta_solvers import MetaSolver
-from fpsro.oracles import Oracle
 from fpsro.parts import arguments_of, subclasses
-from fpsro.psro import PSRO
-from fpsro.schedules import Schedule
+from fpsro.psro import OPTION_GROUPS, PARTS, PSRO
 
 _TRAINER_DEFAULTS = {"max_epochs": 100, "devices": 1, "log_every_n_steps": 1}
-_BASES: dict[str, type] = {
-    "oracle": Oracle,
-    "initializer": Initializer,
-    "before": Initializer,
-    "meta_solver": MetaSolver,
-    "schedule": Schedule,
-    "diversity": Diversity,
-}
 _DESCRIPTION = """Train a population. --config takes a file, or the name of a preset (kuhn, leduc,
 goofspiel, liars_dice, liars_dice_ir, mixture, matrix) or of a method (psd,
 pipeline, no_fusion, ...), and may be repeated; later arguments win."""
@@ -39,12 +25,12 @@ def _known_keys() -> set[str]:
     keys = {"seed_everything", "ckpt_path", "config", "print_config", "model", "trainer", "import"}
     for prefix, cls in ("model", PSRO), ("trainer", Trainer):
         keys |= {f"{prefix}.{name}" for name in inspect.signature(cls).parameters}
-    for prefix, options in ("scoring", Scoring), ("diagnostics", Diagnostics):
+    for prefix, options in OPTION_GROUPS.items():
         keys |= {f"model.{prefix}.{field.name}" for field in fields(options)}
-    for prefix, base in _BASES.items():
+    for prefix, base in PARTS.items():
         for part in subclasses(base).values():
             keys |= {f"model.{prefix}.{name}" for name in arguments_of(part)}
-    return {key for key in keys if not key.startswith("model.before")} - {"model.seed"}
+    return keys - {"model.seed"}
 
 
 def _explain(message: str) -> str:
@@ -70,7 +56,7 @@ def _explain(message: str) -> str:
             else suggestion(name, known)
         )
         return f"there is no option {name}.{hint}"
-    base = _BASES.get(key.rpartition(".")[2])
+    base = (PARTS | {"before": PARTS["initializer"]}).get(key.rpartition(".")[2])
     if base and (name := re.search(r"Expected a dot import path string: (\S+)", message)):
         hint = suggestion(name[1], subclasses(base))
         return f"{key}: there is no {base.__name__} named '{name[1]}'.{hint}"

@@ -11,30 +11,15 @@ from typing import Any
 import yaml
 
 from fpsro import snapshots, user_modules
-from fpsro.callbacks import Diagnostics, Scoring
-from fpsro.diversity import Diversity
 from fpsro.errors import FpsroError, count
 from fpsro.files import checkpoint as checkpoints
 from fpsro.files.settings import EXPONENT_FORM, read_settings, whole_if_possible
 from fpsro.fitting.parser import FitCLI
 from fpsro.games import Source
 from fpsro.games.loading import kind_of
-from fpsro.initializers import Initializer
-from fpsro.meta_solvers import MetaSolver
-from fpsro.oracles import Oracle
 from fpsro.parts import Part, build, describe, find_class
 from fpsro.presets import find_config
-from fpsro.psro import MAX_SEED, PSRO
-from fpsro.schedules import Schedule
-
-_PARTS: dict[str, Any] = {
-    "oracle": Oracle,
-    "initializer": Initializer,
-    "meta_solver": MetaSolver,
-    "schedule": Schedule,
-    "diversity": Diversity,
-}
-_OPTIONS: dict[str, Any] = {"scoring": Scoring, "diagnostics": Diagnostics}
+from fpsro.psro import MAX_SEED, OPTION_GROUPS, PARTS, PSRO
 
 
 @dataclass
@@ -147,10 +132,10 @@ def _saved_config(saved: dict[str, Any]) -> dict[str, Any]:
     """
     stored, model = saved["model"], {}
     for key, value in stored.items():
-        if key in _PARTS:
-            model[key] = value and describe(build(value, _PARTS[key]))
-        elif key in _OPTIONS:
-            model[key] = describe(asdict(_OPTIONS[key](**value)))
+        if key in PARTS:
+            model[key] = value and describe(build(value, PARTS[key]))
+        elif key in OPTION_GROUPS:
+            model[key] = describe(asdict(OPTION_GROUPS[key](**value)))
         elif isinstance(value, str | int | None) and key in inspect.signature(PSRO).parameters:
             model[key] = value
         else:

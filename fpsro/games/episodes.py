@@ -184,6 +184,11 @@ class SequentialGame(Game):
     states: States | None
     batch_episodes: int
 
+    @property
+    def row_bytes(self) -> int:
+        """The size of one state's features and legal actions."""
+        return 4 * self.num_features + self.num_actions
+
     def play(
         self,
         actor: Player,

@@ -56,7 +56,7 @@ def load_game(source: Source | str) -> Game:
                 return _load_efg(source)
             return _choose_path(source, Rules(source.name, _load_spiel(source.name)))
     except pyspiel.SpielError as error:
-        raise FpsroError(f"OpenSpiel cannot run {source.name}: {first_line(error)}") from None
+        raise FpsroError(f"OpenSpiel cannot run {source.name}: {_first_line(error)}") from None
 
 
 @functools.lru_cache(maxsize=2)
@@ -65,7 +65,7 @@ def load_game_once(source: Source) -> Game:
     return load_game(source)
 
 
-def first_line(error: Exception) -> str:
+def _first_line(error: Exception) -> str:
     return " ".join(str(error).split("\n")[:2]).strip()[:300]
 
 
@@ -122,7 +122,7 @@ def _load_spiel(name: str) -> Any:
         return pyspiel.load_game(name)
     except (IndexError, ValueError, MemoryError) as error:
         raise FpsroError(
-            f"OpenSpiel cannot load {name}: a parameter is missing or wrong ({first_line(error)})."
+            f"OpenSpiel cannot load {name}: a parameter is missing or wrong ({_first_line(error)})."
         ) from None
 
 

@@ -62,9 +62,9 @@ class SteppedGame(SequentialGame):
         self.source, self.rules = source, rules
         self.identity, self.payoff_bound = rules.identity, rules.payoff_bound
         self.num_features, self.num_actions = rules.num_features, rules.num_actions
-        row_bytes = 4 * self.num_features + self.num_actions
-        self.batch_episodes = int(np.clip(_BATCH_BYTES / (row_bytes * moves), 1, _BATCH_EPISODES))
-        self._payoff_batch = int(np.clip(_BATCH_BYTES / (20 * row_bytes), 1, _BATCH_EPISODES))
+        rows = _BATCH_BYTES / self.row_bytes
+        self.batch_episodes = int(np.clip(rows / moves, 1, _BATCH_EPISODES))
+        self._payoff_batch = int(np.clip(rows / 20, 1, _BATCH_EPISODES))
         self.notes = [
             *rules.notes,
             f"This game takes the stepped path, as {reason}: payoffs are sampled, and "

@@ -129,7 +129,7 @@ class Rainbow(QLearning):
     def _fused_update(
         self, session: Session, target: Network, batch: Transitions, importance: np.ndarray
     ) -> Tensor:
-        """The same as `_update`, in about half the time."""
+        """The same as `_update`, with fewer passes over memory."""
         losses, by_head = fused.categorical_gradient(
             session, target, batch, importance, self.double_q
         )

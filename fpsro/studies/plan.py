@@ -9,7 +9,7 @@ from typing import Any
 import yaml
 
 from fpsro.errors import FpsroError, count, suggestion
-from fpsro.files.settings import read_settings
+from fpsro.files.settings import read_settings, split_assignments
 from fpsro.fitting.launch import check_trainer
 from fpsro.fitting.request import parse
 from fpsro.games import Source
@@ -106,12 +106,10 @@ def read_study(name: str, assignments: Sequence[str] = (), seeds: list[int] | No
         )
     seeds = _seeds(seeds or settings.get("seeds"))
     window, metric = count("window", settings.get("window", 1)), settings.get("metric")
-    if wrong := [assignment for assignment in assignments if "=" not in assignment]:
-        raise FpsroError(f"--set takes KEY=VALUE, not {wrong[0]!r}.")
 
     base = _arguments({"config": settings.get("config")}, "config", path.parent)
     base += _arguments(settings.get("overrides"), "overrides", path.parent)
-    last = _arguments(dict(assignment.split("=", 1) for assignment in assignments), "--set", Path())
+    last = _arguments(split_assignments("--set", assignments), "--set", Path())
     checked = [
         _arm(arm, base + _arguments(section, f"arm {arm!r}", path.parent) + last)
         for arm, section in arms.items()

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import stats
 
 from fpsro.errors import FpsroError, one_of
-from fpsro.files.metrics import METRICS_FILE, read_metrics
+from fpsro.files.metrics import METRICS_FILE, curve, read_metrics
 from fpsro.files.text import read_text
 from fpsro.studies import folder as layout
 
@@ -51,11 +51,6 @@ class RunResult:
     rows: list[dict[str, Any]]
     final: dict[str, Any]
 
-    def curve(self, axis: str, metric: str) -> tuple[np.ndarray, np.ndarray]:
-        kept = [(row[axis], row[metric]) for row in self.rows if row.get(metric) is not None]
-        points = np.array(kept, float).reshape(-1, 2)
-        return points[:, 0], points[:, 1]
-
     def final_value(self, metric: str, window: int = 1) -> float | None:
         """Return the mean of the last `window` iterations, of those in the run's last tenth."""
         axis = "episodes" if self.rows[-1]["episodes"] else "iteration"
@@ -88,7 +83,7 @@ class ArmResult:
 
     def band(self, axis: str, metric: str) -> tuple[np.ndarray, np.ndarray, np.ndarray] | None:
         """Return points on an axis that every seed covers, the mean there and its half-width."""
-        curves = [run.curve(axis, metric) for run in self.runs.values()]
+        curves = [curve(run.rows, metric, axis) for run in self.runs.values()]
         curves = [(x, y) for x, y in curves if len(x) > 0 and x[-1] > 0]
         if not curves:
             return None
