@@ -84,9 +84,7 @@ def diagnostics() -> None:
         for when in ("first", "final"):
 
             def gap(run: RunResult, when: str = when) -> float:
-                fused, inherited = (
-                    curve(run.rows, f"side_{s}_{when}")[1] for s in starts[:2]
-                )
+                fused, inherited = (curve(run.rows, f"side_{s}_{when}")[1] for s in starts[:2])
                 return float(np.mean(fused - inherited))
 
             print(arm.name, when, "fused − inherited:", cell(over_seeds(arm, gap), True))

@@ -1,0 +1,44 @@
+"""OpenSpiel's C++ CFR+, given the time that each tuned preset took in `results/`."""
+
+import time
+from pathlib import Path
+
+import numpy as np
+import pyspiel
+
+from fpsro.games import load_game
+from fpsro.studies.results import read_results
+
+RESULTS = Path(__file__).parent.parent / "results"
+PRESETS = ("leduc_tuned", "goofspiel_tuned", "liars_dice_tuned")
+
+
+def cfr_curve(game: pyspiel.Game, budget: float) -> list[tuple[float, float]]:
+    """Return (seconds, exploitability) at growing intervals. Scoring is not timed."""
+    started = time.perf_counter()
+    solver, points = pyspiel.CFRPlusSolver(game), [(0.0, np.inf)]
+    spent = time.perf_counter() - started
+    while spent < budget:
+        started, next_point = time.perf_counter() - spent, min(1.5 * spent, budget)
+        while (spent := time.perf_counter() - started) < next_point:
+            solver.evaluate_and_update_policy()
+        points.append((spent, pyspiel.nash_conv(game, solver.average_policy()) / 2))
+    return points
+
+
+def row(preset: str) -> str:
+    (arm,) = read_results(RESULTS / preset, ["tuned"]).arms
+    seconds, average, best = (
+        np.mean(list(arm.finals(column).values()))
+        for column in ("seconds", "average_exploitability", "best_exploitability")
+    )
+    points = cfr_curve(load_game(arm.config["model"]["game"]).rules.game, seconds)
+    passed = [next((f"{t:.0f} s" for t, x in points if x < ours), "–") for ours in (average, best)]
+    figures = [f"{seconds:.0f} s", f"{average:.3f}", f"{best:.3f}", f"{points[-1][1]:.2g}", *passed]
+    return f"| `{preset}` | {' | '.join(figures)} |"
+
+
+if __name__ == "__main__":
+    print("| preset | time | `average` | `best` | CFR+ | passes `average` by | passes `best` by |")
+    for name in PRESETS:
+        print(row(name), flush=True)
