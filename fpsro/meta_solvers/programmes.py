@@ -17,6 +17,19 @@ INTERIOR_FIRST = (_highs("ipm", **_TIGHT), _highs("simplex", **_TIGHT), _CLARABE
 CONIC = ({"solver": "CLARABEL", "max_threads": 1}, {"solver": "SCS", "eps": 1e-7})
 
 
+def _solve(problem: Any, options: dict[str, Any]) -> None:
+    import cvxpy as cp
+
+    try:
+        problem.solve(warm_start=False, **options)
+    except (cp.SolverError, ValueError):
+        if "highs_options" not in options:
+            raise
+        # HiGHS refuses any thread count but that of its first solve, which may be the user's.
+        any_count = options["highs_options"] | {"threads": 0}
+        problem.solve(warm_start=False, **options | {"highs_options": any_count})
+
+
 def attempts(problem: Any, solvers: tuple[dict[str, Any], ...]) -> Iterator[None]:
     """Yield after each solver that fills in the problem's variables, for the caller to check."""
     import cvxpy as cp
@@ -25,7 +38,7 @@ def attempts(problem: Any, solvers: tuple[dict[str, Any], ...]) -> Iterator[None
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")  # The caller measures accuracy itself.
-                problem.solve(warm_start=False, **options)
+                _solve(problem, options)
         except (cp.SolverError, ValueError):
             continue
         if all(variable.value is not None for variable in problem.variables()):

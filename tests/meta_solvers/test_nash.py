@@ -1,3 +1,5 @@
+from concurrent.futures import ThreadPoolExecutor
+
 import cvxpy
 import numpy as np
 import pytest
@@ -99,3 +101,16 @@ def test_another_solver_is_tried_when_one_fails(monkeypatch, failure):
     broken.add("CLARABEL")
     with pytest.raises(FpsroError, match="no solver found an equilibrium"):
         Nash().solve(payoffs)
+
+
+def test_the_users_own_use_of_highs_does_not_change_the_equilibrium():
+    payoffs = np.array([[0.0, -1, 1], [1, 0, -1], [-1, 1, 0]])[np.ix_([0, 0, 1, 2], [0, 0, 1, 2])]
+
+    def after_a_solve_on_two_threads():
+        amount = cvxpy.Variable()
+        cvxpy.Problem(cvxpy.Minimize(amount), [amount >= 1]).solve("HIGHS", threads=2)
+        return Nash().solve(payoffs)
+
+    with ThreadPoolExecutor(1) as thread:  # HiGHS keeps its thread count per calling thread.
+        solved = thread.submit(after_a_solve_on_two_threads).result()
+    np.testing.assert_array_equal(solved, Nash().solve(payoffs))
