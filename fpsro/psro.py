@@ -161,10 +161,11 @@ class PSRO(LightningModule):
 
     @property
     def finished(self) -> bool:
-        """Whether the iterations or the episodes that were asked for are done."""
-        limits = self.trainer.max_epochs, self.max_episodes
-        reached = self.state.iteration, self.state.episodes
-        return any(x is not None and 0 <= x <= y for x, y in zip(limits, reached, strict=True))
+        """Whether the iterations, the episodes or the time that were asked for are spent."""
+        limits = self.trainer.max_epochs, self.trainer.max_steps, self.max_episodes
+        reached = self.state.iteration, self.state.iteration, self.state.episodes
+        spent = (x is not None and 0 <= x <= y for x, y in zip(limits, reached, strict=True))
+        return self.trainer.should_stop or any(spent)
 
     def train_dataloader(self) -> range:
         return range(1)

@@ -1,11 +1,12 @@
 import itertools
 import logging
+from datetime import timedelta
 from pathlib import Path
 
 import lightning
 import pytest
 import torch
-from lightning.pytorch.callbacks import EarlyStopping, ModelCheckpoint
+from lightning.pytorch.callbacks import EarlyStopping, ModelCheckpoint, Timer
 
 import fpsro
 from fpsro import FpsroError
@@ -104,6 +105,15 @@ def test_lightnings_own_checkpointing_and_early_stopping_work():
         model_of(oracle="Exact"), 50, callbacks=[saving, stopping], enable_checkpointing=True
     )
     assert 3 < model.state.iteration == len(list(Path("saved").iterdir())) < 20
+
+
+@pytest.mark.parametrize("limit", [{"max_steps": 1}, {"max_time": timedelta(microseconds=1)}])
+def test_a_run_that_the_trainer_ends_early_has_its_closing_scores(limit, monkeypatch):
+    model = model_of()
+    # The clock runs out during the first iteration, however fast the machine is.
+    monkeypatch.setattr(Timer, "time_elapsed", lambda *_: float(hasattr(model, "iteration")))
+    (row,) = fit(model, 50, **limit).state.metrics
+    assert 0 <= row["best_exploitability"] <= row["exploitability"] + 1e-9
 
 
 def test_training_stops_at_the_episode_budget():

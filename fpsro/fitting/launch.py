@@ -38,6 +38,11 @@ _FIXED = {
 }
 
 
+class _Logger(TensorBoardLogger):
+    def save(self) -> None:
+        """Write no hparams.yaml: config.yaml holds the settings."""
+
+
 def _as_list(value: Any) -> list[Any]:
     return [] if value is None else list(value) if isinstance(value, list | tuple) else [value]
 
@@ -100,7 +105,7 @@ def _trainer(options: dict[str, Any], files: RunFiles, request: Request, quiet: 
     if logger is None or logger is True:
         # TensorBoard hides what a killed run logged after its last checkpoint.
         purge: dict[str, Any] = {} if files.saved is None else {"purge_step": files.saved + 1}
-        logger = TensorBoardLogger(files.folder, "", "", default_hp_metric=False, **purge)
+        logger = _Logger(files.folder, "", "", default_hp_metric=False, **purge)
     ours = {
         "default_root_dir": files.folder,
         "devices": 1 if options["devices"] == "auto" else options["devices"],
