@@ -1,5 +1,6 @@
 """Independent jobs, in local processes or on a Ray cluster."""
 
+import functools
 import logging
 import multiprocessing
 import os
@@ -45,6 +46,10 @@ def _call(modules: dict[str, bytes | None], function: Callable[..., Any], *args:
     return function(*args)
 
 
+def _as_failure(error: BaseException) -> FpsroError:
+    return error if isinstance(error, FpsroError) else RunFailure(f"a worker raised {error!r}")
+
+
 def _end_with_parent() -> None:
     parent = multiprocessing.parent_process()
     assert parent is not None
@@ -67,8 +72,7 @@ def _serve(connection: Connection) -> None:
         try:
             connection.send((function(*args), None))
         except Exception as error:
-            known = isinstance(error, FpsroError)
-            connection.send((None, error if known else RunFailure(f"a worker raised {error!r}")))
+            connection.send((None, _as_failure(error)))
         except BaseException:
             return
 
@@ -151,7 +155,7 @@ class _Ray(Workers):
             except Exception as error:
                 raise FpsroError(f"cannot reach a Ray cluster at {address}: {error}") from None
         self._remote = ray.remote(_call)
-        self._jobs: list[tuple[Any, Future[Any]]] = []
+        self._pending: set[Any] = set()
 
     def submit(
         self, function: Callable[..., Any], *args: Any, cpus: int = 1, gpus: int = 0
@@ -164,13 +168,23 @@ class _Ray(Workers):
             )
         options = self._remote.options(num_cpus=cpus, num_gpus=gpus, max_retries=RETRIES)
         reference = options.remote(user_modules.packed(), function, *args)
-        future = reference.future()
-        self._jobs = [job for job in self._jobs if not job[1].done()] + [(reference, future)]
+        self._pending.add(reference)
+        future: Future[Any] = Future()
+        reference.future().add_done_callback(functools.partial(self._settle, reference, future))
         return future
 
+    def _settle(self, reference: Any, future: Future[Any], rays: Future[Any]) -> None:
+        """Pass on a job's end as a local worker would, without Ray's wrapping and tracebacks."""
+        self._pending.discard(reference)  # Ray keeps a result for as long as we keep its reference.
+        if (error := rays.exception()) is None:
+            future.set_result(rays.result())
+        elif isinstance(error, self._ray.exceptions.RayTaskError):
+            future.set_exception(_as_failure(error.cause))
+        else:
+            future.set_exception(RunFailure(f"Ray lost the job ({type(error).__name__})."))
+
     def close(self) -> None:
-        for reference, future in self._jobs:
-            if not future.done():
-                self._ray.cancel(reference, force=True)
+        for reference in list(self._pending):
+            self._ray.cancel(reference, force=True)
         if self._owns_connection:
             self._ray.shutdown()

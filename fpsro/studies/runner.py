@@ -104,7 +104,7 @@ def _collect(job: Job, future: Future[dict[str, bytes]]) -> str | None:
             with replacing(job.folder / Path(name).name) as file:
                 file.write(files[name])
     except Exception as error:
-        reason = str(getattr(error, "cause", None) or error).strip().split("\n")[0]  # Ray wraps it.
+        reason = str(error).strip().split("\n")[0]
         with contextlib.suppress(FpsroError):
             make_folder(job.folder)
             write_text(job.folder / layout.ERROR_FILE, reason + "\n")

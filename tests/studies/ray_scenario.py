@@ -28,7 +28,10 @@ def main():
     os.chdir(here)
     try:
         status = run(["study", "study.yaml", "--out=remote", f"--ray={cluster.address}"])
-        return status or run(["fit", *sys.argv[1:], f"--model.schedule.ray={cluster.address}"])
+        pipeline = ["fit", *sys.argv[1:], f"--model.schedule.ray={cluster.address}"]
+        diverging = ["--model.oracle.learning_rate=1e30", "--trainer.default_root_dir=diverged"]
+        assert run([*pipeline, *diverging]) == 1
+        return status or run(pipeline)
     finally:
         cluster.shutdown()
 

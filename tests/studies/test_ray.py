@@ -87,6 +87,7 @@ def test_a_cluster_gives_the_local_metrics_though_a_worker_is_killed(cli):
         timeout=600,
     )
     assert done.returncode == 0, done.stdout + done.stderr
+    assert "error: training diverged" in done.stderr and "Traceback" not in done.stderr
     assert (
         Path("notes/killed").exists() and len(list(Path("notes").iterdir())) == 3
     )  # And two nodes.
