@@ -4,6 +4,7 @@ import math
 import time
 from typing import Any
 
+import torch
 from lightning import Callback, Trainer
 from lightning.pytorch.loggers import TensorBoardLogger
 
@@ -12,7 +13,6 @@ from fpsro.figures.style import pixels
 from fpsro.parts import flattened
 
 _PICTURE_SECONDS = 60
-_MONITORED = ("exploitability", "nash_conv", "average_exploitability")
 
 
 def _writers(trainer: Trainer) -> list[Any]:
@@ -35,8 +35,8 @@ class Board(Callback):
         state = pl_module.state
         row, details = state.metrics[-1], state.details[-1]
         scalars = {key: value for key, value in row.items() if value is not None}
-        for key in set(_MONITORED) & set(scalars):
-            pl_module.log(key, scalars[key], logger=False)
+        # For callbacks to monitor. `LightningModule.log` would cost a sixth of a matrix run.
+        trainer.callback_metrics.update({k: torch.tensor(float(x)) for k, x in scalars.items()})
         seconds = details.get("seconds", {})
         scalars |= {
             f"time_split/{k}": v / (sum(seconds.values()) or math.inf) for k, v in seconds.items()

@@ -9,7 +9,15 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import LogNorm, Normalize, PowerNorm
 from matplotlib.figure import Figure
 
-from fpsro.figures.style import COLOURS, label, line_styles, log_scale_if_wide, new_figure, plain
+from fpsro.figures.style import (
+    COLOURS,
+    label,
+    line_styles,
+    log_scale_if_wide,
+    new_figure,
+    new_picture,
+    plain,
+)
 from fpsro.files.metrics import curve
 from fpsro.games.mixture import heights
 from fpsro.state import State
@@ -74,7 +82,7 @@ def payoff_table(state: State) -> Figure:
     payoffs = state.population.payoffs()
     # The first, random members lose heavily, and would wash out all the later entries.
     reach = float(np.quantile(np.abs(payoffs), 0.98)) or 1.0
-    figure = new_figure(5.4, 4.4)
+    figure = new_picture(5.6, 4.4)
     axes = figure.subplots()
     image = axes.imshow(payoffs, "RdBu", vmin=-reach, vmax=reach, aspect="auto")
     shared = state.population.shared
@@ -86,8 +94,8 @@ def payoff_table(state: State) -> Figure:
 
 def meta_strategy(state: State) -> Figure:
     sides = state.population.sides
-    figure = new_figure()
-    panels = figure.subplots(1, len(sides), squeeze=False)[0]
+    figure = new_picture()
+    panels = figure.subplots(1, len(sides), squeeze=False, gridspec_kw={"wspace": 0.4})[0]
     for side, axes in zip(sides, panels, strict=True):
         weights = np.full((len(state.metas[-1][side]), len(state.metas)), np.nan)
         for iteration, meta in enumerate(state.metas):
@@ -105,7 +113,7 @@ def trajectories(details: Rows) -> Figure:
     paths = [(i, np.array(p)) for i, step in enumerate(details, 1) for p in step.get("paths", ())]
     reach = max(4.5, *(1.05 * np.abs(path).max() for _, path in paths))
     axis = np.linspace(-reach, reach, 120)
-    figure = new_figure(5.4, 4.4)
+    figure = new_picture(5.6, 4.4)
     axes = figure.subplots()
     relief = heights(np.stack(np.meshgrid(axis, axis), -1)).max(-1)
     axes.imshow(relief, "Greys", vmax=2.5, origin="lower", extent=(-reach, reach, -reach, reach))

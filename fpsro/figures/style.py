@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, SubplotParams
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from fpsro.files.text import printable
@@ -23,6 +23,11 @@ def line_styles(count: int) -> list[dict[str, Any]]:
 
 def new_figure(width: float = 6.4, height: float = 4.0) -> Figure:
     return Figure(figsize=(width, height), layout="constrained")
+
+
+def new_picture(width: float = 6.4, height: float = 4.0) -> Figure:
+    """Return a figure with fixed margins: a run draws these, and a layout triples their cost."""
+    return Figure(figsize=(width, height), subplotpars=SubplotParams(0.13, 0.12, 0.95, 0.92))
 
 
 def label(axes: Axes, x: str, y: str, title: str | None = None) -> None:
