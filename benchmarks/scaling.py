@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from fpsro.callbacks import Board
+from fpsro.callbacks.board import Board
 from fpsro.callbacks.files import RunFiles
 from fpsro.fitting.launch import fit
 from fpsro.fitting.request import parse
@@ -33,6 +33,9 @@ RUNS = {
     ],
     **{name: [f"--config={name}"] for name in ("kuhn", "mixture", "matrix", "leduc", "goofspiel")},
     "liars_dice": ["--config=liars_dice", "--trainer.max_epochs=10"],
+    **{
+        f"{game}_tuned": [f"--config={game}_tuned"] for game in ("leduc", "goofspiel", "liars_dice")
+    },
 }
 
 
@@ -45,7 +48,8 @@ def _timed(hook: Callable[..., None], spent: list[float]) -> Callable[..., None]
     return wrapper
 
 
-def measure(arguments: list[str]) -> str:
+def measure(arguments: list[str], launched: float) -> str:
+    """Return a row of the table. `launched` is when this process was asked to start."""
     spent: list[float] = []
     for callback in (Board, RunFiles):
         for name in ("on_train_start", "on_train_epoch_end", "on_train_end"):
@@ -59,11 +63,14 @@ def measure(arguments: list[str]) -> str:
     times = " | ".join(f"{np.median(tenths[i]):.3g} s" for i in (1, 4, 9))
     nodes = f"{len(model.game.tree):,}" if hasattr(model.game, "tree") else "–"
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
-    return f"{nodes} | {total:.0f} s | {times} | {peak:.2f} GB | {sum(spent) / total:.1%}"
+    shares = " | ".join(f"{sum(spent) / whole:.1%}" for whole in (total, time.time() - launched))
+    return f"{nodes} | {total:.1f} s | {times} | {peak:.2f} GB | {shares}"
 
 
 if __name__ == "__main__":
-    print("| run | nodes | total | iteration: 2nd tenth | 5th | last | memory | files, plots |")
+    print("| run | nodes | fit | iteration: 2nd tenth | 5th | last | memory ", end="")
+    print("| files and plots, of the fit | of the command |")
     for run in sys.argv[1:] or RUNS:
         with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
-            print(f"| {run} | {process.submit(measure, RUNS[run]).result()} |", flush=True)
+            row = process.submit(measure, RUNS[run], time.time()).result()
+            print(f"| {run} | {row} |", flush=True)

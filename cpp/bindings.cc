@@ -249,7 +249,7 @@ void BindRollouts(py::module_& m) {
       .def("finish", [](const OwningRollout& self) {
         const Decisions out = self.rollout->Finish();
         return py::make_tuple(ToArray(out.rows), ToArray(out.actions), ToArray(out.rewards),
-                              ToArray(out.lengths), ToArray(out.payoffs));
+                              ToArray(out.lengths), ToArray(out.payoffs), ToArray(out.sequences));
       });
   py::class_<Batch>(m, "Batch")
       .def(py::init<const Game&, int, uint64_t>(), "game"_a, "count"_a, "seed"_a)

@@ -26,8 +26,9 @@ int Rollout::Play(int index, const PolicyTable& table) {
     if (player == kChance) {
       drawn = episode.random.Draw(count, [&](int i) { return nodes.chance[first + i]; });
     } else if (player != episode.seat) {
-      const double* plan = episode.plan + tree_.seats[player].first[tree_.state[node]];
-      drawn = episode.random.Draw(count, [&](int i) { return plan[i]; });
+      const int sequence = tree_.seats[player].first[tree_.state[node]];
+      drawn = episode.random.Draw(count, [&](int i) { return episode.plan[sequence + i]; });
+      episode.sequence = sequence + drawn;
     } else {
       const int row = rows_[nodes.key[node]];
       Require(row >= 0 && row < table.rows, "the table lacks a row");
@@ -36,7 +37,7 @@ int Rollout::Play(int index, const PolicyTable& table) {
         Require(nodes.action[first + i] < table.actions, "the table lacks an action");
         return table.probabilities[row * table.actions + nodes.action[first + i]];
       });
-      steps_.push_back({index, node, nodes.action[first + drawn]});
+      steps_.push_back({index, node, nodes.action[first + drawn], episode.sequence});
       ++episode.length;
     }
     episode.node = first + drawn;
@@ -60,23 +61,27 @@ Decisions Rollout::Finish() const {
   const Nodes& nodes = tree_.nodes;
   Decisions out;
   std::vector<int64_t> cursor;
-  std::vector<int> later_node;
+  std::vector<int> later_node, later_sequence;
   int64_t total = 0;
   for (const Episode& episode : episodes_) {
     Require(nodes.player[episode.node] == kTerminal, "an episode has not ended");
     cursor.push_back(total += episode.length);
     later_node.push_back(episode.node);
+    later_sequence.push_back(episode.sequence);
     out.lengths.push_back(episode.length);
     out.payoffs.push_back((1 - 2 * episode.seat) * nodes.returns[episode.node]);
   }
   out.rows.resize(total), out.actions.resize(total), out.rewards.resize(total);
+  out.sequences.resize(total);
   for (auto step = steps_.rbegin(); step != steps_.rend(); ++step) {
     const int64_t slot = --cursor[step->episode];
     const int later = std::exchange(later_node[step->episode], step->node);
     out.rows[slot] = rows_[nodes.key[step->node]];
     out.actions[slot] = step->action;
-    out.rewards[slot] = (1 - 2 * episodes_[step->episode].seat) *
-                        (nodes.returns[later] - nodes.returns[step->node]);
+    const int seat = episodes_[step->episode].seat;
+    out.rewards[slot] = (1 - 2 * seat) * (nodes.returns[later] - nodes.returns[step->node]);
+    out.sequences[slot] = std::exchange(later_sequence[step->episode], step->sequence) +
+                          (seat == 0 ? tree_.seats[0].size() : 0);
   }
   return out;
 }

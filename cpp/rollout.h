@@ -22,6 +22,8 @@ struct PolicyTable {
 struct Decisions {
   std::vector<int64_t> rows, actions;
   std::vector<double> rewards;  // Up to the learner's next decision.
+  // The opponent's last sequence by then. Seat 1's are numbered on from seat 0's.
+  std::vector<int64_t> sequences;
   std::vector<int64_t> lengths;
   std::vector<double> payoffs;
 };
@@ -43,10 +45,10 @@ class Rollout {
   struct Episode {
     Random random;
     const double* plan;
-    int seat, node = 0, length = 0;
+    int seat, node = 0, length = 0, sequence = 0;
   };
   struct Step {
-    int episode, node, action;
+    int episode, node, action, sequence;
   };
 
   // Returns the row that the episode waits for, or -1 at its end.

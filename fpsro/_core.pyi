@@ -70,8 +70,8 @@ class Rollout:
     def advance(self, table: _Floats, known: _Mask, /) -> _Ints:
         """Play as far as the known rows allow; return the rows that episodes wait for."""
 
-    def finish(self) -> tuple[_Ints, _Ints, _Floats, _Ints, _Floats]:
-        """Per decision: row, action, reward. Per episode: decisions, payoff."""
+    def finish(self) -> tuple[_Ints, _Ints, _Floats, _Ints, _Floats, _Ints]:
+        """Return the rows, actions, rewards, lengths, payoffs and sequences of `Episodes`."""
 
 class Batch:
     """Episodes of a native game that advance together."""

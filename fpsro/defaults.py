@@ -9,17 +9,17 @@ def _spec(name: str, **arguments: object) -> Spec:
 
 
 def default_parts(game: str) -> dict[str, Spec]:
-    parts = {
-        "oracle": _spec("oracles.DQN"),
-        "initializer": _spec("initializers.NashFusion"),
-        "meta_solver": _spec("meta_solvers.Nash"),
-        "schedule": _spec("schedules.Sequential"),
-    }
+    """Return the tuned presets' parts, or for a game without episodes its own preset's."""
+    oracle, initializer, schedule = "ReweightedDQN", _spec("initializers.Latest"), "Smoothed"
     if kind_of(game) == "matrix":
-        parts["oracle"] = _spec("oracles.MatrixStep")
+        oracle, initializer, schedule = "MatrixStep", _spec("initializers.NashFusion"), "Sequential"
     if kind_of(game) == "mixture":
         # A warm start from the first iteration can trap every learner on one hump.
-        scratch = _spec("initializers.Scratch")
-        parts["oracle"] = _spec("oracles.GradientAscent")
-        parts["initializer"] = _spec("initializers.NashFusion", start=20, before=scratch)
-    return parts
+        late = _spec("initializers.NashFusion", start=20, before=_spec("initializers.Scratch"))
+        oracle, initializer, schedule = "GradientAscent", late, "Sequential"
+    return {
+        "oracle": _spec(f"oracles.{oracle}"),
+        "initializer": initializer,
+        "meta_solver": _spec("meta_solvers.Nash"),
+        "schedule": _spec(f"schedules.{schedule}"),
+    }

@@ -32,7 +32,7 @@ def check_memory(oracle: Oracle, members: int) -> None:
     if isinstance(oracle, QLearning):
         weights = 4 * oracle.architecture.size
         member += weights
-        slot = 48 + oracle.game.row_bytes * (oracle.game.states is None)
+        slot = 56 + oracle.game.row_bytes * (oracle.game.states is None)
         activations = 12 * oracle.batch_size * sum(width for _, width in oracle.architecture.shapes)
         needs["model.oracle.hidden"] = _WORKING_COPIES * weights + activations
         needs["model.oracle.buffer_size"] = 2 * oracle.buffer_size * slot

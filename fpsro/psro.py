@@ -13,7 +13,9 @@ import torch
 from lightning import Callback, LightningModule
 
 from fpsro import snapshots
-from fpsro.callbacks import Board, Diagnose, Diagnostics, Score, Scoring
+from fpsro.callbacks.board import Board
+from fpsro.callbacks.diagnostics import Diagnose, Diagnostics
+from fpsro.callbacks.scores import Score, Scoring
 from fpsro.defaults import default_parts
 from fpsro.diversity import Diversity
 from fpsro.errors import FpsroError, count, one_of

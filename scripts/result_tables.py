@@ -2,19 +2,56 @@
 
 import sys
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
+from fpsro import FpsroError
 from fpsro.files.metrics import curve
+from fpsro.studies.folder import read_manifest
 from fpsro.studies.results import ArmResult, Interval, RunResult, read_results
 
 RESULTS = Path(__file__).parent.parent / "results"
 WINDOW = 10
+GAMES = {
+    "leduc": "Leduc",
+    "goofspiel": "Goofspiel",
+    "liars_dice": "Liar's Dice",
+    "liars_dice_ir": "Liar's Dice IR",
+}
+# The paper has the first arm end below the second; at the last iteration, unless one is given.
+CLAIMS = [
+    ("leduc", "fusion", "psro"),
+    ("leduc", "psd_fusion", "psd"),
+    ("leduc", "psd_fusion", "fusion"),
+    ("leduc", "rectified_fusion", "rectified"),
+    ("leduc", "pipeline_fusion", "pipeline"),
+    ("leduc", "psd_top_4", "psd_top_1"),
+    ("leduc", "psd_fusion", "psd_top_4"),
+    ("leduc", "fusion", "sampled"),
+    ("leduc", "fusion", "distillation"),
+    ("leduc", "fusion", "uniform_fusion"),
+    ("leduc", "uniform_fusion", "psro"),
+    ("goofspiel", "fusion", "psro"),
+    ("goofspiel", "psd_fusion", "psd"),
+    ("goofspiel", "fusion", "warm_start"),
+    ("goofspiel", "fusion", "start_2", 120),
+    ("goofspiel", "fusion", "start_40", 120),
+    ("liars_dice", "fusion", "psro"),
+    ("liars_dice_ir", "fusion", "psro"),
+]
 
 
 def arms(study: str, *names: str) -> list[ArmResult]:
     return read_results(RESULTS / study, names).arms
+
+
+def has_run(study: str, *names: str) -> bool:
+    try:
+        return all(len(arm.runs) > 1 for arm in arms(study, *names))
+    except FpsroError:
+        return False
 
 
 def cell(interval: Interval | None, signed: bool = False) -> str:
@@ -39,17 +76,75 @@ def mean_of(arm: ArmResult, column: str, last: int = 0) -> Interval | None:
     return over_seeds(arm, lambda run: curve(run.rows, column)[1][-last:].mean())
 
 
-def comparison(study: str, pairs: dict[str, str | None]) -> None:
-    """One row per arm, with its paired difference from the baseline that `pairs` gives it."""
+def comparison(study: str, *names: str) -> None:
     rows = []
-    for name, baseline in pairs.items():
-        arm, base = arms(study, name, baseline or name)
-        row = [f"`{name}`", len(arm.runs)]
-        for metric in ("exploitability", "softmax_exploitability"):
-            gap = arm.difference(base, metric, WINDOW) if baseline else None
-            row += [cell(arm.final(metric, WINDOW)), cell(gap, signed=True) if gap else ""]
-        rows.append([*row, cell(arm.final("best_exploitability"))])
-    table(["arm", "seeds", "as played", "difference", "as a softmax", "difference", "`best`"], rows)
+    for arm in arms(study, *(name for name in names if has_run(study, name))):
+        windowed = (arm.final(f"{prefix}exploitability", WINDOW) for prefix in ("", "softmax_"))
+        rows.append([f"`{arm.name}`", len(arm.runs), *map(cell, windowed), *outputs(arm)])
+    table(["arm", "seeds", "as played", "as a softmax", "`average`", "`best`"], rows)
+
+
+def outputs(arm: ArmResult) -> list[str]:
+    return [cell(arm.final(f"{name}_exploitability")) for name in ("average", "best")]
+
+
+def until(arm: ArmResult, iteration: int | None) -> ArmResult:
+    return replace(arm, runs={k: replace(r, rows=r.rows[:iteration]) for k, r in arm.runs.items()})
+
+
+def claim(study: str, name: str, baseline: str, iteration: int | None = None) -> list[str]:
+    """Return, for the claim that one arm ends below another, each score's difference and verdict."""
+    if not has_run(study, name, baseline):
+        return ["not run", ""]
+    arm, base = (until(found, iteration) for found in arms(study, name, baseline))
+    verdicts, cells = {"lower": "**reproduced**", "higher": "**not reproduced**"}, []
+    for metric in ("exploitability", "softmax_exploitability"):
+        gap = arm.difference(base, metric, WINDOW)
+        assert gap is not None
+        cells.append(f"{cell(gap, True)}, {verdicts.get(gap.verdict, gap.verdict)}")
+    return cells
+
+
+def claims() -> None:
+    rows = [
+        [GAMES[study], f"`{name}` below `{baseline}`", *claim(study, name, baseline, *iteration)]
+        for study, name, baseline, *iteration in CLAIMS
+    ]
+    table(["game", "claim", "as played", "as a softmax"], rows)
+
+
+def solutions(found: Sequence[tuple[str, ArmResult]]) -> None:
+    """One row per arm: its three solutions and its time."""
+    rows = [
+        [name, cell(arm.final("exploitability", WINDOW)), *outputs(arm), f"{seconds(arm):.0f} s"]
+        for name, arm in found
+    ]
+    table(["", "`meta`", "`average`", "`best`", "time"], rows)
+
+
+def seconds(arm: ArmResult) -> float:
+    return float(np.median(list(arm.finals("seconds").values())))
+
+
+def tuned() -> None:
+    studies = [f"{game}_tuned" for game in ("leduc", "goofspiel", "liars_dice")]
+    solutions([(f"`{study}`", *arms(study, "tuned")) for study in studies])
+
+
+def steps() -> None:
+    found = read_results(RESULTS / "leduc_steps").arms
+    found += arms("leduc_tuned", "tuned", "tuned_fusion", "plain_replay", "unsmoothed")
+    (paper,) = arms("leduc", "fusion")
+    paper = replace(paper, runs={seed: paper.runs[seed] for seed in found[0].runs})
+    solutions([(f"`{arm.name}`", arm) for arm in (paper, *found)])
+
+
+def defaults() -> None:
+    for game in ("blotto", "battleship", "dark_hex"):
+        paper, ours = arms(f"defaults_{game}", "paper", "defaults")
+        solutions([(f"{game}, `{arm.name}`", arm) for arm in (paper, ours)])
+        for prefix, window in ("", WINDOW), ("average_", 1), ("best_", 1):
+            print(prefix, cell(ours.difference(paper, f"{prefix}exploitability", window), True))
 
 
 def mixture() -> None:
@@ -94,10 +189,21 @@ def diagnostics() -> None:
     table(header, [[f"`{c}`", *(cell(mean_of(a, c, WINDOW)) for a in found)] for c in columns])
 
 
+def paper() -> None:
+    for study in GAMES:
+        if (RESULTS / study).exists():
+            names = read_manifest(RESULTS / study)["arms"]
+            comparison(study, *(name for name in names if not name.endswith("_diagnosed")))
+    print("PRD, with less without fusion:", claim("leduc", "prd_fusion", "prd"))
+    print("Warm start less PSRO:", claim("goofspiel", "warm_start", "psro"))
+
+
 TABLES = {
-    "leduc": lambda: comparison(
-        "leduc", {"psro": None, "fusion": "psro", "psd": None, "psd_fusion": "psd"}
-    ),
+    "tuned": tuned,
+    "steps": steps,
+    "defaults": defaults,
+    "claims": claims,
+    "paper": paper,
     "mixture": mixture,
     "diagnostics": diagnostics,
 }

@@ -38,7 +38,8 @@ def small_rainbow(**changes):
 def model_of(game="kuhn_poker", **arguments):
     if "oracle" not in arguments and game != "mixture" and not game.endswith(".csv"):
         arguments["oracle"] = small_dqn()
-    return fpsro.PSRO(game, **{"seed": 0} | arguments)
+    fusion = {} if game == "mixture" else {"initializer": "NashFusion", "schedule": "Sequential"}
+    return fpsro.PSRO(game, **{"seed": 0} | fusion | arguments)
 
 
 def fit(model, iterations, ckpt_path=None, **options):

@@ -1,7 +1,6 @@
 """Everything beside the loop: scores, diagnostics, TensorBoard, files and progress."""
 
-from fpsro.callbacks.board import Board
-from fpsro.callbacks.diagnostics import Diagnose, Diagnostics
-from fpsro.callbacks.scores import Score, Scoring
+from fpsro.callbacks.diagnostics import Diagnostics
+from fpsro.callbacks.scores import Scoring
 
-__all__ = ["Board", "Diagnose", "Diagnostics", "Score", "Scoring"]
+__all__ = ["Diagnostics", "Scoring"]

@@ -10,15 +10,15 @@ from typing import Any
 from lightning import Trainer
 from lightning.pytorch.cli import LightningArgumentParser, LightningCLI
 
-from fpsro.defaults import default_parts
 from fpsro.errors import FpsroError, suggestion
 from fpsro.parts import arguments_of, subclasses
 from fpsro.psro import OPTION_GROUPS, PARTS, PSRO
 
 _TRAINER_DEFAULTS = {"max_epochs": 100, "devices": 1, "log_every_n_steps": 1}
 _DESCRIPTION = """Train a population. --config takes a file, or the name of a preset (kuhn, leduc,
-goofspiel, liars_dice, liars_dice_ir, mixture, matrix) or of a method (psd,
-pipeline, no_fusion, ...), and may be repeated; later arguments win."""
+goofspiel, liars_dice, liars_dice_ir, mixture, matrix; leduc_tuned, goofspiel_tuned,
+liars_dice_tuned) or of a method (psd, pipeline, no_fusion, ...), and may be repeated; later
+arguments win."""
 
 
 def _known_keys() -> set[str]:
@@ -91,8 +91,7 @@ class _Parser(LightningArgumentParser):
 class FitCLI(LightningCLI):
     """Parses `fit`'s arguments. The caller builds the model and the Trainer from `config`."""
 
-    def __init__(self, arguments: list[str], game: str) -> None:
-        self._game = game
+    def __init__(self, arguments: list[str]) -> None:
         super().__init__(
             PSRO,
             save_config_callback=None,
@@ -111,7 +110,6 @@ class FitCLI(LightningCLI):
         parser.add_class_arguments(PSRO, "model", skip={"seed"}, instantiate=False)
         parser.add_lightning_class_args(Trainer, "trainer")
         parser.set_defaults({f"trainer.{key}": value for key, value in _TRAINER_DEFAULTS.items()})
-        parser.set_defaults({f"model.{k}": part for k, part in default_parts(self._game).items()})
 
     def parse_arguments(self, parser: LightningArgumentParser, args: Any) -> None:
         try:

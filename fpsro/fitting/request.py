@@ -11,6 +11,7 @@ from typing import Any
 import yaml
 
 from fpsro import snapshots, user_modules
+from fpsro.defaults import default_parts
 from fpsro.errors import FpsroError, count
 from fpsro.files import checkpoint as checkpoints
 from fpsro.files.settings import EXPONENT_FORM, read_settings, whole_if_possible
@@ -183,11 +184,13 @@ def parse(arguments: list[str], base: dict[str, Any] | None = None) -> Request:
         layers.insert(0, configs[0])
 
     game = own.game or next(filter(None, map(_game_in, configs[::-1])), "")
+    # As the parser's own defaults, these would hand their options on to a class that replaces them.
+    layers.insert(0, {"model": default_parts(str(game))})
     texts = [
         x if isinstance(x, str) else f"--config={yaml.safe_dump(x, sort_keys=False)}"
         for x in layers
     ]
-    cli = FitCLI(texts, str(game))
+    cli = FitCLI(texts)
     _remember_user_classes(cli.config.model.as_dict())
     seed, folder = cli.config.seed_everything, cli.config.trainer.default_root_dir
     source = Source(cli.config.model.game)

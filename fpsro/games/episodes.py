@@ -159,6 +159,8 @@ class Episodes:
         lengths: Per episode, the number of decisions.
         payoffs: Per episode, the learner's return.
         opponents: Per episode, the index of the member that it faced.
+        sequences: In a compiled game, per decision, the opponent's last sequence before the next
+            one or the end, as an index into both seats' plans laid end to end.
     """
 
     states: States
@@ -168,6 +170,7 @@ class Episodes:
     lengths: np.ndarray
     payoffs: np.ndarray
     opponents: np.ndarray
+    sequences: np.ndarray | None = None
 
 
 class SequentialGame(Game):

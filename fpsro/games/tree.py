@@ -125,7 +125,8 @@ class TreeGame(ExactGame, SequentialGame):
         while len(rows := rollout.advance(table, known)):
             table[rows] = actor.probabilities(self.states, rows, remember=True)
             known[rows] = True
-        return Episodes(self.states, *rollout.finish(), opponents)
+        rows, actions, rewards, lengths, payoffs, sequences = rollout.finish()
+        return Episodes(self.states, rows, actions, rewards, lengths, payoffs, opponents, sequences)
 
     def policy_at(self, member: Member, history: Sequence[int]) -> dict[int, float]:
         if "behaviours" not in member.cache:

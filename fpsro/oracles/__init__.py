@@ -7,6 +7,7 @@ from fpsro.oracles.matrix import MatrixStep
 from fpsro.oracles.mixture import GradientAscent
 from fpsro.oracles.q_learning import QLearning
 from fpsro.oracles.rainbow import Rainbow
+from fpsro.oracles.reweighted import ReweightedDQN
 
 __all__ = [
     "DQN",
@@ -19,5 +20,6 @@ __all__ = [
     "Outcome",
     "QLearning",
     "Rainbow",
+    "ReweightedDQN",
     "Task",
 ]

@@ -175,14 +175,16 @@ class QLearning(Oracle):
             learner,
             TrainableNetwork(self.architecture, learner.weights, self.compute_dtype),
             Adam(learner.weights, learner.memory),
-            Replay(
-                learner.memory, self.game, self.buffer_size, self.device, self.priority_exponent
-            ),
+            self._replay(learner, task),
             task.rng,
             shaping,
             ensemble=self._ensemble(learner.guide) if learner.guide else None,
             progress=learner.progress,
         )
+
+    def _replay(self, learner: Learner, task: Task) -> Replay:
+        size, exponent = self.buffer_size, self.priority_exponent
+        return Replay(learner.memory, self.game, size, self.device, exponent)
 
     def _ensemble(self, guide: Guide) -> Actor:
         networks = [Network(self.architecture, w.to(self.device)) for w in guide.weights]

@@ -77,10 +77,13 @@ class Replay:
     def __len__(self) -> int:
         return min(int(self._host["added"][0]), self.capacity)
 
+    def next_slots(self, count: int) -> np.ndarray:
+        return (self._host["added"][0] + np.arange(count)) % self.capacity
+
     def add(self, episodes: Episodes, steps: int, discount: float) -> None:
         host = self._host
         rewards, successors, discounts = n_step(episodes, steps, discount)
-        slots = (host["added"][0] + np.arange(len(rewards))) % self.capacity
+        slots = self.next_slots(len(rewards))
         host["added"] += len(rewards)
         rows = slots if self._owns_states else episodes.rows
         kept = slice(max(len(slots) - self.capacity, 0), None)

@@ -5,5 +5,15 @@ from fpsro.schedules.base import Schedule, Sequential
 from fpsro.schedules.iteration import Iteration
 from fpsro.schedules.pipeline import Pipeline
 from fpsro.schedules.rectified import Rectified
+from fpsro.schedules.smoothed import Smoothed
 
-__all__ = ["Anytime", "Iteration", "Pipeline", "Rectified", "Schedule", "SelfPlay", "Sequential"]
+__all__ = [
+    "Anytime",
+    "Iteration",
+    "Pipeline",
+    "Rectified",
+    "Schedule",
+    "SelfPlay",
+    "Sequential",
+    "Smoothed",
+]

@@ -240,6 +240,26 @@ def test_the_papers_presets_have_its_settings(preset, iterations, episodes, star
 
 
 @pytest.mark.parametrize(
+    ("game", "episodes"), [("leduc", 3e6), ("goofspiel", 4.8e6), ("liars_dice", 2e7)]
+)
+def test_a_tuned_preset_has_the_game_and_the_episodes_of_the_papers(game, episodes):
+    configs = [parse([f"--config={name}"]).cli.config for name in (game, f"{game}_tuned")]
+    assert configs[0].model.game == configs[1].model.game
+    for config in configs:
+        assert config.trainer.max_epochs * config.model.oracle.init_args.episodes == episodes
+
+
+@pytest.mark.parametrize("oracle", [None, "DQN", "Rainbow"])
+def test_the_command_and_python_have_the_same_defaults(oracle):
+    chosen = [f"--model.oracle={oracle}"] * (oracle is not None)
+    model = parse(["--model.game=kuhn_poker", *chosen]).build()[0]
+    direct = fpsro.PSRO("kuhn_poker", oracle=oracle)
+    for name in ("hidden", "learning_rate", "epsilon", "episodes", "buffer_size", "discount"):
+        assert getattr(model.oracle, name) == getattr(direct.oracle, name)
+    assert model.settings["schedule"] == direct.settings["schedule"]
+
+
+@pytest.mark.parametrize(
     "preset", [p.stem for p in sorted(presets_folder().glob("*.yaml")) if p.stem[0] != "m"]
 )
 def test_each_preset_trains_and_openspiel_confirms_its_export(cli, preset):

@@ -11,7 +11,7 @@ from fpsro.initializers import NashFusion
 from fpsro.meta_solvers import PRD
 from fpsro.oracles import MatrixStep, Outcome
 from fpsro.population import Population
-from fpsro.schedules import Anytime, Pipeline, Rectified, SelfPlay
+from fpsro.schedules import Anytime, Pipeline, Rectified, SelfPlay, Smoothed
 from fpsro.state import State
 from tests.running import advance, all_weights, as_run, model_of, next_iteration, small_dqn
 from tests.spiel import nash_conv_of_file
@@ -46,6 +46,14 @@ def test_sequential_trains_one_response_to_sigma():
     assert (start.tolist(), task.opponents.sigma.tolist()) == ([0, 0, 0, 1], SIGMA.tolist())
 
 
+def test_smoothed_blends_sigma_with_the_mean_of_the_last_half_of_the_meta_strategies():
+    model, state = watch(Smoothed(0.2), initializer="Latest")
+    sigmas = np.ones(1), np.array([0.0, 1]), np.array([0.0, 0, 1]), SIGMA
+    advance(model, 1, replace(state, metas=tuple((sigma, sigma) for sigma in sigmas)))
+    ((_, task),) = model.oracle.turns
+    np.testing.assert_allclose(task.opponents.sigma, 0.9 * SIGMA + [0, 0, 0.1, 0])
+
+
 @pytest.mark.parametrize("fusion", [False, True])
 def test_rectified_trains_each_supported_member_against_those_it_beats_or_ties(fusion):
     model, state = watch(Rectified(), initializer=NashFusion(start=0) if fusion else "Latest")
@@ -61,6 +69,7 @@ def test_rectified_trains_each_supported_member_against_those_it_beats_or_ties(f
     "schedule",
     [
         "Sequential",
+        "Smoothed",
         "Rectified",
         Pipeline(2),
         Anytime(turns=2),
