@@ -1,6 +1,8 @@
-"""The parts that a run has where its configuration names none."""
+"""The parts and the length that a run has where its configuration names none."""
 
+from fpsro.games import TreeGame
 from fpsro.games.loading import kind_of
+from fpsro.oracles import Oracle, ReweightedDQN
 from fpsro.parts import Spec
 
 
@@ -23,3 +25,11 @@ def default_parts(game: str) -> dict[str, Spec]:
         "meta_solver": _spec("meta_solvers.Nash"),
         "schedule": _spec(f"schedules.{schedule}"),
     }
+
+
+def default_iterations(oracle: Oracle, max_episodes: int | None) -> int:
+    """Return `trainer.max_epochs`, where -1 is no limit."""
+    if max_episodes is not None:
+        return -1
+    has_short_responses = isinstance(oracle, ReweightedDQN) and isinstance(oracle.game, TreeGame)
+    return 500 if has_short_responses else 100

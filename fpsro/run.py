@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 SCORING_EPISODES = 20_000
 _BUDGETS = 5  # A response from scratch needs more episodes than one from a warm start.
+_LEAST_BUDGET = 100_000
 
 
 class Run:
@@ -82,7 +83,7 @@ class Run:
     ) -> Estimate:
         """Return (mean, standard error) of a lower bound, from one trained response per seat."""
         if training_episodes is None:
-            training_episodes = _BUDGETS * getattr(self._oracle, "episodes", 20_000)
+            training_episodes = max(_BUDGETS * getattr(self._oracle, "episodes", 0), _LEAST_BUDGET)
         return matches.approximate_exploitability(
             self._oracle,
             self._mixtures(solution, softmax),

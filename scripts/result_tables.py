@@ -93,7 +93,7 @@ def until(arm: ArmResult, iteration: int | None) -> ArmResult:
 
 
 def claim(study: str, name: str, baseline: str, iteration: int | None = None) -> list[str]:
-    """Return, for the claim that one arm ends below another, each score's difference and verdict."""
+    """Return each score's difference and verdict, for the claim that `name` ends lower."""
     if not has_run(study, name, baseline):
         return ["not run", ""]
     arm, base = (until(found, iteration) for found in arms(study, name, baseline))

@@ -73,7 +73,7 @@ def _parsers() -> tuple[_Parser, dict[str, Any]]:
         "--training-episodes",
         type=int,
         metavar="N",
-        help="each one's budget (default: 5 of the run's responses)",
+        help="each one's budget (default: 5 of the run's responses, at least 100,000)",
     )
     sampling(evaluate, "episodes per seat on which those responses are scored")
 

@@ -2,6 +2,7 @@
 
 import logging
 import random
+import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -97,6 +98,23 @@ def _lightning_quiet() -> Iterator[None]:
                 logging.getLogger(name).setLevel(level)
 
 
+@contextmanager
+def _one_report_of_a_full_disk() -> Iterator[None]:
+    """TensorBoard's writer thread prints a traceback, though our next write raises its error."""
+    previous = threading.excepthook
+
+    def report(failure: threading.ExceptHookArgs) -> None:
+        is_writer = type(failure.thread).__module__.startswith("tensorboard.")
+        if not (is_writer and isinstance(failure.exc_value, OSError)):
+            previous(failure)
+
+    threading.excepthook = report
+    try:
+        yield
+    finally:
+        threading.excepthook = previous
+
+
 def _trainer(options: dict[str, Any], files: RunFiles, request: Request, quiet: bool) -> Trainer:
     callbacks = [*_as_list(options["callbacks"]), files]
     if not quiet and options["enable_progress_bar"] is not False:
@@ -143,7 +161,7 @@ def fit(request: Request, quiet: bool = False) -> tuple[PSRO, Path]:
     check_trainer(options)
     _check_accelerator(options["accelerator"])
     folder = request.folder or folders.new_folder(model.game.source.name)
-    with locked(folder), _lightning_quiet(), interruptible():
+    with locked(folder), _lightning_quiet(), _one_report_of_a_full_disk(), interruptible():
         files = RunFiles(folder)
         if folders.check_free(folder, request.checkpoint_path) and request.checkpoint:
             files.saved = request.checkpoint["epoch"]

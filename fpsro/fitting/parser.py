@@ -14,7 +14,7 @@ from fpsro.errors import FpsroError, suggestion
 from fpsro.parts import arguments_of, subclasses
 from fpsro.psro import OPTION_GROUPS, PARTS, PSRO
 
-_TRAINER_DEFAULTS = {"max_epochs": 100, "devices": 1, "log_every_n_steps": 1}
+_TRAINER_DEFAULTS = {"devices": 1, "log_every_n_steps": 1}
 _DESCRIPTION = """Train a population. --config takes a file, or the name of a preset (kuhn, leduc,
 goofspiel, liars_dice, liars_dice_ir, mixture, matrix; leduc_tuned, goofspiel_tuned,
 liars_dice_tuned) or of a method (psd, pipeline, no_fusion, ...), and may be repeated; later

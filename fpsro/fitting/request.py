@@ -11,7 +11,7 @@ from typing import Any
 import yaml
 
 from fpsro import snapshots, user_modules
-from fpsro.defaults import default_parts
+from fpsro.defaults import default_iterations, default_parts
 from fpsro.errors import FpsroError, count
 from fpsro.files import checkpoint as checkpoints
 from fpsro.files.settings import EXPONENT_FORM, read_settings, whole_if_possible
@@ -46,7 +46,10 @@ class Request:
         model_arguments, trainer_arguments = self.cli.instantiated()
         model_arguments |= {"game": self.source, "seed": self.seed}
         model = PSRO(**model_arguments)
-        if trainer_arguments["max_epochs"] not in (None, -1):
+        if trainer_arguments["max_epochs"] is None:
+            limit = default_iterations(model.oracle, model.max_episodes)
+            trainer_arguments["max_epochs"] = self.cli.config.trainer.max_epochs = limit
+        if trainer_arguments["max_epochs"] != -1:
             count("trainer.max_epochs", trainer_arguments["max_epochs"])
         model.check_memory(trainer_arguments["max_epochs"])
         if self.checkpoint is not None:
@@ -54,7 +57,7 @@ class Request:
             with checkpoints.unpacking(str(self.checkpoint_path)):
                 snapshots.check_resumable(model, saved)
                 done = len(saved["state"]["meta_sizes"][0]) - 1
-            if 0 < (trainer_arguments["max_epochs"] or 0) < done:
+            if 0 < trainer_arguments["max_epochs"] < done:
                 raise FpsroError(
                     f"the checkpoint is at iteration {done}, past trainer.max_epochs "
                     f"({trainer_arguments['max_epochs']}). Raise that to go on."

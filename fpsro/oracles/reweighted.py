@@ -13,7 +13,9 @@ from fpsro.oracles.base import Learner, Task
 from fpsro.oracles.dqn import DQN
 from fpsro.oracles.replay import Replay
 
-_TREE_BUFFER, _STEPPED_BUFFER = 300_000, 25_000
+_TREE_EPISODES, _TREE_BUFFER = 3_000, 300_000
+# There nothing corrects an old transition, and every member costs sampled payoffs.
+_STEPPED_EPISODES, _STEPPED_BUFFER = 20_000, 25_000
 
 
 class ReweightedReplay(Replay):
@@ -55,27 +57,27 @@ class ReweightedReplay(Replay):
 class ReweightedDQN(DQN):
     """DQN with tuned settings, whose buffer corrects for the change of opponents.
 
-    The stepped path has no plans to weigh by, and so draws uniformly from a smaller buffer.
+    The stepped path has no plans to weigh by, and so draws uniformly.
     """
 
     def __init__(
         self,
         max_weight: float = 20.0,
-        episodes: int = 10_000,
+        episodes: int | None = None,
         hidden: Sequence[int] = (128, 128),
         learning_rate: float = 3e-3,
         learning_rate_decay: float = 1.0,
-        epsilon: float = 0.2,
+        epsilon: float = 0.3,
         buffer_size: int | None = None,
         batch_size: int = 1024,
-        episodes_per_update: int = 50,
-        target_interval: int = 20,
+        episodes_per_update: int = 40,
+        target_interval: int = 25,
         **kwargs: Any,
     ) -> None:
         """
         Args:
             max_weight: The most that an old transition counts; a new one counts 1.
-            episodes: The budget of one response.
+            episodes: The budget of one response; null for 3,000, or 20,000 on the stepped path.
             hidden: The widths of the hidden layers.
             learning_rate: Adam's step size at the start of a response.
             learning_rate_decay: The share of that rate which is lost, linearly, by its end.
@@ -87,7 +89,7 @@ class ReweightedDQN(DQN):
             target_interval: Updates between refreshes of the target and the acting values.
         """
         super().__init__(
-            episodes=episodes,
+            episodes=_TREE_EPISODES if episodes is None else episodes,
             hidden=hidden,
             learning_rate=learning_rate,
             learning_rate_decay=learning_rate_decay,
@@ -99,12 +101,15 @@ class ReweightedDQN(DQN):
             **kwargs,
         )
         self.max_weight = in_range("model.oracle.max_weight", max_weight, 1)
-        self._sizes_buffer = buffer_size is None
+        self._stepped_sizes = (
+            episodes or _STEPPED_EPISODES,
+            buffer_size or max(_STEPPED_BUFFER, batch_size),
+        )
 
     def attach(self, game: Game, reward_headroom: float = 0.0) -> None:
         super().attach(game, reward_headroom)
-        if self._sizes_buffer and not isinstance(game, TreeGame):
-            self.buffer_size = max(_STEPPED_BUFFER, self.batch_size)
+        if not isinstance(game, TreeGame):
+            self.episodes, self.buffer_size = self._stepped_sizes
 
     def _replay(self, learner: Learner, task: Task) -> Replay:
         if not isinstance(self.game, TreeGame):

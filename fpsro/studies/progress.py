@@ -14,10 +14,13 @@ from fpsro.studies.jobs import Job
 
 def _share_done(job: Job) -> float:
     try:
-        iterations = (job.folder / METRICS_FILE).read_bytes().count(b"\n") - 1
-    except OSError:
+        last_row = (job.folder / METRICS_FILE).read_bytes().rsplit(b"\n", 2)[-2]
+        reached = [float(cell) for cell in last_row.split(b",")[:2]]
+    except (OSError, ValueError, IndexError):
         return 0.0
-    return min(max(iterations / (job.arm.config["trainer"]["max_epochs"] or -1), 0.0), 1.0)
+    limits = job.arm.config["trainer"]["max_epochs"], job.arm.config["model"]["max_episodes"]
+    shares = (done / (limit or -1) for done, limit in zip(reached, limits, strict=False))
+    return min(max(0.0, *shares), 1.0)
 
 
 class StudyProgress:

@@ -7,6 +7,7 @@ import signal
 import subprocess
 import sys
 from pathlib import Path
+from unittest import mock
 
 import pytest
 import torch
@@ -82,6 +83,19 @@ def test_a_full_disk_keeps_the_old_checkpoint_and_the_run_resumes(cli, kuhn_run,
     assert not list(Path("a").glob("*.partial"))
     cli(*RESUME)
     assert metrics_in("a") == metrics_in(kuhn_run)
+
+
+def test_a_disk_that_fills_under_tensorboard_gives_the_same_message_and_no_traceback(cli):
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, limits[1]))
+    try:
+        with mock.patch("threading.excepthook") as traceback_of_a_thread:
+            message = cli("fit", "--config=matrix", "--trainer.default_root_dir=a", status=1).err
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert next(Path("a").glob("events.*")).stat().st_size == 20_000
+    assert os.strerror(errno.EFBIG) in message and "To resume" in message
+    assert not traceback_of_a_thread.called
 
 
 def test_checkpoints_are_paced_by_time(cli, monkeypatch):

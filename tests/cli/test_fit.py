@@ -249,6 +249,17 @@ def test_a_tuned_preset_has_the_game_and_the_episodes_of_the_papers(game, episod
         assert config.trainer.max_epochs * config.model.oracle.init_args.episodes == episodes
 
 
+@pytest.mark.parametrize(
+    ("option", "iterations", "episodes"),
+    [("threads=1", 500, 3_000), ("node_limit=0", 100, 20_000), ("max_episodes=9000", -1, 3_000)],
+)
+def test_the_default_length_suits_the_path_and_an_episode_budget(option, iterations, episodes):
+    request = parse(["--model.game=kuhn_poker", f"--model.{option}"])
+    model, trainer = request.build()
+    assert (trainer["max_epochs"], model.oracle.episodes) == (iterations, episodes)
+    assert yaml.safe_load(request.config_text())["trainer"]["max_epochs"] == iterations
+
+
 @pytest.mark.parametrize("oracle", [None, "DQN", "Rainbow"])
 def test_the_command_and_python_have_the_same_defaults(oracle):
     chosen = [f"--model.oracle={oracle}"] * (oracle is not None)

@@ -170,7 +170,9 @@ def test_shipped_studies_are_valid_and_give_an_arms_name_one_meaning_per_preset(
         study = yaml.safe_load(path.read_text("utf-8"))
         for name, arm in study["arms"].items():
             meaning = study.get("overrides"), arm
-            assert meanings.setdefault((str(study["config"]), name), meaning) == meaning, (
+            assert (
+                meanings.setdefault((str(study.get("config", path.stem)), name), meaning) == meaning
+            ), (
                 path,
                 name,
             )
