@@ -5,7 +5,7 @@ PIP := $(BIN)/python -m pip install --quiet --no-compile --constraint constraint
 EDITABLE := $(PIP) --no-build-isolation --config-settings build-dir=build/dev
 CPP := $(wildcard cpp/*.cc cpp/*.h cpp/games/*)
 
-.PHONY: install demo test lint format bench scaling all-games sanitize fuzz kills release-check
+.PHONY: install demo test lint format bench scaling all-games sanitize fuzz kills limits release-check
 
 .venv/.installed: pyproject.toml constraints.txt CMakeLists.txt $(CPP)
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
@@ -48,6 +48,9 @@ all-games: install
 
 kills: install
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python scripts/kills.py
+
+limits: install
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python scripts/limits.py
 
 fuzz: install
 	$(PIP) atheris

@@ -24,7 +24,7 @@ def available_memory() -> float:
     return min(limit for limit in limits if limit > 0)
 
 
-def check_memory(oracle: Oracle, members: int) -> None:
+def check_memory(oracle: Oracle, members: int, length_key: str) -> None:
     """Raise FpsroError if so many members, with their payoffs and a learner, would not fit."""
     game = oracle.game
     member = 8 * sum(map(len, game.sequences)) if isinstance(game, TreeGame) else 0
@@ -38,7 +38,7 @@ def check_memory(oracle: Oracle, members: int) -> None:
         needs["model.oracle.buffer_size"] = 2 * oracle.buffer_size * slot
     # If a learner and a hundred members would not fit, fewer iterations are not the cure.
     fits = sum(needs.values()) + 100 * member < available_memory() or not needs
-    culprit = "trainer.max_epochs" if fits else max(needs, key=needs.__getitem__)
+    culprit = length_key if fits else max(needs, key=needs.__getitem__)
     needs["members"] = members * member + 48 * members**2
     if (total := sum(needs.values())) > (memory := available_memory()):
         raise FpsroError(

@@ -24,7 +24,7 @@ from fpsro.games.base import DEFAULT_NODE_LIMIT, DEFAULT_PAYOFF_EPISODES, MAX_NO
 from fpsro.initializers import Initializer
 from fpsro.limits import check_memory
 from fpsro.meta_solvers import MetaSolver
-from fpsro.oracles import Oracle
+from fpsro.oracles import Oracle, QLearning
 from fpsro.parts import build, describe
 from fpsro.processor import configured_processor
 from fpsro.schedules import Iteration, Schedule
@@ -190,8 +190,11 @@ class PSRO(LightningModule):
         self.check_memory(trainer.max_epochs)
 
     def check_memory(self, max_epochs: int | None) -> None:
-        iterations = 1 if self.max_episodes else max(max_epochs or 1, 1)
-        check_memory(self.oracle, (iterations + 1) * (1 if self.shared else 2))
+        lengths = {"trainer.max_epochs": max_epochs} if max_epochs and max_epochs > 0 else {}
+        if self.max_episodes and isinstance(self.oracle, QLearning):
+            lengths["model.max_episodes"] = self.max_episodes // self.oracle.episodes
+        key, iterations = min(lengths.items(), key=lambda item: item[1], default=("model.node_limit", 1))
+        check_memory(self.oracle, (iterations + 1) * (1 if self.shared else 2), key)
 
     def on_fit_start(self) -> None:
         self._fit_scope.close()

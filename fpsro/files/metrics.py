@@ -51,13 +51,17 @@ class MetricsFile:
 
 
 def read_metrics(path: Path) -> list[dict[str, float | None]]:
-    """Return the rows of a file that `MetricsFile` wrote; an empty cell is None."""
-    reader = csv.DictReader(io.StringIO(read_text(path).strip()), skipinitialspace=True)
+    """Return the rows that `MetricsFile` wrote, even if a spreadsheet saved them again."""
+    text = read_text(path).strip("\r\n ")
+    separator = max(",;\t", key=text.partition("\n")[0].count)
+    text = text if separator == "," else text.replace(",", ".")
+    reader = csv.DictReader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
     try:
-        if not set(FIRST_COLUMNS) <= set(reader.fieldnames or ()):
+        reader.fieldnames = [name.strip().lower() for name in reader.fieldnames or ()]
+        if not set(FIRST_COLUMNS) <= set(reader.fieldnames):
             raise ValueError(f"its first line must name {', '.join(FIRST_COLUMNS)}")
         return [
-            {key: float(cell) if cell.strip() else None for key, cell in row.items()}
+            {key: float(cell) if cell.strip() else None for key, cell in row.items() if key != ""}
             for row in reader
             if any(row.values())
         ]

@@ -57,9 +57,11 @@ def _explain(message: str) -> str:
         )
         return f"there is no option {name}.{hint}"
     base = (PARTS | {"before": PARTS["initializer"]}).get(key.rpartition(".")[2])
-    if base and (name := re.search(r"Expected a dot import path string: (\S+)", message)):
-        hint = suggestion(name[1], subclasses(base))
-        return f"{key}: there is no {base.__name__} named '{name[1]}'.{hint}"
+    misnamed = r"(?:import path (?:string|format):|'class_path':(?= None)) (\S+)"
+    if base and (name := re.search(misnamed, message)):
+        given_name = name[1].rstrip(",}")
+        hint = suggestion(given_name, subclasses(base))
+        return f"{key}: there is no {base.__name__} named '{given_name}'.{hint}"
     if "model.game" in message and "required" in message:
         return "no game is chosen. Give --config kuhn, another preset, or --model.game."
     lines = [line.strip(" -") for line in message.splitlines()]

@@ -53,6 +53,9 @@ def load_efg(text: str, path: Path) -> Any:
         raise FpsroError(f"{path}: its first line must list the players in braces.")
     if (players := header.index("}") - header.index("{") - 1) != 2:
         raise FpsroError(f"{path} has {players} players; fpsro solves two-player games.")
+    for word in header[header.index("}") + 1 :]:
+        if not word.startswith('"'):
+            raise FpsroError(f"{path}: {word!r} stands before the first node. Put it in quotes.")
     awaited = [1]  # Per level of the tree, the children that have yet to appear.
     for node, line in nodes:
         try:

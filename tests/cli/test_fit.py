@@ -122,6 +122,8 @@ def test_a_users_own_config_in_the_folder_is_kept(cli):
     [
         ("--config ledcu", "Did you mean 'leduc'"),
         ("--config missing/my.yaml", "no file or preset"),
+        ("--model.oracle DQN.", "no Oracle named 'DQN.'. Did you mean 'DQN'"),
+        ('--model.oracle {"class_path":null}', "no Oracle named 'None'"),
         ("--model.game leduc_pokr", "Did you mean 'leduc_poker'"),
         (
             "--model.oracle.episodes -5",
@@ -135,6 +137,7 @@ def test_a_users_own_config_in_the_folder_is_kept(cli):
         ("--model.oracle.hidden [100000,100000,100000]", "Lower model.oracle.hidden"),
         ("--model.oracle.buffer_size 100000000000", "Lower model.oracle.buffer_size"),
         ("--trainer.max_epochs 100000000", "Lower trainer.max_epochs"),
+        ("--trainer.max_epochs -1 --model.max_episodes 1e12", "Lower model.max_episodes"),
         ("--model.node_limit 999999999999", "model.node_limit must be at most"),
         ("--model.oracle.epsiodes 5", "Did you mean 'model.oracle.episodes'"),
         ("--model.diagnostics.shortfal true", "Did you mean 'model.diagnostics.shortfall'"),

@@ -46,6 +46,7 @@ def test_a_constant_sum_file_is_solved_however_it_was_saved(encoding):
         ('t "" 4 "" { 2, 2 }', "", "ends before"),
         ("{ 2, 2 }", "{ 2, 5 }", "general-sum"),
         ("{ 2, 2 }", "{ 2, x }", "cannot read"),
+        ('"Bo" }', '"Bo" } draft', "'draft' stands before the first node"),
         ("EFG", "NFG", "no Gambit game"),
     ],
 )

@@ -1,0 +1,89 @@
+"""`make limits`: inputs past each stated limit, under a cap on memory and processor time."""
+
+import contextlib
+import io
+import multiprocessing
+import os
+import resource
+import sys
+import tempfile
+import time
+import zipfile
+from pathlib import Path
+
+import numpy as np
+
+import fpsro.cli.fit
+import fpsro.cli.solve  # noqa: F401  Imported before the forks, so that no case pays for it.
+from fpsro.cli import run
+
+MEMORY_BYTES, SECONDS = 4_000_000_000, 30
+FIT = "fit --config=kuhn "
+# Each command, with a part of the refusal that it must give.
+CASES = {
+    FIT + "--model.game=chess --model.oracle=Exact": "needs a compiled tree",
+    FIT + "--model.game=goofspiel --model.oracle=Exact": "needs a compiled tree",
+    FIT + "--model.game=liars_dice(numdice=5) --model.oracle=Exact": "needs a compiled tree",
+    FIT + "--model.game=goofspiel --model.oracle=Exact --model.node_limit=50000000": "compiled",
+    FIT + "--model.node_limit=50000001": "at most",
+    FIT + "--model.game=deep.efg": "deeper than the limit",
+    FIT + "--model.game=huge.efg": "limit",
+    FIT + "--model.oracle.hidden=[20000,20000]": "Lower model.oracle.hidden",
+    FIT + "--model.oracle.buffer_size=100000000": "Lower model.oracle.buffer_size",
+    FIT + "--trainer.max_epochs=20000": "Lower trainer.max_epochs",
+    "fit --model.game=kuhn_poker --model.max_episodes=1e9": "Lower model.max_episodes",
+    "fit --config=goofspiel --trainer.max_epochs=3000": "Lower trainer.max_epochs",
+    "fit --config=aliases.yaml": "values",
+    "solve wide.csv": "limit",
+    "solve wide.json": "limit",
+    "solve zeros.npz": "limit",
+    "solve huge.csv": "limit",
+    "solve square.npy --solver=AlphaRank": "60,000,000 transitions",
+}
+
+
+def write_inputs() -> None:
+    nodes = "".join(f'p "" 1 {number} "" {{ "on" }} 0\n' for number in range(1, 100_000))
+    Path("deep.efg").write_text(f'EFG 2 R "" {{ "a" "b" }}\n{nodes}t "" 1 "" {{ 1, -1 }}\n')
+    for name in ("huge.efg", "huge.csv"):
+        with Path(name).open("wb") as file:
+            file.truncate(20_000_000_000)
+    row = ",".join("1" * 4_000)
+    Path("wide.csv").write_text(f"{row}\n" * 4_000)
+    Path("wide.json").write_text("[" + ",".join([f"[{row}]"] * 4_000) + "]")
+    with zipfile.ZipFile("zeros.npz", "w") as archive, archive.open("payoffs.npy", "w") as member:
+        header = {"descr": "<f8", "fortran_order": False, "shape": (100_000, 100_000)}
+        np.lib.format.write_array_header_1_0(member, header)
+    np.save("square.npy", np.random.default_rng(0).random((1_000, 1_000)))
+    levels = (f"a{n + 1}: &a{n + 1} [{', '.join([f'*a{n}'] * 9)}]" for n in range(12))
+    Path("aliases.yaml").write_text("\n".join(["a0: &a0 [1]", *levels]))
+
+
+def refuse(command: str, expected: str) -> None:
+    resource.setrlimit(resource.RLIMIT_AS, (MEMORY_BYTES, MEMORY_BYTES))
+    resource.setrlimit(resource.RLIMIT_CPU, (SECONDS, SECONDS))
+    with contextlib.redirect_stderr(io.StringIO()) as errors:
+        status = run(command.split())
+    print(f"  {time.process_time():.1f} s: {errors.getvalue().strip()}", flush=True)
+    sys.exit(status != 2 or expected not in errors.getvalue())
+
+
+def main() -> int:
+    failures = 0
+    with tempfile.TemporaryDirectory() as scratch:
+        os.chdir(scratch)
+        write_inputs()
+        for case in CASES.items():
+            print(case[0], flush=True)
+            process = multiprocessing.get_context("fork").Process(target=refuse, args=case)
+            process.start()
+            process.join()
+            if process.exitcode != 0:
+                failures += 1
+                print(f"  FAILED with status {process.exitcode}")
+    print(f"{len(CASES) - failures} passed, {failures} failed")
+    return int(failures > 0)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
