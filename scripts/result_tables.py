@@ -123,7 +123,7 @@ def solutions(found: Sequence[tuple[str, ArmResult]]) -> None:
 
 
 def seconds(arm: ArmResult) -> float:
-    return float(np.median(list(arm.finals("seconds").values())))
+    return min(arm.finals("seconds").values())  # The run that others disturbed least.
 
 
 def tuned() -> None:

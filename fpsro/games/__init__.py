@@ -1,27 +1,26 @@
-"""What the loop needs of a game: compiled trees, stepped games, the mixture game, matrices."""
+"""What the loop needs of a game: compiled trees, stepped games, the mixture game, matrices.
 
-from fpsro.games.base import ExactGame, Game, Source
+The names that `__all__` leaves out are gathered here for the package's own use.
+"""
+
+from fpsro.games.base import ExactGame as ExactGame
+from fpsro.games.base import Game
+from fpsro.games.base import Source as Source
 from fpsro.games.episodes import Actor, Episodes, SequentialGame, States
 from fpsro.games.loading import load_game
-from fpsro.games.matrix import MatrixGame
+from fpsro.games.matrix import MatrixGame as MatrixGame
 from fpsro.games.member import Member, Mixture
-from fpsro.games.mixture import MixtureGame
-from fpsro.games.stepped import SteppedGame
-from fpsro.games.tree import TreeGame
+from fpsro.games.mixture import MixtureGame as MixtureGame
+from fpsro.games.stepped import SteppedGame as SteppedGame
+from fpsro.games.tree import TreeGame as TreeGame
 
 __all__ = [
     "Actor",
     "Episodes",
-    "ExactGame",
     "Game",
-    "MatrixGame",
     "Member",
     "Mixture",
-    "MixtureGame",
     "SequentialGame",
-    "Source",
     "States",
-    "SteppedGame",
-    "TreeGame",
     "load_game",
 ]
