@@ -34,7 +34,9 @@ def row(preset: str) -> str:
     )
     seconds = min(arm.finals("seconds").values())  # The run that others disturbed least.
     points = cfr_curve(load_game(arm.config["model"]["game"]).rules.game, seconds)
-    passed = [next((f"{t:.0f} s" for t, x in points if x < ours), "–") for ours in (average, best)]
+    passed = [
+        next((f"{max(t, 1):.0f} s" for t, x in points if x < ours), "–") for ours in (average, best)
+    ]
     figures = [f"{seconds:.0f} s", f"{average:.3f}", f"{best:.3f}", f"{points[-1][1]:.2g}", *passed]
     return f"| `{preset}` | {' | '.join(figures)} |"
 

@@ -1,6 +1,7 @@
 """Fusion-PSRO: solve two-player zero-sum games with populations of policies."""
 
 from importlib import import_module
+from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
 from fpsro.errors import FpsroError
@@ -17,6 +18,11 @@ _MODULES = {"PSRO": "fpsro.psro", "Run": "fpsro.run", "load": "fpsro.run"}
 
 
 def __getattr__(name: str) -> Any:
+    if name == "_core" and find_spec("fpsro._core") is None:
+        raise ImportError(
+            f"{__path__[0]} has no built extension. If fpsro is installed, start Python outside "
+            "its checkout, or install it with `pip install -e .`."
+        )
     if name not in _MODULES:
         raise AttributeError(f"module 'fpsro' has no attribute {name!r}")
     return getattr(import_module(_MODULES[name]), name)

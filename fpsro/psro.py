@@ -193,7 +193,9 @@ class PSRO(LightningModule):
         lengths = {"trainer.max_epochs": max_epochs} if max_epochs and max_epochs > 0 else {}
         if self.max_episodes and isinstance(self.oracle, QLearning):
             lengths["model.max_episodes"] = self.max_episodes // self.oracle.episodes
-        key, iterations = min(lengths.items(), key=lambda item: item[1], default=("model.node_limit", 1))
+        key, iterations = min(
+            lengths.items(), key=lambda item: item[1], default=("model.node_limit", 1)
+        )
         check_memory(self.oracle, (iterations + 1) * (1 if self.shared else 2), key)
 
     def on_fit_start(self) -> None:

@@ -78,7 +78,7 @@ def mean_of(arm: ArmResult, column: str, last: int = 0) -> Interval | None:
 
 def comparison(study: str, *names: str) -> None:
     rows = []
-    for arm in arms(study, *(name for name in names if has_run(study, name))):
+    for arm in (arm for arm in arms(study, *names) if arm.runs):
         windowed = (arm.final(f"{prefix}exploitability", WINDOW) for prefix in ("", "softmax_"))
         rows.append([f"`{arm.name}`", len(arm.runs), *map(cell, windowed), *outputs(arm)])
     table(["arm", "seeds", "as played", "as a softmax", "`average`", "`best`"], rows)
@@ -133,14 +133,16 @@ def tuned() -> None:
 
 def steps() -> None:
     found = read_results(RESULTS / "leduc_steps").arms
-    found += arms("leduc_tuned", "tuned", "tuned_fusion", "plain_replay", "unsmoothed")
+    found += arms(
+        "leduc_tuned", "tuned", "tuned_fusion", "plain_replay", "unsmoothed", "constant_rate"
+    )
     (paper,) = arms("leduc", "fusion")
     paper = replace(paper, runs={seed: paper.runs[seed] for seed in found[0].runs})
     solutions([(f"`{arm.name}`", arm) for arm in (paper, *found)])
 
 
 def defaults() -> None:
-    for game in ("blotto", "battleship", "dark_hex"):
+    for game in ("oshi_zumo", "poker", "tic_tac_toe", "blotto", "battleship", "dark_hex"):
         paper, ours = arms(f"defaults_{game}", "paper", "defaults")
         solutions([(f"{game}, `{arm.name}`", arm) for arm in (paper, ours)])
         for prefix, window in ("", WINDOW), ("average_", 1), ("best_", 1):

@@ -1,4 +1,4 @@
-# The tuned Leduc preset; with fusion; and without each of its two new parts.
+# The tuned Leduc preset, and with one of its choices undone.
 config: leduc_tuned
 seeds: [0, 1, 2]
 metric: average_exploitability
@@ -7,3 +7,4 @@ arms:
   tuned_fusion: {model.initializer: NashFusion}
   plain_replay: {model.oracle: DQN, model.oracle.buffer_size: 10000}
   unsmoothed: {model.schedule: Sequential}
+  constant_rate: {model.oracle.learning_rate_decay: 0.0}
