@@ -22,7 +22,7 @@ from fpsro.fitting.launch import fit
 from fpsro.fitting.request import parse
 from fpsro.games import Member, Mixture, load_game
 from fpsro.games.stepped import Batch
-from fpsro.oracles import fused
+from fpsro.oracles import fused, sparse
 from fpsro.processor import configured_processor
 from fpsro.schedules import Iteration
 from fpsro.state import State
@@ -135,8 +135,17 @@ def stepping_and_peer(episodes: int = 1_000) -> tuple[Work, Work]:
     return ours, peer
 
 
+def _dense_response(preset: str) -> Work:
+    return mock.patch.object(sparse, "can_skip", lambda *_: False)(_response(preset))
+
+
 def response_and_products(preset: str) -> tuple[Work, Work]:
-    return _response(preset), products_of(_response(preset))
+    """The products are the dense ones, which the sparse passes stand in for."""
+    return _response(preset), products_of(_dense_response(preset))
+
+
+def sparse_and_dense(preset: str) -> tuple[Work, Work]:
+    return _response(preset), _dense_response(preset)
 
 
 def two_threads_and_one(preset: str) -> tuple[Work, Work]:
@@ -195,6 +204,8 @@ ROWS = {
     "goofspiel_two_threads": _row(two_threads_and_one, "goofspiel", repeats=5),
     "liars_dice_two_threads": _row(two_threads_and_one, "liars_dice", repeats=3),
     "update_by_hand": _row(update_and_autograd, repeats=9),
+    "leduc_sparse": _row(sparse_and_dense, "leduc", repeats=5),
+    "goofspiel_sparse": _row(sparse_and_dense, "goofspiel", repeats=3),
     "rainbow_fused": _row(fused_and_plain, repeats=2),
     "leduc_run_bound": _row(run_and_peer, 11, repeats=1),
     "leduc_run": _row(run_and_peer, 20, repeats=1),

@@ -16,6 +16,7 @@
 #include "replay.h"
 #include "replicator.h"
 #include "rollout.h"
+#include "sparse.h"
 #include "tree.h"
 
 namespace py = pybind11;
@@ -34,6 +35,11 @@ const T* Data(const Array<T>& array, const Shape& shape) {
   Require(Shape(array.shape(), array.shape() + array.ndim()) == shape, "wrong array shape");
   Require(reinterpret_cast<uintptr_t>(array.data()) % alignof(T) == 0, "misaligned array");
   return array.data();
+}
+
+float* Writable(Array<float>& array, const Shape& shape) {
+  Data(array, shape);
+  return array.mutable_data();
 }
 
 template <typename T>
@@ -308,15 +314,11 @@ void StepNoisyWeights(Array<float>& weights, Array<float>& mean, Array<float>& s
                       const Array<float>& next_noise, double step, double rate, double clip) {
   Require(layer.ndim() == 2, "the layer is rows x columns");
   const py::ssize_t size = weights.size(), rows = layer.shape(0), columns = layer.shape(1);
-  const auto writable = [](Array<float>& array, const Shape& shape) {
-    Data(array, shape);
-    return array.mutable_data();
-  };
-  NoisyAdamStep({writable(weights, {size}), writable(mean, {size}), writable(square, {size}), size,
+  NoisyAdamStep({Writable(weights, {size}), Writable(mean, {size}), Writable(square, {size}), size,
                  rows, columns},
                 Data(gradient, {size}), Data(noise, {rows + columns}),
                 Data(next_noise, {rows + columns}), step, rate, clip,
-                writable(layer, {rows, columns}));
+                Writable(layer, {rows, columns}));
 }
 
 void BindRainbow(py::module_& m) {
@@ -324,6 +326,29 @@ void BindRainbow(py::module_& m) {
   m.def("noisy_adam_step", StepNoisyWeights, "weights"_a.noconvert(), "mean"_a.noconvert(),
         "square"_a.noconvert(), "layer"_a.noconvert(), "gradient"_a, "noise"_a, "next_noise"_a,
         "step"_a, "rate"_a, "clip"_a);
+}
+
+void BindSparse(py::module_& m) {
+  using Singles = const Array<float>&;
+  py::class_<SparsePass>(m, "SparsePass")
+      .def(py::init<std::vector<int>>(), "widths"_a)
+      .def("forward",
+           [](SparsePass& pass, Singles weights, Singles features) {
+             Require(features.ndim() == 2, "features are rows x features");
+             const py::ssize_t rows = features.shape(0);
+             const float* layers = Data(weights, {pass.size()});
+             const float* inputs = Data(features, {rows, pass.features()});
+             Array<float> head({rows, py::ssize_t{pass.outputs()}});
+             return py::make_tuple(head, pass.Forward(layers, inputs, rows, head.mutable_data()));
+           })
+      .def(
+          "backward",
+          [](const SparsePass& pass, Singles weights, Singles by_head, Array<float>& gradient) {
+            pass.Backward(Data(weights, {pass.size()}),
+                          Data(by_head, {pass.rows(), pass.outputs()}),
+                          Writable(gradient, {pass.size()}));
+          },
+          "weights"_a, "by_head"_a, "gradient"_a.noconvert());
 }
 
 void BindNumerics(py::module_& m) {
@@ -383,5 +408,6 @@ PYBIND11_MODULE(_core, m) {
   fpsro::BindTree(m);
   fpsro::BindRollouts(m);
   fpsro::BindRainbow(m);
+  fpsro::BindSparse(m);
   fpsro::BindNumerics(m);
 }

@@ -83,6 +83,15 @@ class Batch:
     def step(self, actions: _Ints, /) -> None: ...
     def returns(self) -> _Floats: ...
 
+class SparsePass:
+    """A ReLU perceptron's passes over only the units that fire; see cpp/sparse.h."""
+
+    def __init__(self, widths: Sequence[int]) -> None: ...
+    def forward(self, weights: _Singles, features: _Singles, /) -> tuple[_Singles, float]:
+        """The head, and the multiplications made as a share of those of a dense pass."""
+
+    def backward(self, weights: _Singles, by_head: _Singles, gradient: _Singles) -> None: ...
+
 def categorical_loss(
     online: _Singles,
     target: _Singles,

@@ -4,6 +4,8 @@ from torch import Tensor
 
 from fpsro.games import Actor, States
 from fpsro.games.episodes import distinct
+from fpsro.oracles import sparse
+from fpsro.oracles.network import TrainableNetwork
 from fpsro.oracles.q_learning import QLearning, Session
 from fpsro.oracles.replay import Transitions
 
@@ -20,6 +22,11 @@ def q_targets(batch: Transitions, states: States, target: Actor) -> np.ndarray:
 
 class DQN(QLearning):
     """Deep Q-learning with a replay buffer, a target network and squared error."""
+
+    def _network(self, weights: Tensor) -> TrainableNetwork:
+        if sparse.can_skip(weights, self.compute_dtype):
+            return sparse.SparseNetwork(self.architecture, weights)
+        return super()._network(weights)
 
     def learn(self, session: Session, actor: Actor, updates: int) -> Tensor:
         network, states = session.network, session.replay.states

@@ -173,7 +173,7 @@ class QLearning(Oracle):
             shaping = task.diversity.shaping(self.game, peers, task.rng)
         return Session(
             learner,
-            TrainableNetwork(self.architecture, learner.weights, self.compute_dtype),
+            self._network(learner.weights),
             Adam(learner.weights, learner.memory),
             self._replay(learner, task),
             task.rng,
@@ -181,6 +181,9 @@ class QLearning(Oracle):
             ensemble=self._ensemble(learner.guide) if learner.guide else None,
             progress=learner.progress,
         )
+
+    def _network(self, weights: Tensor) -> TrainableNetwork:
+        return TrainableNetwork(self.architecture, weights, self.compute_dtype)
 
     def _replay(self, learner: Learner, task: Task) -> Replay:
         size, exponent = self.buffer_size, self.priority_exponent

@@ -36,6 +36,12 @@ def step(game, count, seed, actions):
     return batch.observe(), batch.returns()
 
 
+def both_passes(widths, weights, features, later_weights, by_head, gradient):
+    kernel = _core.SparsePass(widths)
+    kernel.forward(weights, features)
+    kernel.backward(later_weights, by_head, gradient)
+
+
 def calls():
     """Each entry point, with arguments that it accepts."""
     ints = np.array([0, 1])
@@ -76,6 +82,17 @@ def calls():
         "distinct_rows": (_core.distinct_rows, [singles(3, 2)]),
         "project_on_simplex": (_core.project_on_simplex, [np.ones(3), 0.1]),
         "replicate": (_core.replicate, [np.eye(3), 5, 0.1, 0.01]),
+        "sparse_pass": (
+            both_passes,
+            [
+                np.array([5, 4, 2]),
+                singles(34),
+                singles(3, 5),
+                singles(34),
+                singles(3, 2),
+                singles(34),
+            ],
+        ),
         "categorical_loss": (
             _core.categorical_loss,
             [
@@ -183,6 +200,11 @@ def test_spoilt_arguments_never_crash_the_process(name, data):
         ("sample_priorities", 0, np.zeros(4)),
         ("replicate", 0, np.full((2, 2), np.nan)),
         ("replicate", 3, 0.5),
+        ("sparse_pass", 0, [5, 0, 2]),
+        ("sparse_pass", 0, [2**31 - 1] * 4),
+        ("sparse_pass", 3, singles(33)),
+        ("sparse_pass", 4, singles(4, 2)),
+        ("sparse_pass", 5, np.zeros(34)),
         ("categorical_loss", 4, np.zeros((2, 2), bool)),
         ("categorical_loss", 7, np.array([0, 2])),
         ("noisy_adam_step", 3, singles(3, 3)),
