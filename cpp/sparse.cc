@@ -1,6 +1,7 @@
 #include "sparse.h"
 
 #include <algorithm>
+#include <type_traits>
 #include <utility>
 
 #include "check.h"

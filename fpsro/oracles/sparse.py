@@ -10,11 +10,13 @@ from fpsro import _core
 from fpsro.oracles.network import Architecture, TrainableNetwork
 
 _MOST_DENSITY = 0.25  # Dense products on one thread are faster above this.
+_MOST_THREADS = 4  # The sparse passes use only one.
 _DENSE_PASSES = 100  # A network that was too dense is tried again after so many.
 
 
 def can_skip(weights: Tensor, dtype: torch.dtype) -> bool:
-    return weights.device.type == "cpu" and weights.dtype == dtype == torch.float32
+    is_plain = weights.device.type == "cpu" and weights.dtype == dtype == torch.float32
+    return is_plain and torch.get_num_threads() <= _MOST_THREADS
 
 
 class SparseNetwork(TrainableNetwork):
