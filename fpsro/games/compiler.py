@@ -17,6 +17,7 @@ MAX_ONE_HOT_STATES = 5_000
 _PROBES = 32
 # The estimate is unbiased, so it overshoots by this factor with a chance of 1 in 20 at most.
 _ESTIMATE_MARGIN = 20
+_CHANCE, _TERMINAL = -1, -4  # OpenSpiel's players.
 
 
 class TooLarge(Exception):
@@ -129,6 +130,3 @@ class _Walk:
         for row, (_, actions) in enumerate(self.rows):
             legal[row, actions] = True
         return legal
-
-
-_CHANCE, _TERMINAL = -1, -4

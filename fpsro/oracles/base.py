@@ -13,6 +13,8 @@ from fpsro.matrix_games import MetaStrategy
 from fpsro.parts import Part
 from fpsro.population import Population
 
+_CERTAIN = 1e6  # An exact payoff weighs as much as this many episodes.
+
 
 @dataclass
 class Guide:
@@ -90,9 +92,6 @@ class Outcome:
         opponents = task.opponents.members
         payoffs = np.mean([game.payoffs_against(s, member, opponents) for s in task.seats], 0)
         return cls(payoffs * _CERTAIN, np.full(len(payoffs), _CERTAIN), updates=updates)
-
-
-_CERTAIN = 1e6  # An exact payoff weighs as much as this many episodes.
 
 
 class Oracle(LightningModule, Part):

@@ -15,6 +15,8 @@ from fpsro.schedules.iteration import Iteration
 
 _FORGETTING = 0.5  # The weight that a turn's episodes keep in the next turn's estimates.
 _PRIOR_EPISODES = 10
+_RIVAL_WEIGHT = 0.1  # Among the opponents, at a response's start.
+_TEMPERATURE = 0.02  # Of the distilled rival, as a share of the largest payoff.
 
 
 class Hedge:
@@ -170,7 +172,3 @@ class SelfPlay(Anytime):
         side = 0 if iteration.population.shared else seat
         added = [member for owner, member in iteration.additions if owner == side]
         return np.append(average[:-1], [average[-1] * (member.temperature > 0) for member in added])
-
-
-_RIVAL_WEIGHT = 0.1
-_TEMPERATURE = 0.02
