@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -20,26 +20,41 @@ GAMES = {
     "liars_dice": "Liar's Dice",
     "liars_dice_ir": "Liar's Dice IR",
 }
-# The paper has the first arm end below the second; at the last iteration, unless one is given.
+
+
+@dataclass(frozen=True)
+class Claim:
+    """The paper has `arm` end below `baseline`, or with `is_level` gain nothing over it."""
+
+    study: str
+    arm: str
+    baseline: str
+    published: str = "a plot"
+    iteration: int | None = None
+    is_level: bool = False
+
+
 CLAIMS = [
-    ("leduc", "fusion", "psro"),
-    ("leduc", "psd_fusion", "psd"),
-    ("leduc", "psd_fusion", "fusion"),
-    ("leduc", "rectified_fusion", "rectified"),
-    ("leduc", "pipeline_fusion", "pipeline"),
-    ("leduc", "psd_top_4", "psd_top_1"),
-    ("leduc", "psd_fusion", "psd_top_4"),
-    ("leduc", "fusion", "sampled"),
-    ("leduc", "fusion", "distillation"),
-    ("leduc", "fusion", "uniform_fusion"),
-    ("leduc", "uniform_fusion", "psro"),
-    ("goofspiel", "fusion", "psro"),
-    ("goofspiel", "psd_fusion", "psd"),
-    ("goofspiel", "fusion", "warm_start"),
-    ("goofspiel", "fusion", "start_2", 120),
-    ("goofspiel", "fusion", "start_40", 120),
-    ("liars_dice", "fusion", "psro"),
-    ("liars_dice_ir", "fusion", "psro"),
+    Claim("leduc", "fusion", "psro"),
+    Claim("leduc", "psd_fusion", "psd", "0.377, 0.538"),
+    Claim("leduc", "psd_fusion", "fusion"),
+    Claim("leduc", "rectified_fusion", "rectified"),
+    Claim("leduc", "pipeline_fusion", "pipeline"),
+    Claim("leduc", "psd_top_4", "psd_top_1", "0.406, 0.469"),
+    Claim("leduc", "psd_fusion", "psd_top_4", "0.377, 0.406"),
+    Claim("leduc", "prd_fusion", "prd", is_level=True),
+    Claim("leduc", "fusion", "sampled", "on Liar's Dice"),
+    Claim("leduc", "fusion", "distillation", "on Liar's Dice"),
+    Claim("leduc", "fusion", "uniform_fusion", "on Liar's Dice"),
+    Claim("leduc", "uniform_fusion", "psro", "on Liar's Dice"),
+    Claim("goofspiel", "fusion", "psro", "0.497, 0.626"),
+    Claim("goofspiel", "psd_fusion", "psd", "0.427, 0.559"),
+    Claim("goofspiel", "fusion", "warm_start", "0.497, 0.639"),
+    Claim("goofspiel", "warm_start", "psro", "0.639, 0.626", is_level=True),
+    Claim("goofspiel", "fusion", "start_2", "0.527, 0.628", iteration=120),
+    Claim("goofspiel", "fusion", "start_40", "0.527, 0.677", iteration=120),
+    Claim("liars_dice", "fusion", "psro"),
+    Claim("liars_dice_ir", "fusion", "psro"),
 ]
 
 
@@ -92,12 +107,15 @@ def until(arm: ArmResult, iteration: int | None) -> ArmResult:
     return replace(arm, runs={k: replace(r, rows=r.rows[:iteration]) for k, r in arm.runs.items()})
 
 
-def claim(study: str, name: str, baseline: str, iteration: int | None = None) -> list[str]:
-    """Return each score's difference and verdict, for the claim that `name` ends lower."""
-    if not has_run(study, name, baseline):
-        return ["not run", ""]
-    arm, base = (until(found, iteration) for found in arms(study, name, baseline))
-    verdicts, cells = {"lower": "**reproduced**", "higher": "**not reproduced**"}, []
+def judged(claim: Claim) -> list[str]:
+    """Return the number of paired seeds, then each score's difference and verdict."""
+    if not has_run(claim.study, claim.arm, claim.baseline):
+        return ["0", "not run", "not run"]
+    arm, base = (until(a, claim.iteration) for a in arms(claim.study, claim.arm, claim.baseline))
+    verdicts = {"lower": "**reproduced**", "higher": "**not reproduced**"}
+    if claim.is_level:
+        verdicts = {"lower": verdicts["higher"], "higher": verdicts["lower"]}
+    cells = [str(len(arm.runs.keys() & base.runs.keys()))]
     for metric in ("exploitability", "softmax_exploitability"):
         gap = arm.difference(base, metric, WINDOW)
         assert gap is not None
@@ -106,11 +124,12 @@ def claim(study: str, name: str, baseline: str, iteration: int | None = None) ->
 
 
 def claims() -> None:
-    rows = [
-        [GAMES[study], f"`{name}` below `{baseline}`", *claim(study, name, baseline, *iteration)]
-        for study, name, baseline, *iteration in CLAIMS
-    ]
-    table(["game", "claim", "as played", "as a softmax"], rows)
+    rows = []
+    for claim in CLAIMS:
+        words = f"`{claim.arm}` {'not ' * claim.is_level}below `{claim.baseline}`"
+        words += f", at iteration {claim.iteration}" * bool(claim.iteration)
+        rows.append([GAMES[claim.study], words, claim.published, *judged(claim)])
+    table(["game", "the paper has", "its figures", "seeds", "as played", "as a softmax"], rows)
 
 
 def solutions(found: Sequence[tuple[str, ArmResult]]) -> None:
@@ -196,8 +215,6 @@ def paper() -> None:
         if (RESULTS / study).exists():
             names = read_manifest(RESULTS / study)["arms"]
             comparison(study, *(name for name in names if not name.endswith("_diagnosed")))
-    print("PRD, with less without fusion:", claim("leduc", "prd_fusion", "prd"))
-    print("Warm start less PSRO:", claim("goofspiel", "warm_start", "psro"))
 
 
 TABLES = {
