@@ -16,11 +16,14 @@ void SetPriorities(double* tree, int64_t num_slots, const int64_t* slots, const 
     Require(std::isfinite(priorities[i]) && priorities[i] >= 0,
             "priorities must be finite and not negative");
   }
-  for (int64_t i = 0; i < count; ++i) {
-    int64_t entry = num_slots + slots[i];
-    tree[entry] = priorities[i];
-    // Sums are rebuilt, not adjusted, so that rounding errors do not pile up.
-    while ((entry /= 2) > 0) tree[entry] = tree[2 * entry] + tree[2 * entry + 1];
+  for (int64_t i = 0; i < count; ++i) tree[num_slots + slots[i]] = priorities[i];
+  // A level at a time, so that the paths' cache misses overlap.
+  for (int level = 1; (2 * num_slots - 1) >> level > 0; ++level) {
+    for (int64_t i = 0; i < count; ++i) {
+      const int64_t entry = (num_slots + slots[i]) >> level;
+      // Sums are rebuilt, not adjusted, so that rounding errors do not pile up.
+      if (entry > 0) tree[entry] = tree[2 * entry] + tree[2 * entry + 1];
+    }
   }
 }
 
@@ -28,15 +31,21 @@ void SamplePriorities(const double* tree, int64_t num_slots, uint64_t seed, int6
                       int64_t count) {
   Require(tree[1] > 0 && std::isfinite(tree[1]), "the total priority must be positive");
   Random random(seed, 0);
-  for (int64_t i = 0; i < count; ++i) {
-    double rest = (i + random.Uniform()) / count * tree[1];
-    int64_t entry = 1;
-    while (entry < num_slots) {
-      entry *= 2;
-      if (rest >= tree[entry] && tree[entry + 1] > 0) rest -= tree[entry++];
+  std::vector<double> rests(count);
+  std::vector<int64_t> entries(count, 1);
+  for (int64_t i = 0; i < count; ++i) rests[i] = (i + random.Uniform()) / count * tree[1];
+  // A level at a time here too, and with no branch on the turn, which cannot be predicted.
+  for (int64_t first = 1; first < num_slots; first *= 2) {
+    for (int64_t i = 0; i < count; ++i) {
+      if (entries[i] >= num_slots) continue;
+      const int64_t left = 2 * entries[i];
+      const bool turns_right = (rests[i] >= tree[left]) & (tree[left + 1] > 0);
+      const double passed[] = {0, tree[left]};
+      rests[i] -= passed[turns_right];
+      entries[i] = left + turns_right;
     }
-    slots[i] = entry - num_slots;
   }
+  for (int64_t i = 0; i < count; ++i) slots[i] = entries[i] - num_slots;
 }
 
 std::vector<int64_t> Distinct(const int64_t* values, int64_t count, int64_t* positions) {
