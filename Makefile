@@ -36,7 +36,7 @@ format: install .venv/.extra-dev
 	$(BIN)/ruff format .
 	$(BIN)/clang-format -i $(CPP)
 
-# About two hours, most of it the peer's; `make bench ROWS=leduc_response` runs one row.
+# Over an hour, most of it the peer's; `make bench ROWS=leduc_response` runs one row.
 bench: install .venv/.extra-bench
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.speed $(ROWS)
 
