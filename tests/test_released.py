@@ -1,0 +1,164 @@
+"""What release 0.1.0 offered. Programs written against it must run in every later release.
+
+In interface.json a parameter ends in `=` if it is keyword-only, and in `?` if it has a default.
+"""
+
+import importlib
+import inspect
+import json
+import pkgutil
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+import torch
+
+import fpsro
+from fpsro.diversity import Diversity
+from fpsro.games import Member
+from fpsro.oracles import Oracle, Outcome
+from fpsro.schedules import Schedule
+from tests.running import ROOT, TINY, fit, metrics_in, small_dqn
+
+FIXTURES = Path(__file__).parent / "fixtures" / "v1"
+INTERFACE = json.loads((FIXTURES / "interface.json").read_text())
+RUNS = json.loads((FIXTURES / "more" / "expected.json").read_text())
+
+
+def resolve(name):
+    package, _, rest = name.removeprefix("fpsro.").partition(".")
+    if package[0].isupper() or not rest:
+        return pkgutil.resolve_name(f"fpsro:{name.removeprefix('fpsro.')}")
+    return pkgutil.resolve_name(f"fpsro.{package}:{rest}")
+
+
+def test_every_public_name_takes_the_calls_that_it_took():
+    for name, released in INTERFACE["signatures"].items():
+        found = resolve(name)
+        if released is None:
+            continue
+        signature = inspect.signature(found.__init__ if inspect.isclass(found) else found)
+        now = [p for p in signature.parameters.values() if p.name != "self"]
+        words = [word for word in released.split() if word[0] != "*"]
+        positional = [word.rstrip("?") for word in words if "=" not in word]
+        assert [p.name for p in now[: len(positional)]] == positional, name
+        assert {word.rstrip("=?") for word in words} <= {p.name for p in now}, name
+        needed = {p.name for p in now if p.default is p.empty and "VAR" not in p.kind.name}
+        assert needed <= {word.rstrip("=") for word in words}, name
+
+
+def test_every_module_still_imports():
+    for name in INTERFACE["modules"]:
+        importlib.import_module(name)
+    from fpsro.oracles.dqn import DQN
+    from fpsro.oracles.q_learning import QLearning
+    from fpsro.population import Population
+    from fpsro.psro import PSRO
+    from fpsro.run import Run
+
+    assert (PSRO, Run, DQN) == (fpsro.PSRO, fpsro.Run, fpsro.oracles.DQN)
+    assert issubclass(DQN, QLearning) and Population.__name__ == "Population"
+
+
+def test_every_key_and_flag_is_still_taken(cli):
+    from fpsro.fitting.parser import _known_keys
+
+    assert set(INTERFACE["keys"]) <= _known_keys()
+    for command, flags in INTERFACE["flags"].items():
+        shown = cli(command, "--help").out
+        assert [flag for flag in flags if flag not in shown] == ["--import"] * (command == "fit")
+
+
+def test_a_class_may_be_named_by_its_old_module(cli):
+    named = "--model.oracle=fpsro.oracles.dqn.DQN", "--trainer.default_root_dir=a"
+    cli("fit", "--config=kuhn", *named, *TINY, "--trainer.max_epochs=1", "--trainer.logger=false")
+    assert fpsro.load("a").settings["oracle"]["class_path"] == "fpsro.oracles.DQN"
+    oracle = fpsro.PSRO("kuhn_poker", oracle="fpsro.oracles.rainbow.Rainbow").oracle
+    assert type(oracle) is fpsro.oracles.Rainbow
+
+
+def test_json_answers_keep_their_fields(cli):
+    run = shutil.copytree(FIXTURES / "more" / "per_seat", "run")
+    scores = "game iteration solution softmax nash_conv exploitability"
+    approximate = "--approximate", "--training-episodes=100", "--episodes=10"
+    for command, fields in {
+        ("evaluate", run): scores,
+        ("evaluate", run, *approximate): f"{scores} approx_nash_conv approx_exploitability "
+        "approx_exploitability_stderr",
+        ("match", run, run): "game run solution other other_solution exact payoff payoff_stderr "
+        "payoff_in_seat_0 payoff_in_seat_1",
+        ("solve", ROOT / "configs/matrices/blotto.csv"): "solver value nash_conv exploitability "
+        "row column row_labels column_labels",
+        ("report", run): "game iteration seed episodes members seconds exploitability nash_conv "
+        "solutions figures report",
+    }.items():
+        assert set(fields.split()) <= set(cli(*command, "--json").json), command
+
+
+@pytest.mark.parametrize("name", RUNS)
+def test_a_stored_run_plays_as_it_did_and_resumes_with_its_parts_and_columns(cli, name):
+    shutil.copytree(FIXTURES / "more" / name, "run")
+    run, expected = fpsro.load("run"), RUNS[name]
+    if "nash_conv" in expected:
+        assert run.nash_conv("average") == pytest.approx(expected["nash_conv"], abs=1e-6)
+    policy = run.to_openspiel("average")
+    for decision in expected["policy"]:
+        state = policy.game.new_initial_state()
+        for action in decision["history"]:
+            state.apply_action(action)
+        assert list(policy.action_probabilities(state).values()) == decision["probabilities"]
+    cli("fit", "--config=run/config.yaml", "--ckpt_path=run/last.ckpt", "--trainer.max_epochs=3")
+    resumed = fpsro.load("run")
+    assert resumed.iteration == 3
+    assert set(expected["columns"]) - {"seconds"} <= set(metrics_in("run")[-1])
+    for part in ("oracle", "initializer", "meta_solver", "schedule"):
+        assert resumed.settings[part]["class_path"] == run.settings[part]["class_path"]
+
+
+class TwiceAsLong(Schedule):
+    def run(self, iteration):
+        for side in iteration.population.sides:
+            learner = iteration.start(side)
+            for _ in range(2):
+                iteration.train(learner, iteration.standing.opponents(side))
+            iteration.freeze(learner)
+
+
+class Guess(Oracle):
+    """All four methods of the manual's table, and nothing inherited."""
+
+    def attach(self, game, reward_headroom=0.0):
+        super().attach(game, reward_headroom)
+        self.shape = game.num_features, game.num_actions
+
+    def new_weights(self, rng, scheme="uniform"):
+        return torch.from_numpy(rng.standard_normal(self.shape).ravel()).float()
+
+    def member(self, weights, temperature=0.0):
+        return Member(weights, lambda features: features @ weights.view(self.shape), temperature)
+
+    def improve(self, learner, task):
+        learner.weights = self.new_weights(task.rng)
+        learner.memory["turns"] = learner.memory.get("turns", torch.zeros(())) + 1
+        return Outcome(*np.zeros((2, len(task.opponents.members))), episodes=7)
+
+
+class Spread(Diversity):
+    def measure(self, candidates, landscape):
+        return torch.cdist(candidates, landscape.plans).amin(-1)
+
+
+@pytest.mark.parametrize("node_limit", [100, 0])
+def test_a_users_schedule_and_oracle_work_on_both_paths(node_limit):
+    parts = {"oracle": Guess(), "schedule": TwiceAsLong(), "node_limit": node_limit}
+    model = fit(fpsro.PSRO("kuhn_poker", **parts, payoff_episodes=10, seed=0), 2)
+    assert model.state.metrics[-1]["episodes"] == 28
+    assert model.state.memories[0][0]["turns"] == 4
+
+
+def test_a_users_diversity_term_changes_the_mixture_game_and_is_refused_for_networks():
+    plain, spread = (fit(fpsro.PSRO("mixture", diversity=d, seed=0), 2) for d in (None, Spread()))
+    assert plain.state.metrics[-1]["nash_conv"] != spread.state.metrics[-1]["nash_conv"]
+    with pytest.raises(fpsro.FpsroError, match="Spread"):
+        fpsro.PSRO("kuhn_poker", oracle=small_dqn(), diversity=Spread())
