@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt
 EDITABLE := $(PIP) --no-build-isolation --config-settings build-dir=build/dev
-CPP := $(wildcard cpp/*.cc cpp/*.h cpp/games/*)
+CPP := $(wildcard cpp/*.cc cpp/*.h cpp/*/*)
 
 .PHONY: install demo test lint format bench scaling all-games sanitize fuzz kills limits release-check
 
@@ -29,6 +29,7 @@ lint: install .venv/.extra-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 	$(BIN)/clang-format --dry-run --Werror $(CPP)
 
 format: install .venv/.extra-dev

@@ -10,7 +10,7 @@ import torch
 
 from fpsro.games import Member, Mixture, TreeGame, load_game
 from fpsro.oracles import DQN, Learner, Oracle, Rainbow, Task
-from fpsro.processor import configured_processor
+from fpsro.runtime.processor import configured_processor
 
 SEEDS = (0, 1, 2)
 CASES = [

@@ -17,13 +17,14 @@ import torch
 
 from benchmarks.products import products_of
 from fpsro import PSRO, _core
-from fpsro.export import policy_data
+from fpsro.answers.export import policy_data
 from fpsro.fitting.launch import fit
 from fpsro.fitting.request import parse
 from fpsro.games import Member, Mixture, load_game
 from fpsro.games.stepped import Batch
-from fpsro.oracles import fused, sparse
-from fpsro.processor import configured_processor
+from fpsro.networks import sparse
+from fpsro.oracles.q_learning import rainbow_cpu
+from fpsro.runtime.processor import configured_processor
 from fpsro.schedules import Iteration
 from fpsro.state import State
 
@@ -157,15 +158,15 @@ def two_threads_and_one(preset: str) -> tuple[Work, Work]:
 
 
 def fused_and_plain() -> tuple[Work, Work]:
-    return _response("liars_dice"), mock.patch.object(fused, "can_fuse", lambda *_: False)(
+    return _response("liars_dice"), mock.patch.object(rainbow_cpu, "applies", lambda *_: False)(
         _response("liars_dice")
     )
 
 
 def update_and_autograd() -> tuple[Work, Work]:
     """One step of the Leduc network on 175 distinct states, by hand and with torch.nn."""
-    from fpsro.oracles.adam import Adam
-    from fpsro.oracles.network import TrainableNetwork
+    from fpsro.networks.adam import Adam
+    from fpsro.networks.perceptron import TrainableNetwork
 
     oracle = _warmed_up("leduc", 0)[0].oracle
     features, targets = oracle.game.states.features[:175], torch.randn(175, 3)

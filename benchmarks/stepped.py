@@ -6,11 +6,11 @@ import tempfile
 import numpy as np
 
 import fpsro
+from fpsro.answers.matches import head_to_head
 from fpsro.fitting.launch import fit
 from fpsro.fitting.request import parse
 from fpsro.games import Mixture, load_game
-from fpsro.matches import head_to_head
-from fpsro.processor import configured_processor
+from fpsro.runtime.processor import configured_processor
 
 LEDUC_ITERATIONS, LEDUC_SEEDS = 50, (0, 1, 2)
 LARGE = ["--model.oracle.episodes=10000", "--model.oracle.episodes_per_update=50"]

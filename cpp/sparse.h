@@ -1,5 +1,5 @@
 // A ReLU perceptron's passes over only the units that fire. They equal the dense products in
-// fpsro/oracles/network.py, and lay the weights out in the same way.
+// fpsro/networks/perceptron.py, and lay the weights out in the same way.
 #pragma once
 
 #include <cstdint>

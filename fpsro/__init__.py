@@ -5,16 +5,20 @@ from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
 from fpsro.errors import FpsroError
+from fpsro.runtime import old_names
+from fpsro.runtime.version import VERSION
 
 if TYPE_CHECKING:
-    from fpsro.psro import PSRO
-    from fpsro.run import Run, load
+    from fpsro.answers.run import Run, load
+    from fpsro.training.psro import PSRO
 
-__version__ = "0.1.0"
+__version__ = VERSION
 __all__ = ["PSRO", "FpsroError", "Run", "load"]
 
 # Imported on first use: torch and Lightning take seconds to load.
-_MODULES = {"PSRO": "fpsro.psro", "Run": "fpsro.run", "load": "fpsro.run"}
+_MODULES = {"PSRO": "fpsro.training.psro", "Run": "fpsro.answers.run", "load": "fpsro.answers.run"}
+
+old_names.install()
 
 
 def __getattr__(name: str) -> Any:

@@ -24,6 +24,13 @@ def diverged() -> RunFailure:
     )
 
 
+def unchangeable(key: str, before: object, now: object) -> FpsroError:
+    return FpsroError(
+        f"{key} cannot change on resume: the checkpoint has {before}, not {now}. Leave it as it "
+        "was, or start a new run."
+    )
+
+
 def suggestion(word: str, choices: Iterable[str]) -> str:
     """Return a sentence that offers the nearest choice, or else a few choices, or nothing."""
     by_lower_case = {choice.lower(): choice for choice in choices}

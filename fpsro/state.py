@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import torch
 
-from fpsro.matrix_games import MetaStrategy
 from fpsro.oracles import Guide, Learner, Oracle
-from fpsro.population import Population
+from fpsro.population.meta_game import MetaStrategy
+from fpsro.population.table import Population
 from fpsro.seeds import stream
 
 

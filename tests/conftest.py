@@ -31,8 +31,8 @@ class Result:
 
 
 def run_command(*arguments, status=0):
-    from fpsro import user_modules
     from fpsro.cli import run
+    from fpsro.runtime import user_modules
 
     out, err = io.StringIO(), io.StringIO()
     with contextlib.redirect_stdout(out), contextlib.redirect_stderr(err):

@@ -52,10 +52,11 @@ def test_every_module_still_imports():
     for name in INTERFACE["modules"]:
         importlib.import_module(name)
     from fpsro.oracles.dqn import DQN
-    from fpsro.oracles.q_learning import QLearning
-    from fpsro.population import Population
     from fpsro.psro import PSRO
     from fpsro.run import Run
+
+    from fpsro.oracles.q_learning import QLearning
+    from fpsro.population import Population
 
     assert (PSRO, Run, DQN) == (fpsro.PSRO, fpsro.Run, fpsro.oracles.DQN)
     assert issubclass(DQN, QLearning) and Population.__name__ == "Population"

@@ -7,15 +7,16 @@ import numpy as np
 import torch
 from lightning import Callback, Trainer
 
+from fpsro.answers.matches import head_to_head, seat_payoff
 from fpsro.callbacks.scores import both_measures, thinned
 from fpsro.errors import FpsroError, count
 from fpsro.games import ExactGame, Member, Mixture
 from fpsro.games.episodes import Ensemble, log_policy
 from fpsro.initializers import Initializer, Latest, NashFusion, Scratch, weighted_average
-from fpsro.matches import head_to_head, seat_payoff
 from fpsro.meta_solvers import Nash
-from fpsro.oracles import Learner, Oracle, QLearning
-from fpsro.population import Population
+from fpsro.oracles import Learner, Oracle
+from fpsro.oracles.network_oracle import NetworkOracle
+from fpsro.population.table import Population
 from fpsro.schedules import Iteration
 from fpsro.seeds import stream
 from fpsro.state import State
@@ -62,7 +63,7 @@ class Diagnostics:
 
     def check(self, oracle: Oracle) -> None:
         for name in ("ensemble_distance", "softmax"):
-            if getattr(self, name) and not isinstance(oracle, QLearning):
+            if getattr(self, name) and not isinstance(oracle, NetworkOracle):
                 raise FpsroError(
                     f"model.diagnostics.{name} needs networks, and the {type(oracle).__name__} "
                     "oracle has none. Turn it off."

@@ -10,7 +10,7 @@ from lightning.pytorch.plugins import CheckpointIO
 from fpsro.errors import FpsroError
 from fpsro.files.checkpoint import CHECKPOINT_FILE, read_checkpoint, write_checkpoint
 from fpsro.files.metrics import METRICS_FILE, MetricsFile
-from fpsro.interruptions import raise_if_interrupted
+from fpsro.runtime.interruptions import raise_if_interrupted
 from fpsro.state import State
 
 # Below a minute by enough for an iteration that runs long, and for the write itself.

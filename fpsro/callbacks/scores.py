@@ -8,10 +8,10 @@ import numpy as np
 import torch
 from lightning import Callback, Trainer
 
-from fpsro import solutions
+from fpsro.answers import solutions
+from fpsro.answers.matches import approximate_exploitability
 from fpsro.errors import count
 from fpsro.games import ExactGame, MixtureGame
-from fpsro.matches import approximate_exploitability
 from fpsro.schedules import Iteration
 from fpsro.seeds import stream
 from fpsro.state import State

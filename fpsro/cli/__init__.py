@@ -7,11 +7,11 @@ import sys
 from collections.abc import Sequence
 from typing import NoReturn
 
-from fpsro import user_modules
 from fpsro.cli.arguments import parse
 from fpsro.errors import FpsroError
 from fpsro.files.text import printable_lines
-from fpsro.interruptions import Interrupted
+from fpsro.runtime import user_modules
+from fpsro.runtime.interruptions import Interrupted
 
 
 def tell(message: str) -> None:

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NoReturn
 
-from fpsro import __version__
 from fpsro.errors import FpsroError, suggestion
+from fpsro.runtime.version import VERSION
 
 _SOLUTIONS = ("meta", "average", "best")
 _SOLUTION_HELP = (
@@ -26,7 +26,7 @@ def _parsers() -> tuple[_Parser, dict[str, Any]]:
         description="Solve two-player zero-sum games with Fusion-PSRO.",
         epilog="Start with: fpsro fit --config kuhn",
     )
-    root.add_argument("--version", action="version", version=f"fpsro {__version__}")
+    root.add_argument("--version", action="version", version=f"fpsro {VERSION}")
     root.add_argument(
         "--import", dest="first_imports", action="append", default=[], help=argparse.SUPPRESS
     )

@@ -3,11 +3,11 @@
 import argparse
 from typing import Any
 
+from fpsro.answers.run import load
 from fpsro.cli.output import show
 from fpsro.errors import FpsroError
 from fpsro.games import ExactGame
-from fpsro.processor import configured_processor
-from fpsro.run import load
+from fpsro.runtime.processor import configured_processor
 
 
 def main(options: argparse.Namespace) -> None:

@@ -2,9 +2,9 @@
 
 import argparse
 
+from fpsro.answers.run import load
 from fpsro.files.text import printable
-from fpsro.processor import configured_processor
-from fpsro.run import load
+from fpsro.runtime.processor import configured_processor
 
 
 def main(options: argparse.Namespace) -> None:

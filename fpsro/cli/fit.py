@@ -10,7 +10,7 @@ from fpsro.fitting.folder import command, resume_command
 from fpsro.fitting.launch import fit
 from fpsro.fitting.request import parse
 from fpsro.games import ExactGame, SequentialGame
-from fpsro.psro import PSRO
+from fpsro.training.psro import PSRO
 
 _PREFIXES = {"meta": "", "average": "average_", "best": "best_"}
 

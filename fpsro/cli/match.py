@@ -2,10 +2,10 @@
 
 import argparse
 
+from fpsro.answers.run import load
 from fpsro.cli.output import show
 from fpsro.games import ExactGame
-from fpsro.processor import configured_processor
-from fpsro.run import load
+from fpsro.runtime.processor import configured_processor
 
 
 def main(options: argparse.Namespace) -> None:

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from fpsro.answers.run import load
 from fpsro.errors import FpsroError, count, suggestion
 from fpsro.files.text import printable, printable_lines
 from fpsro.games import Mixture, SequentialGame
-from fpsro.games.openspiel import play_chance
-from fpsro.games.views import move_names, view
-from fpsro.processor import configured_processor
-from fpsro.run import load
+from fpsro.games.sources.openspiel import Rules, play_chance, rules_of
+from fpsro.games.sources.views import move_names, view
+from fpsro.runtime.processor import configured_processor
 
 _QUIT = ("quit", "q", "exit")
 
@@ -45,17 +45,21 @@ def _ask(moves: dict[str, int]) -> int:
 
 
 def _play_game(
-    game: SequentialGame, solution: Sequence[Mixture], seat: int, rng: np.random.Generator
+    game: SequentialGame,
+    rules: Rules,
+    solution: Sequence[Mixture],
+    seat: int,
+    rng: np.random.Generator,
 ) -> Any:
     """Play to the end, and return the last state."""
     opponents = solution[1 - seat]
     member = opponents.members[opponents.draw(1, rng)[0]]
-    state = game.rules.game.new_initial_state()
+    state = rules.game.new_initial_state()
     play_chance(state, rng)
     while not state.is_terminal():
         if state.current_player() == seat:
-            _say(view(game.rules, state, seat))
-            action = _ask(move_names(game.rules, state))
+            _say(view(rules, state, seat))
+            action = _ask(move_names(rules, state))
         else:
             policy = game.policy_at(member, state.history())
             weights = np.array(list(policy.values()))
@@ -72,7 +76,8 @@ def main(options: argparse.Namespace) -> None:
     rng, scores = np.random.default_rng(options.seed), []
     with configured_processor(None):
         run = load(options.checkpoint)
-        if not isinstance(game := run._game, SequentialGame):
+        game, rules = run._game, rules_of(run._game)
+        if rules is None or not isinstance(game, SequentialGame):
             raise FpsroError(
                 f"{run.game} has no moves to play. `fpsro export` writes its solution."
             )
@@ -82,9 +87,9 @@ def main(options: argparse.Namespace) -> None:
             for number in range(options.games) if options.games else naturals():
                 seat = number % 2 if options.seat is None else options.seat
                 _say(f"\nGame {number + 1}: you are player {seat}.")
-                state = _play_game(game, solution, seat, rng)
+                state = _play_game(game, rules, solution, seat, rng)
                 scores.append(state.returns()[seat] + 0.0)
-                _say(view(game.rules, state, seat))
+                _say(view(rules, state, seat))
                 _say(
                     f"You get {scores[-1]:+g}. Running score: {sum(scores):+g} after {len(scores)}."
                 )

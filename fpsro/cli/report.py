@@ -31,9 +31,9 @@ def report_study(
 
 
 def _report_run(options: argparse.Namespace) -> dict[str, Any]:
-    from fpsro.processor import configured_processor
+    from fpsro.answers.run import load
     from fpsro.reports.run import write_run_report
-    from fpsro.run import load
+    from fpsro.runtime.processor import configured_processor
 
     if options.arms or options.metric:
         raise FpsroError(f"--arms and --metric are for a study, and {options.folder} holds none.")

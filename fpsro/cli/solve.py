@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from fpsro import user_modules
 from fpsro.cli.output import show, show_table
 from fpsro.files.matrix import Hints, Matrix, read_matrix
 from fpsro.files.settings import parse_value, split_assignments
-from fpsro.matrix_games import checked_strategies, nash_conv
 from fpsro.meta_solvers import MetaSolver
 from fpsro.parts import build
+from fpsro.population.meta_game import checked_strategies, nash_conv
+from fpsro.runtime import user_modules
 
 _ALL_SHOWN = 20
 

@@ -5,7 +5,7 @@ import argparse
 from fpsro.cli.report import report_study
 from fpsro.errors import FpsroError, RunFailure, count
 from fpsro.files.text import printable
-from fpsro.interruptions import Interrupted
+from fpsro.runtime.interruptions import Interrupted
 from fpsro.studies.plan import read_study
 from fpsro.studies.runner import run_study
 

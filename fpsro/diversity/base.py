@@ -8,9 +8,9 @@ from torch import Tensor
 
 from fpsro.errors import FpsroError
 from fpsro.games import Game, Member, SequentialGame, States
-from fpsro.matrix_games import MetaStrategy
 from fpsro.parts import Part
-from fpsro.population import Population
+from fpsro.population.meta_game import MetaStrategy
+from fpsro.population.table import Population
 
 
 @dataclass(frozen=True)

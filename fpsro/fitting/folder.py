@@ -7,11 +7,11 @@ import shlex
 from itertools import count
 from pathlib import Path
 
-from fpsro import user_modules
 from fpsro.errors import FpsroError
 from fpsro.files.atomic import write_failure, write_text
 from fpsro.files.checkpoint import CHECKPOINT_FILE
 from fpsro.files.metrics import METRICS_FILE
+from fpsro.runtime import user_modules
 
 CONFIG_FILE = "config.yaml"
 _HEADER = "# The whole configuration of an fpsro run.\n"

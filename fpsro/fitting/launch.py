@@ -25,8 +25,8 @@ from fpsro.files.atomic import write_failure
 from fpsro.files.lock import locked
 from fpsro.fitting import folder as folders
 from fpsro.fitting.request import Request
-from fpsro.interruptions import Interrupted, interruptible
-from fpsro.psro import COMPUTE_TYPES, PSRO
+from fpsro.runtime.interruptions import Interrupted, interruptible
+from fpsro.training.psro import COMPUTE_TYPES, PSRO
 
 # Trainer options that a loop of one step per epoch, with its own optimisers, cannot follow.
 _FIXED = {

@@ -12,7 +12,7 @@ from lightning.pytorch.cli import LightningArgumentParser, LightningCLI
 
 from fpsro.errors import FpsroError, suggestion
 from fpsro.parts import arguments_of, subclasses
-from fpsro.psro import OPTION_GROUPS, PARTS, PSRO
+from fpsro.training.psro import OPTION_GROUPS, PARTS, PSRO
 
 _TRAINER_DEFAULTS = {"devices": 1, "log_every_n_steps": 1}
 _DESCRIPTION = """Train a population. --config takes a file, or the name of a preset (kuhn, leduc,
@@ -116,8 +116,8 @@ class FitCLI(LightningCLI):
     def parse_arguments(self, parser: LightningArgumentParser, args: Any) -> None:
         try:
             with warnings.catch_warnings():
-                # We rely on this, and so stay below jsonargparse 5: `--model.oracle Rainbow` keeps
-                # a preset's episodes.
+                # We rely on this, and so stay below jsonargparse 5: another class for the oracle
+                # keeps a preset's episodes.
                 warnings.filterwarnings("ignore", r"\s*(Changing class_path|By default only one)")
                 self.config = parser.parse_args(args)
         except ArgumentError as error:

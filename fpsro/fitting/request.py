@@ -10,17 +10,19 @@ from typing import Any
 
 import yaml
 
-from fpsro import snapshots, user_modules
-from fpsro.defaults import default_iterations, default_parts
 from fpsro.errors import FpsroError, count
 from fpsro.files import checkpoint as checkpoints
+from fpsro.files.presets import find_config
 from fpsro.files.settings import EXPONENT_FORM, read_settings, whole_if_possible
 from fpsro.fitting.parser import FitCLI
 from fpsro.games import Source
 from fpsro.games.loading import kind_of
+from fpsro.games.stored import saved_source
 from fpsro.parts import Part, build, describe, find_class
-from fpsro.presets import find_config
-from fpsro.psro import MAX_SEED, OPTION_GROUPS, PARTS, PSRO
+from fpsro.runtime import user_modules
+from fpsro.training import resuming
+from fpsro.training.defaults import default_iterations, default_parts
+from fpsro.training.psro import MAX_SEED, OPTION_GROUPS, PARTS, PSRO
 
 
 @dataclass
@@ -55,7 +57,7 @@ class Request:
         if self.checkpoint is not None:
             saved = self.checkpoint[checkpoints.KEY]
             with checkpoints.unpacking(str(self.checkpoint_path)):
-                snapshots.check_resumable(model, saved)
+                resuming.check_resumable(saved, model.oracle, model.settings)
                 done = len(saved["state"]["meta_sizes"][0]) - 1
             if 0 < trainer_arguments["max_epochs"] < done:
                 raise FpsroError(
@@ -202,7 +204,7 @@ def parse(arguments: list[str], base: dict[str, Any] | None = None) -> Request:
         folder = own.folder or path.parent
         with checkpoints.unpacking(str(path)):
             seed = saved["seed"] if isinstance(seed, bool) else seed
-            stored = snapshots.saved_source(saved)
+            stored = saved_source(saved)
         if stored.name == source.name and not Path(source.name).is_file():
             source = replace(source, content=stored.content)
     seed = secrets.randbits(31) if isinstance(seed, bool) else seed

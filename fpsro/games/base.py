@@ -3,7 +3,6 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -58,11 +57,6 @@ class Game(ABC):
             "`fpsro evaluate --approximate` gives a lower bound on exploitability; "
             "model.node_limit sets the size up to which a tree is compiled."
         )
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        from fpsro.games.loading import load_game_once
-
-        return load_game_once, (self.source,)
 
 
 class ExactGame(Game):

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from fpsro import _core
-from fpsro.games.openspiel import Rules
+from fpsro.games.sources.openspiel import Rules
 from fpsro.games.tree import Compiled
 
 MAX_DEPTH = 2_000

@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Protocol
+from typing import Protocol
 
 import numpy as np
 import torch
@@ -13,10 +13,7 @@ from fpsro import _core
 from fpsro.errors import diverged
 from fpsro.games.base import Game
 from fpsro.games.member import Member, Mixture
-
-if TYPE_CHECKING:
-    from fpsro.games.openspiel import Rules
-
+from fpsro.games.simulator import Simulator
 
 _ILLEGAL = -1e30  # Not −inf, so that a probability of zero times its logarithm is zero.
 _ROWS_PER_CALL = 2048  # Bounds the activations' memory, and keeps them in the cache.
@@ -181,7 +178,7 @@ class SequentialGame(Game):
         batch_episodes: How many episodes fit in one call of `play`.
     """
 
-    rules: "Rules"
+    rules: Simulator
     num_features: int
     num_actions: int
     states: States | None

@@ -7,7 +7,6 @@ import numpy as np
 from fpsro.files.matrix import Matrix
 from fpsro.games.base import ExactGame, Source
 from fpsro.games.member import Member
-from fpsro.matrix_games import is_antisymmetric
 
 
 class MatrixGame(ExactGame):
@@ -18,7 +17,7 @@ class MatrixGame(ExactGame):
         payoffs = matrix.payoffs
         self.identity = f"matrix {payoffs.shape} {hashlib.sha256(payoffs.tobytes()).hexdigest()}"
         self.payoff_bound = float(np.abs(payoffs).max()) or 1.0
-        self.symmetric = is_antisymmetric(payoffs)
+        self.symmetric = np.array_equal(payoffs, -payoffs.T)
         rows, columns = payoffs.shape
         # Where each seat's strategy lies in a member's weights.
         self.spans = [slice(0, rows), slice(0, rows) if self.symmetric else slice(rows, None)]

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 import torch
@@ -11,19 +10,10 @@ from fpsro import _core
 from fpsro.games.base import Source
 from fpsro.games.episodes import Actor, Episodes, Player, SequentialGame, States, distinct
 from fpsro.games.member import Member
-from fpsro.games.openspiel import Rules, SpielBatch
-from fpsro.seeds import draw_seed
+from fpsro.games.simulator import Batch, Simulator
 
 _BATCH_BYTES = 200_000_000
 _BATCH_EPISODES = 4096
-
-
-class Batch(Protocol):
-    """Episodes that advance together; see `_core.Batch`."""
-
-    def observe(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]: ...
-    def step(self, actions: np.ndarray, /) -> None: ...
-    def returns(self) -> np.ndarray: ...
 
 
 @dataclass
@@ -53,11 +43,11 @@ def _first_copies(features: np.ndarray, legal: np.ndarray) -> np.ndarray:
 
 
 class SteppedGame(SequentialGame):
-    """A game that is only simulated, in C++ if it is native and through pyspiel otherwise."""
+    """A game that is only simulated."""
 
     states = None
 
-    def __init__(self, source: Source, rules: Rules, reason: str, moves: float) -> None:
+    def __init__(self, source: Source, rules: Simulator, reason: str, moves: float) -> None:
         """`moves` is a typical episode's number of decisions, by which batches are sized."""
         self.source, self.rules = source, rules
         self.identity, self.payoff_bound = rules.identity, rules.payoff_bound
@@ -70,11 +60,6 @@ class SteppedGame(SequentialGame):
             f"This game takes the stepped path, as {reason}: payoffs are sampled, and "
             "exploitability is only approximate.",
         ]
-
-    def start(self, count: int, rng: np.random.Generator) -> Batch:
-        if self.rules.native is not None:
-            return _core.Batch(self.rules.native, count, draw_seed(rng))
-        return SpielBatch(self.rules, count, rng)
 
     def _moves(
         self, batch: Batch, actors: Sequence[Player], cast: np.ndarray, rng: np.random.Generator
@@ -107,7 +92,7 @@ class SteppedGame(SequentialGame):
         count = len(seats)
         cast = np.stack([opponents, opponents], 1)
         cast[np.arange(count), seats] = len(members)
-        batch = self.start(count, rng)
+        batch = self.rules.start(count, rng)
         kept = [
             (
                 np.empty(0, np.int64),
@@ -145,7 +130,7 @@ class SteppedGame(SequentialGame):
         returns = [np.empty(0)]
         for start in range(0, len(cast), self._payoff_batch):
             chunk = cast[start : start + self._payoff_batch]
-            batch = self.start(len(chunk), rng)
+            batch = self.rules.start(len(chunk), rng)
             for _ in self._moves(batch, actors, chunk, rng):
                 pass
             returns.append(batch.returns())
@@ -162,9 +147,9 @@ class SteppedGame(SequentialGame):
         return returns.mean(2), returns.std(2, ddof=1) / np.sqrt(count)
 
     def policy_at(self, member: Member, history: Sequence[int]) -> dict[int, float]:
-        state = self.rules.replay(history)
+        features, actions = self.rules.observe_after(history)
         legal = np.zeros((1, self.num_actions), bool)
-        legal[0, state.legal_actions()] = True
-        states = States(torch.from_numpy(self.rules.features(state)[None]), legal)
+        legal[0, actions] = True
+        states = States(torch.from_numpy(features[None]), legal)
         probabilities = Actor.of(member).probabilities(states, np.arange(1))[0]
-        return {action: float(probabilities[action]) for action in state.legal_actions()}
+        return {action: float(probabilities[action]) for action in actions}

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 import torch
@@ -11,8 +12,10 @@ from fpsro import _core
 from fpsro.games.base import ExactGame, Source
 from fpsro.games.episodes import Actor, Episodes, Player, SequentialGame, States, distinct
 from fpsro.games.member import Member
-from fpsro.games.openspiel import Rules
 from fpsro.seeds import draw_seed
+
+if TYPE_CHECKING:
+    from fpsro.games.sources.openspiel import Rules
 
 
 @dataclass(frozen=True)
@@ -48,10 +51,11 @@ class TreeGame(ExactGame, SequentialGame):
     network are both seats' behaviours, one after the other.
     """
 
+    rules: "Rules"
     states: States
     batch_episodes = 100_000
 
-    def __init__(self, source: Source, rules: Rules, compiled: Compiled) -> None:
+    def __init__(self, source: Source, rules: "Rules", compiled: Compiled) -> None:
         self.source, self.rules, self.tree = source, rules, compiled.tree
         self.identity, self.payoff_bound = rules.identity, rules.payoff_bound
         self.states = States(torch.from_numpy(compiled.features), compiled.legal)

@@ -9,7 +9,8 @@ from fpsro.errors import FpsroError
 from fpsro.games import Member, Mixture
 from fpsro.games.episodes import Player
 from fpsro.games.visits import Visits, visit
-from fpsro.oracles import Guide, Oracle, QLearning
+from fpsro.oracles import Guide, Oracle
+from fpsro.oracles.network_oracle import NetworkOracle
 from fpsro.parts import Part
 
 
@@ -36,9 +37,9 @@ class Context:
     episodes: int = 0
 
     @property
-    def networks(self) -> QLearning:
+    def networks(self) -> NetworkOracle:
         """The oracle, for an initializer that sets `needs_networks`."""
-        assert isinstance(self.oracle, QLearning)
+        assert isinstance(self.oracle, NetworkOracle)
         return self.oracle
 
     def visit(self, policy: Player, episodes: int) -> Visits:
@@ -62,7 +63,7 @@ class Initializer(Part):
 
     def check(self, oracle: Oracle) -> None:
         """Raise FpsroError if this initializer makes no sense with the oracle."""
-        if self.needs_networks and not isinstance(oracle, QLearning):
+        if self.needs_networks and not isinstance(oracle, NetworkOracle):
             raise FpsroError(
                 f"the initializer {type(self).__name__} needs networks, and the members of the "
                 f"{type(oracle).__name__} oracle have none. Choose another, such as NashFusion."

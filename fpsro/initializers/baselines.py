@@ -7,7 +7,7 @@ from torch import Tensor
 from fpsro.errors import one_of
 from fpsro.games import Mixture
 from fpsro.initializers.base import Context, Initializer
-from fpsro.oracles.network import SCHEMES
+from fpsro.networks.perceptron import SCHEMES
 
 
 class Latest(Initializer):

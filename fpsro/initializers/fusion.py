@@ -13,8 +13,8 @@ from fpsro.games import Actor, Member, Mixture
 from fpsro.games.visits import Visits
 from fpsro.initializers.base import Context, Initializer
 from fpsro.initializers.baselines import Sampled
+from fpsro.networks.perceptron import Architecture, TrainableNetwork
 from fpsro.oracles import Guide, Oracle
-from fpsro.oracles.network import Architecture, TrainableNetwork
 from fpsro.parts import build
 
 _NO_INFORMATION = 1e-20

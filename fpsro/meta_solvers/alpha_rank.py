@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from fpsro.errors import FpsroError, RunFailure, count, in_range
-from fpsro.matrix_games import MetaStrategy, is_antisymmetric, normalised
 from fpsro.meta_solvers.base import MetaSolver
+from fpsro.population.meta_game import MetaStrategy, is_antisymmetric, normalised
 
 MAX_TRANSITIONS = 60_000_000
 _DENSE_STATES = 1_000

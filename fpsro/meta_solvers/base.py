@@ -2,8 +2,8 @@ from abc import abstractmethod
 
 import numpy as np
 
-from fpsro.matrix_games import MetaStrategy
 from fpsro.parts import Part
+from fpsro.population.meta_game import MetaStrategy
 
 
 class MetaSolver(Part):

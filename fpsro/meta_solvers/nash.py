@@ -3,9 +3,9 @@
 import numpy as np
 
 from fpsro.errors import FpsroError, RunFailure
-from fpsro.matrix_games import MetaStrategy, is_antisymmetric, nash_conv, normalised, padded
 from fpsro.meta_solvers.base import MetaSolver
 from fpsro.meta_solvers.programmes import CONIC, INTERIOR_FIRST, SIMPLEX_FIRST, attempts
+from fpsro.population.meta_game import MetaStrategy, is_antisymmetric, nash_conv, normalised, padded
 
 # The largest NashConv that passes for an equilibrium, as a share of the payoff range.
 TOLERANCE = 1e-7

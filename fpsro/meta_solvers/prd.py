@@ -2,8 +2,8 @@ import numpy as np
 
 from fpsro import _core
 from fpsro.errors import FpsroError, count, in_range
-from fpsro.matrix_games import MetaStrategy, normalised
 from fpsro.meta_solvers.base import MetaSolver
+from fpsro.population.meta_game import MetaStrategy, normalised
 
 
 class PRD(MetaSolver):

@@ -9,9 +9,9 @@ from torch import Tensor
 
 from fpsro.diversity import Diversity
 from fpsro.games import ExactGame, Game, Member, Mixture
-from fpsro.matrix_games import MetaStrategy
 from fpsro.parts import Part
-from fpsro.population import Population
+from fpsro.population.meta_game import MetaStrategy
+from fpsro.population.table import Population
 
 _CERTAIN = 1e6  # An exact payoff weighs as much as this many episodes.
 
@@ -110,6 +110,9 @@ class Oracle(LightningModule, Part):
 
     def check_diversity(self, diversity: Diversity) -> None:
         """Raise FpsroError if this oracle cannot follow a diversity term."""
+
+    def check_headroom(self, stored: float) -> None:
+        """Raise FpsroError if members made with another `reward_headroom` cannot go on."""
 
     @abstractmethod
     def new_weights(self, rng: np.random.Generator, scheme: str = "uniform") -> Tensor:

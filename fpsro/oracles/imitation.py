@@ -6,8 +6,8 @@ from torch import Tensor
 
 from fpsro.games import States
 from fpsro.games.episodes import distinct
-from fpsro.oracles.adam import Adam
-from fpsro.oracles.network import Architecture, TrainableNetwork
+from fpsro.networks.adam import Adam
+from fpsro.networks.perceptron import Architecture, TrainableNetwork
 
 _BATCH_SIZE = 512
 

@@ -8,7 +8,7 @@ from fpsro.diversity import Landscape
 from fpsro.errors import FpsroError, count, in_range
 from fpsro.games import Game, MixtureGame
 from fpsro.games.mixture import CENTRES, differentiable_plan
-from fpsro.oracles.adam import Adam
+from fpsro.networks.adam import Adam
 from fpsro.oracles.base import Learner, Oracle, Outcome, Task
 
 

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from fpsro import solutions
+from fpsro.answers import solutions
+from fpsro.answers.run import Run
 from fpsro.figures.run import all_figures
 from fpsro.games import ExactGame, MatrixGame
 from fpsro.parts import flattened
 from fpsro.reports.page import Plate, Table, write_page
-from fpsro.run import Run
 
 _CAPTIONS = {
     "exploitability": (

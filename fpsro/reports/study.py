@@ -6,10 +6,10 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from fpsro.figures import study as figures
 from fpsro.files.atomic import make_folder, write_text
 from fpsro.files.text import printable, spreadsheet_text
 from fpsro.parts import flattened
+from fpsro.reports import study_figures as figures
 from fpsro.reports.page import Plate, Table, cell, write_page
 from fpsro.studies.results import Interval, StudyResult
 

@@ -8,8 +8,9 @@ import torch
 from fpsro.errors import FpsroError, count, in_range
 from fpsro.games import Actor, Member, Mixture
 from fpsro.games.visits import Visits, visit
-from fpsro.oracles import Learner, Oracle, Outcome, QLearning
+from fpsro.oracles import Learner, Oracle, Outcome
 from fpsro.oracles.imitation import imitate
+from fpsro.oracles.network_oracle import NetworkOracle
 from fpsro.schedules.base import Schedule
 from fpsro.schedules.iteration import Iteration
 
@@ -115,7 +116,7 @@ class SelfPlay(Anytime):
         self.distillation_rate = in_range(key + "rate", distillation_rate, 0, above=True)
 
     def check(self, oracle: Oracle) -> None:
-        if not isinstance(oracle, QLearning):
+        if not isinstance(oracle, NetworkOracle):
             raise FpsroError(
                 f"the SelfPlay schedule distils into a network, and the {type(oracle).__name__} "
                 "oracle has none. Use Anytime."
@@ -123,7 +124,7 @@ class SelfPlay(Anytime):
 
     def respond(self, iteration: Iteration, side: int, sigma: np.ndarray) -> np.ndarray:
         population, oracle = iteration.population, iteration.oracle
-        assert isinstance(oracle, QLearning)
+        assert isinstance(oracle, NetworkOracle)
         rival_side = 0 if population.shared else 1 - side
         learner, rival = iteration.start(side), iteration.start(rival_side)
         hedge = Hedge(np.append(sigma * (1 - _RIVAL_WEIGHT), _RIVAL_WEIGHT), self.rate)
@@ -148,7 +149,7 @@ class SelfPlay(Anytime):
         return hedge.time_average()
 
     def _distil(
-        self, oracle: QLearning, rival: Learner, visits: Visits, rng: np.random.Generator
+        self, oracle: NetworkOracle, rival: Learner, visits: Visits, rng: np.random.Generator
     ) -> Member:
         """Imitate the snapshots where each went, which weighs them by their own reach."""
         chosen = np.zeros(visits.states.legal.shape, np.float32)

@@ -13,10 +13,10 @@ from fpsro.diversity import Diversity
 from fpsro.errors import FpsroError
 from fpsro.games import Member, Mixture
 from fpsro.initializers import Context, Initializer
-from fpsro.matrix_games import MetaStrategy, checked_strategies, padded
 from fpsro.meta_solvers import MetaSolver
 from fpsro.oracles import Learner, Oracle, Outcome, Task
-from fpsro.population import Population
+from fpsro.population.meta_game import MetaStrategy, checked_strategies, padded
+from fpsro.population.table import Population
 from fpsro.seeds import stream
 from fpsro.state import State
 

@@ -4,10 +4,10 @@ import torch
 
 from fpsro.errors import count
 from fpsro.oracles import Learner, Outcome, Task
-from fpsro.processor import configured_processor
+from fpsro.runtime.processor import configured_processor
+from fpsro.runtime.workers import Workers, open_workers
 from fpsro.schedules.base import Schedule
 from fpsro.schedules.iteration import Iteration
-from fpsro.workers import Workers, open_workers
 
 
 def _take_turn(job: bytes, threads: int) -> bytes:

@@ -2,9 +2,9 @@
 
 from fpsro.errors import in_range
 from fpsro.games import Mixture
+from fpsro.population.meta_game import recent_average
 from fpsro.schedules.base import Schedule
 from fpsro.schedules.iteration import Iteration
-from fpsro.solutions import recent_average
 
 
 class Smoothed(Schedule):

@@ -11,8 +11,8 @@ from fpsro.files.checkpoint import CHECKPOINT_FILE
 from fpsro.fitting.launch import fit
 from fpsro.fitting.request import parse
 from fpsro.games import TreeGame
-from fpsro.oracles import QLearning
-from fpsro.processor import configured_processor
+from fpsro.oracles.network_oracle import NetworkOracle
+from fpsro.runtime.processor import configured_processor
 from fpsro.studies.folder import RESULT_FILE, write_record
 from fpsro.studies.plan import Arm
 
@@ -59,7 +59,7 @@ def run_in(job: Job, folder: Path) -> None:
     with _collected_notes() as notes:
         model, _ = fit(request, quiet=True)
     final = dict(model.state.metrics[-1])
-    if isinstance(model.game, TreeGame) and isinstance(model.oracle, QLearning):
+    if isinstance(model.game, TreeGame) and isinstance(model.oracle, NetworkOracle):
         mixtures = model.state.population.mixtures(model.state.metas[-1])
         with configured_processor(job.arm.cpus):
             nash_conv = model.game.nash_conv([mixture.as_softmax(1.0) for mixture in mixtures])

@@ -9,13 +9,13 @@ from typing import Any
 import yaml
 
 from fpsro.errors import FpsroError, count, suggestion
+from fpsro.files.presets import find_config
 from fpsro.files.settings import read_settings, split_assignments
 from fpsro.fitting.launch import check_trainer
 from fpsro.fitting.request import parse
 from fpsro.games import Source
-from fpsro.presets import find_config
-from fpsro.psro import MAX_SEED
 from fpsro.studies.folder import folder_name
+from fpsro.training.psro import MAX_SEED
 
 _KEYS = ("config", "seeds", "overrides", "arms", "metric", "window")
 _OWN_KEYS = ("seed_everything", "ckpt_path", "trainer.default_root_dir", "print_config", "help")

@@ -14,13 +14,13 @@ from fpsro.errors import FpsroError, one_of
 from fpsro.files.atomic import make_folder, replacing, write_text
 from fpsro.files.checkpoint import CHECKPOINT_FILE
 from fpsro.files.lock import locked
-from fpsro.interruptions import interruptible
 from fpsro.parts import flattened
+from fpsro.runtime.interruptions import interruptible
+from fpsro.runtime.workers import Workers, open_workers
 from fpsro.studies import folder as layout
 from fpsro.studies.jobs import Job, run_elsewhere, run_here
 from fpsro.studies.plan import Arm, Study
 from fpsro.studies.progress import StudyProgress
-from fpsro.workers import Workers, open_workers
 
 _log = logging.getLogger("fpsro")
 _BUDGETS = ("trainer.max_epochs", "model.max_episodes")

@@ -139,7 +139,7 @@ def test_play_takes_moves_by_name_and_keeps_the_score(cli, kuhn_run, monkeypatch
 )
 def test_a_person_sees_nothing_that_their_seat_may_not(name):
     from fpsro.games import load_game
-    from fpsro.games.views import view
+    from fpsro.games.sources.views import view
 
     rules, seen = load_game(name).rules, {}
     pending = [rules.game.new_initial_state()]

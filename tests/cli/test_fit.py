@@ -7,8 +7,8 @@ import torch
 import yaml
 
 import fpsro
+from fpsro.files.presets import presets_folder
 from fpsro.fitting.request import parse
-from fpsro.presets import presets_folder
 from tests.running import TINY, metrics_in
 from tests.spiel import nash_conv_of_file
 

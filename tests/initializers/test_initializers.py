@@ -8,7 +8,7 @@ from fpsro import initializers as named
 from fpsro.games import Actor, Mixture
 from fpsro.games.episodes import Ensemble, log_policy
 from fpsro.oracles import Learner
-from tests.oracles.autograd_reference import outputs_of
+from tests.networks.autograd_reference import outputs_of
 from tests.running import advance, all_weights, model_of, next_iteration, small_dqn, small_rainbow
 
 SIGMA = np.array([0.1, 0.6, 0.0, 0.3])

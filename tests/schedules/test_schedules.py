@@ -10,7 +10,7 @@ from fpsro.games import Member, Mixture
 from fpsro.initializers import NashFusion
 from fpsro.meta_solvers import PRD
 from fpsro.oracles import MatrixStep, Outcome
-from fpsro.population import Population
+from fpsro.population.table import Population
 from fpsro.schedules import Anytime, Pipeline, Rectified, SelfPlay, Smoothed
 from fpsro.state import State
 from tests.running import advance, all_weights, as_run, model_of, next_iteration, small_dqn

@@ -9,7 +9,7 @@ import pytest
 import yaml
 
 import fpsro
-from fpsro.workers import open_workers
+from fpsro.runtime.workers import open_workers
 from tests.running import SMALL, TINY, metrics_in
 
 # A network with loopback alone, and a process table that ends with the scenario.

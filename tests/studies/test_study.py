@@ -8,7 +8,7 @@ import pytest
 import yaml
 from scipy import stats
 
-from fpsro.presets import presets_folder
+from fpsro.files.presets import presets_folder
 from fpsro.studies.folder import folder_name
 from fpsro.studies.plan import read_study
 from fpsro.studies.results import RunResult

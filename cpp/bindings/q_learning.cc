@@ -1,0 +1,81 @@
+#include "bindings/arrays.h"
+#include "rainbow.h"
+#include "replay.h"
+
+namespace fpsro {
+namespace {
+
+py::ssize_t NumSlots(const Array<double>& tree) {
+  Require(tree.size() >= 2, "a sum tree needs a slot");
+  Data(tree, {tree.size() / 2 * 2});
+  return tree.size() / 2;
+}
+
+py::tuple LossOfHeads(const Array<float>& online, const Array<float>& target,
+                      const Array<float>& chooser, const Array<int64_t>& choices,
+                      const Array<bool>& legal, const Array<int64_t>& rows,
+                      const Array<int64_t>& actions, const Array<int64_t>& successors,
+                      const Array<float>& rewards, const Array<float>& discounts,
+                      const Array<float>& weights, int atoms, bool dueling, float low, float high) {
+  Require(legal.ndim() == 2 && legal.shape(1) < (1 << 24), "legal actions are rows x actions");
+  const Distribution shape{legal.shape(1), atoms, dueling, low, high};
+  const py::ssize_t width = (shape.actions + dueling) * atoms, size = rows.size();
+  const auto head = [&](const Array<float>& array) {
+    Require(array.ndim() == 2, "a head is rows x outputs");
+    return Head{Data(array, {array.shape(0), width}), array.shape(0)};
+  };
+  const Head own = head(online), next = head(target);
+  const Transitions batch{Data(rows, {size}),
+                          Data(actions, {size}),
+                          Data(successors, {size}),
+                          Data(rewards, {size}),
+                          Data(discounts, {size}),
+                          Data(weights, {size}),
+                          size};
+  Require(size > 0, "the batch is empty");
+  const int64_t last_row = *std::max_element(batch.rows, batch.rows + size);
+  Require(last_row >= 0 && last_row < own.rows, "no such row");
+  Array<float> losses(size), gradient({py::ssize_t{last_row + 1}, width});
+  CategoricalLoss(shape, own, next, head(chooser), Data(choices, {next.rows}),
+                  reinterpret_cast<const uint8_t*>(Data(legal, {next.rows, shape.actions})), batch,
+                  losses.mutable_data(), gradient.mutable_data(), last_row + 1);
+  return py::make_tuple(losses, gradient);
+}
+
+void StepNoisyWeights(Array<float>& weights, Array<float>& mean, Array<float>& square,
+                      Array<float>& layer, const Array<float>& gradient, const Array<float>& noise,
+                      const Array<float>& next_noise, double step, double rate, double clip) {
+  Require(layer.ndim() == 2, "the layer is rows x columns");
+  const py::ssize_t size = weights.size(), rows = layer.shape(0), columns = layer.shape(1);
+  NoisyAdamStep({Writable(weights, {size}), Writable(mean, {size}), Writable(square, {size}), size,
+                 rows, columns},
+                Data(gradient, {size}), Data(noise, {rows + columns}),
+                Data(next_noise, {rows + columns}), step, rate, clip,
+                Writable(layer, {rows, columns}));
+}
+
+}  // namespace
+
+void BindQLearning(py::module_& m) {
+  m.def("categorical_loss", LossOfHeads);
+  m.def("noisy_adam_step", StepNoisyWeights, "weights"_a.noconvert(), "mean"_a.noconvert(),
+        "square"_a.noconvert(), "layer"_a.noconvert(), "gradient"_a, "noise"_a, "next_noise"_a,
+        "step"_a, "rate"_a, "clip"_a);
+  m.def(
+      "set_priorities",
+      [](Array<double>& tree, const Array<int64_t>& slots, const Array<double>& priorities) {
+        const auto where = Vector(slots);
+        const py::ssize_t count = slots.size(), num_slots = NumSlots(tree);
+        SetPriorities(tree.mutable_data(), num_slots, where.data(), Data(priorities, {count}),
+                      count);
+      },
+      "tree"_a.noconvert(), "slots"_a, "priorities"_a);
+  m.def("sample_priorities", [](const Array<double>& tree, int count, uint64_t seed) {
+    Require(count >= 0 && count <= (1 << 24), "a sample holds 0 to 2^24 slots");
+    Array<int64_t> slots(count);
+    SamplePriorities(tree.data(), NumSlots(tree), seed, slots.mutable_data(), count);
+    return slots;
+  });
+}
+
+}  // namespace fpsro

@@ -1,0 +1,72 @@
+#include "bindings/arrays.h"
+#include "rollout.h"
+
+namespace fpsro {
+namespace {
+
+// A rollout together with what it points into.
+struct OwningRollout {
+  std::shared_ptr<Tree> tree;
+  Array<int> rows;
+  std::vector<std::array<Array<double>, 2>> plans;
+  std::unique_ptr<Rollout> rollout;
+};
+
+OwningRollout StartRollout(std::shared_ptr<Tree> tree, Array<int> rows,
+                           std::vector<std::array<Array<double>, 2>> plans,
+                           const Array<int64_t>& seats, const Array<int64_t>& opponents,
+                           uint64_t seed) {
+  Require(tree != nullptr, "need a tree");
+  const std::vector<int> seat_of = Indices(seats), opponent_of = Indices(opponents);
+  Require(seat_of.size() == opponent_of.size(), "need one opponent per episode");
+  std::vector<std::array<const double*, 2>> checked;
+  for (const auto& pair : plans) {
+    checked.push_back(
+        {Data(pair[0], {tree->seats[0].size()}), Data(pair[1], {tree->seats[1].size()})});
+  }
+  std::vector<const double*> plan_of;
+  for (size_t i = 0; i < seat_of.size(); ++i) {
+    CheckedSeat(seat_of[i]);
+    Require(static_cast<size_t>(opponent_of[i]) < checked.size(), "no such opponent");
+    plan_of.push_back(checked[opponent_of[i]][1 - seat_of[i]]);
+  }
+  auto rollout =
+      std::make_unique<Rollout>(*tree, Data(rows, {tree->num_keys}), seat_of, plan_of, seed);
+  return {std::move(tree), std::move(rows), std::move(plans), std::move(rollout)};
+}
+
+}  // namespace
+
+void BindRollouts(py::module_& m) {
+  py::class_<OwningRollout>(m, "Rollout")
+      .def(py::init(&StartRollout), "tree"_a, "rows"_a, "plans"_a, "seats"_a, "opponents"_a,
+           "seed"_a)
+      .def("advance",
+           [](OwningRollout& self, const Array<double>& table, const Array<bool>& known) {
+             Require(table.ndim() == 2, "the table is rows x actions");
+             const py::ssize_t rows = table.shape(0), actions = table.shape(1);
+             return ToArray(self.rollout->Advance(
+                 {Data(table, {rows, actions}),
+                  reinterpret_cast<const uint8_t*>(Data(known, {rows})), rows, actions}));
+           })
+      .def("finish", [](const OwningRollout& self) {
+        const Decisions out = self.rollout->Finish();
+        return py::make_tuple(ToArray(out.rows), ToArray(out.actions), ToArray(out.rewards),
+                              ToArray(out.lengths), ToArray(out.payoffs), ToArray(out.sequences));
+      });
+  py::class_<Batch>(m, "Batch")
+      .def(py::init<const Game&, int, uint64_t>(), "game"_a, "count"_a, "seed"_a)
+      .def("returns", [](const Batch& batch) { return ToArray(batch.returns); })
+      .def("step",
+           [](Batch& batch, const Array<int64_t>& actions) { batch.Step(Indices(actions)); })
+      .def("observe", [](const Batch& batch) {
+        const py::ssize_t live = batch.live.size();
+        Array<int64_t> seats(live);
+        auto features = Zeros<float>({live, batch.game.num_features});
+        auto legal = Zeros<bool>({live, batch.game.num_actions});
+        batch.Observe(seats.mutable_data(), features.mutable_data(), legal.mutable_data());
+        return py::make_tuple(ToArray(batch.live), seats, features, legal);
+      });
+}
+
+}  // namespace fpsro

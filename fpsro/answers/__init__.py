@@ -1,0 +1,1 @@
+"""What can be asked of a trained run: solutions, scores, matches and exports."""

@@ -1,0 +1,88 @@
+"""One solution against another: a trained response, or a second run's."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from fpsro.errors import FpsroError
+from fpsro.games import Actor, ExactGame, Game, Mixture, SequentialGame, SteppedGame
+from fpsro.oracles import Learner, Oracle, Task
+from fpsro.oracles.defaults import responder_for
+
+
+class Estimate(NamedTuple):
+    """A mean with its standard error, which is 0 if the mean is exact."""
+
+    mean: float
+    stderr: float
+
+
+def seat_payoff(
+    game: Game, first: Mixture, second: Mixture, episodes: int, rng: np.random.Generator
+) -> Estimate:
+    """Return what `first` earns in seat 0 against `second`: exactly, if the game allows."""
+    if isinstance(game, ExactGame):
+        vector = game.payoff_vector(0, game.mixed_plan(1, second))
+        return Estimate(float(game.mixed_plan(0, first) @ vector), 0.0)
+    assert isinstance(game, SteppedGame)
+    cast = np.stack([first.draw(episodes, rng), len(first.members) + second.draw(episodes, rng)], 1)
+    actors = [Actor.of(member) for member in (*first.members, *second.members)]
+    # Sorted, a batch holds few members, and so makes few network calls.
+    return _estimate(game.sample_returns(actors, cast[np.lexsort(cast.T)], rng))
+
+
+def _estimate(returns: np.ndarray) -> Estimate:
+    return Estimate(float(returns.mean()), float(returns.std(ddof=1) / np.sqrt(len(returns))))
+
+
+def _mean_of_two(first: Estimate, second: Estimate) -> Estimate:
+    return Estimate(
+        (first.mean + second.mean) / 2, float(np.hypot(first.stderr, second.stderr)) / 2
+    )
+
+
+def head_to_head(
+    game: Game,
+    ours: Sequence[Mixture],
+    theirs: Sequence[Mixture],
+    episodes: int,
+    rng: np.random.Generator,
+) -> tuple[Estimate, Estimate, Estimate]:
+    """Return what one solution earns against another: on average, in seat 0 and in seat 1."""
+    first = seat_payoff(game, ours[0], theirs[1], episodes, rng)
+    lost, stderr = seat_payoff(game, theirs[0], ours[1], episodes, rng)
+    second = Estimate(-lost, stderr)
+    return _mean_of_two(first, second), first, second
+
+
+def approximate_exploitability(
+    oracle: Oracle,
+    solution: Sequence[Mixture],
+    training_episodes: int | None,
+    scoring_episodes: int,
+    rng: np.random.Generator,
+) -> Estimate:
+    """Return a lower bound on exploitability: what fresh responses earn on new episodes.
+
+    Each seat's response trains for `training_episodes`, by default the oracle's own budget.
+    """
+    game = oracle.game
+    if not isinstance(game, SequentialGame):
+        raise FpsroError(
+            f"{game.source.name} has no episodes to train a response on, and its exact "
+            "exploitability is cheap. Leave out --approximate."
+        )
+    responder = responder_for(oracle, training_episodes)
+    gains = []
+    for seat in (0, 1):
+        weights = responder.new_weights(rng)
+        learner = Learner(seat, weights.clone(), weights)
+        responder.improve(learner, Task((seat,), solution[1 - seat], rng))
+        actor = Actor.of(responder.member(learner.weights))
+        payoffs = [
+            game.play(actor, (seat,), solution[1 - seat], batch, rng).payoffs
+            for batch in game.batches(scoring_episodes)
+        ]
+        gains.append(_estimate(np.concatenate(payoffs)))
+    return _mean_of_two(*gains)

@@ -1,0 +1,72 @@
+"""The mixtures of members that a run can offer as its answer."""
+
+from typing import Any
+
+import numpy as np
+
+from fpsro.errors import FpsroError, RunFailure, one_of
+from fpsro.games import Game, MatrixGame, TreeGame
+from fpsro.meta_solvers.programmes import INTERIOR_FIRST, attempts
+from fpsro.population.meta_game import MetaStrategy, normalised, recent_average
+from fpsro.population.table import Population
+from fpsro.state import State
+
+SOLUTIONS = ("meta", "average", "best")
+
+
+def has_best(game: Game) -> bool:
+    return isinstance(game, TreeGame | MatrixGame)
+
+
+def solve(state: State, name: str) -> MetaStrategy:
+    """Return a solution's weights on each seat's members."""
+    one_of("the solution", name, SOLUTIONS)
+    if name == "meta":
+        return state.metas[-1]
+    if name == "average":
+        return recent_average(state.metas)
+    return least_exploitable(state.population, 0), least_exploitable(state.population, 1)
+
+
+def _flow_constraints(game: TreeGame | MatrixGame, seat: int) -> Any:
+    """Return Eᵀ [sequences, 1 + states], where the seat's plans are the x ≥ 0 with Ex = e₀."""
+    from scipy import sparse
+
+    if isinstance(game, MatrixGame):
+        return sparse.csr_array(np.ones((game.matrix.payoffs.shape[seat], 1)))
+    sequences = game.sequences[seat]
+    size, states = len(sequences), 1 + np.arange(len(sequences.parents))
+    rows = np.concatenate([np.arange(size), sequences.parents])
+    columns = np.concatenate([[0], 1 + sequences.states, states])
+    return sparse.csr_array((np.repeat([1.0, -1.0], [size, len(states)]), (rows, columns)))
+
+
+def least_exploitable(population: Population, seat: int) -> np.ndarray:
+    """Return the mixture of a seat's members against which a best response earns least.
+
+    By duality that best response's value is the least v₀ with Eᵀv ≥ Gσ, where G's columns are the
+    responder's sequence payoffs against each member: one linear programme in σ and v. Model-based.
+    """
+    import cvxpy as cp
+    from scipy import sparse
+
+    game = population.game.exact("the solution 'best'")
+    if not isinstance(game, TreeGame | MatrixGame):
+        raise FpsroError(
+            f"the solution 'best' needs a game tree or a matrix, and {game.source.name} has "
+            "neither. Use 'meta' or 'average'."
+        )
+    members = population.members[seat]
+    newest_by_plan = {game.plans(m)[seat].tobytes(): i for i, m in enumerate(members)}
+    kept = sorted(newest_by_plan.values())
+    vectors = (game.payoff_vector(1 - seat, game.plans(members[i])[seat]) for i in kept)
+    gains = sparse.vstack([sparse.csr_array(vector[None]) for vector in vectors]).T
+    gains /= abs(gains).max() or 1.0
+    flow = _flow_constraints(game, 1 - seat)
+    weights, values = cp.Variable(len(kept), nonneg=True), cp.Variable(flow.shape[1])
+    constraints = [flow @ values >= gains @ weights, cp.sum(weights) == 1]
+    for _ in attempts(cp.Problem(cp.Minimize(values[0]), constraints), INTERIOR_FIRST):
+        sigma = np.zeros(len(members))
+        sigma[kept] = normalised(weights.value)
+        return sigma
+    raise RunFailure("no solver found the least exploitable mixture. Use the solution 'average'.")

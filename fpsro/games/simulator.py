@@ -1,0 +1,40 @@
+"""All that the stepped path needs of a game's rules."""
+
+from collections.abc import Sequence
+from typing import Protocol
+
+import numpy as np
+
+
+class Batch(Protocol):
+    """Episodes that advance together, by one decision each per step."""
+
+    def observe(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+        """Return the live episodes, with their seats, features and legal actions."""
+
+    def step(self, actions: np.ndarray, /) -> None:
+        """Take one action in each live episode."""
+
+    def returns(self) -> np.ndarray:
+        """Return seat 0's rewards so far, in every episode."""
+
+
+class Simulator(Protocol):
+    """A two-player zero-sum game that can be played, but not searched.
+
+    Attributes:
+        identity: Equal for two spellings of one game.
+        payoff_bound: No payoff is larger in magnitude.
+        notes: What a user should know about how this game is handled.
+    """
+
+    identity: str
+    num_features: int
+    num_actions: int
+    payoff_bound: float
+    notes: list[str]
+
+    def start(self, count: int, rng: np.random.Generator) -> Batch: ...
+
+    def observe_after(self, history: Sequence[int]) -> tuple[np.ndarray, list[int]]:
+        """Return the features and the legal actions of the decision that follows some actions."""

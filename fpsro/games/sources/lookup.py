@@ -1,0 +1,71 @@
+"""From a game string to OpenSpiel's game, or to an error that a user can act on."""
+
+import contextlib
+import importlib
+import os
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import pyspiel
+
+from fpsro.errors import FpsroError, suggestion
+
+
+def is_registered(name: str) -> bool:
+    short_name = name.partition("(")[0].strip()
+    return short_name in pyspiel.registered_names() and (short_name == name or name.endswith(")"))
+
+
+def _first_line(error: Exception) -> str:
+    return " ".join(str(error).split("\n")[:2]).strip()[:300]
+
+
+@contextlib.contextmanager
+def errors_reported(name: str) -> Iterator[None]:
+    """OpenSpiel's C++ prints each exception before raising it; we report it once, ourselves."""
+    sys.stderr.flush()
+    saved = os.dup(2)
+    try:
+        with Path(os.devnull).open("wb") as sink:
+            os.dup2(sink.fileno(), 2)
+        yield
+    except pyspiel.SpielError as error:
+        raise FpsroError(f"OpenSpiel cannot run {name}: {_first_line(error)}") from None
+    finally:
+        os.dup2(saved, 2)
+        os.close(saved)
+
+
+def _check_parameters(parameters: dict[str, Any]) -> None:
+    name = parameters.get("name", "")
+    if name.startswith("python_") and name not in pyspiel.registered_names():
+        importlib.import_module("open_spiel.python.games")  # OpenSpiel's own games in Python
+    kinds = {kind.short_name: kind for kind in pyspiel.registered_games()}
+    if name not in kinds:
+        raise FpsroError(
+            f"there is no game named {name!r}.{suggestion(name, [*kinds, 'mixture'])} "
+            "A game of your own needs --import MODULE."
+        )
+    known = kinds[name].parameter_specification
+    for key, value in parameters.items():
+        if key != "name" and key not in known:
+            hint = suggestion(key, known) or " It takes none." * (not known)
+            raise FpsroError(f"the game {name} has no parameter {key!r}.{hint}")
+        if isinstance(value, dict):
+            _check_parameters(value)
+
+
+def load_spiel(name: str) -> Any:
+    if name.count("(") != name.count(")"):
+        raise FpsroError(f"the brackets of the game {name!r} do not match.")
+    # OpenSpiel would take the space after a comma for part of the next parameter's name.
+    name = ",".join(piece.lstrip(" ") for piece in name.strip().split(","))
+    try:
+        _check_parameters(pyspiel.game_parameters_from_string(name))
+        return pyspiel.load_game(name)
+    except (IndexError, ValueError, MemoryError) as error:
+        raise FpsroError(
+            f"OpenSpiel cannot load {name}: a parameter is missing or wrong ({_first_line(error)})."
+        ) from None

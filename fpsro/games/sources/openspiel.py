@@ -1,0 +1,215 @@
+"""OpenSpiel games in sequential, zero-sum form: their names, features and episodes."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pyspiel
+
+from fpsro import _core
+from fpsro.errors import FpsroError
+from fpsro.games.simulator import Batch
+from fpsro.games.sources import native
+from fpsro.seeds import draw_seed
+
+_TYPE = pyspiel.GameType
+
+
+def _check_solvable(name: str, game: Any) -> None:
+    kind = game.get_type()
+    if kind.dynamics == _TYPE.Dynamics.MEAN_FIELD:
+        problem = "is a mean-field game"
+    elif game.num_players() != 2:
+        problem = f"has {game.num_players()} player{'s' * (game.num_players() != 1)}"
+        if kind.min_num_players <= 2 <= kind.max_num_players:
+            problem += " (its parameters can set 2)"
+    elif kind.utility not in (_TYPE.Utility.ZERO_SUM, _TYPE.Utility.CONSTANT_SUM):
+        identical = kind.utility == _TYPE.Utility.IDENTICAL
+        problem = "is cooperative (identical payoffs)" if identical else "is general-sum"
+    else:
+        return
+    raise FpsroError(f"{name} {problem}; fpsro solves two-player zero-sum or constant-sum games.")
+
+
+class Rules:
+    """A checked OpenSpiel game.
+
+    Attributes:
+        game: The sequential game in which information-state strings live.
+        name: The string that loads `game`.
+        native: The C++ twin, if there is one.
+        not_enumerable: Why the game can have no tree, whatever its size.
+    """
+
+    def __init__(self, name: str, game: Any) -> None:
+        _check_solvable(name, game)
+        kind = game.get_type()
+        parameters = game.get_parameters()
+        self.identity = f"{kind.short_name}{sorted(parameters.items())}"
+        self.notes: list[str] = []
+        self.native = native.twin(kind.short_name, parameters)
+        self.has_perfect_recall = self.native is not None and parameters.get("imp_info", True)
+        if kind.short_name == "liars_dice_ir":
+            game = self._with_perfect_recall(game)
+        self._simultaneous = kind.dynamics == _TYPE.Dynamics.SIMULTANEOUS
+        self.game = pyspiel.convert_to_turn_based(game) if self._simultaneous else game
+        self.name = str(self.game)
+        self.num_actions = self.game.num_distinct_actions()
+        self.utility_sum = float(game.utility_sum() or 0)
+        bounds = np.array([game.min_utility(), game.max_utility()]) - self.utility_sum / 2
+        self.payoff_bound = float(np.abs(bounds).max()) or 1.0
+        self._early_rewards = kind.reward_model == _TYPE.RewardModel.REWARDS
+        self._choose_state_names()
+        self._choose_features()
+
+    def _with_perfect_recall(self, game: Any) -> Any:
+        if self.native is None:
+            return game
+        self.notes.append(
+            f"Members recall the last {native.RECALLED_BIDS} bids. Mixtures and best responses "
+            "live in the perfect-recall game."
+        )
+        parameters = game.get_parameters()
+        return pyspiel.load_game(
+            "liars_dice", {key: parameters[key] for key in ("numdice", "dice_sides")}
+        )
+
+    def _choose_state_names(self) -> None:
+        kind = self.game.get_type()
+        self._has_strings = kind.provides_information_state_string
+        sees_all = kind.information == _TYPE.Information.PERFECT_INFORMATION
+        self.hides_nothing = sees_all and not self._simultaneous
+        self.not_enumerable = None
+        if kind.chance_mode == _TYPE.ChanceMode.SAMPLED_STOCHASTIC:
+            self.not_enumerable = "it draws its own chance events, which our seed cannot repeat"
+        elif not self._has_strings and not self.hides_nothing:
+            self.not_enumerable = "it hides information and has no information-state strings"
+
+    def _choose_features(self) -> None:
+        kind = self.game.get_type()
+        self._tensor: str | None = None
+        self.num_features = 0
+        if self.native is not None:
+            self.num_features = self.native.num_features
+        elif kind.provides_information_state_tensor:
+            self._tensor = "information_state_tensor"
+            self.num_features = 2 + self.game.information_state_tensor_size()
+        elif kind.provides_observation_tensor:
+            self._tensor = "observation_tensor"
+            self.num_features = 2 + self.game.observation_tensor_size()
+            self.notes.append(
+                "This game has no information-state tensor, so networks see its observation "
+                "tensor, with the seat added. Scores are over true information states."
+            )
+
+    def start(self, count: int, rng: np.random.Generator) -> Batch:
+        if self.native is not None:
+            return _core.Batch(self.native, count, draw_seed(rng))
+        return SpielBatch(self, count, rng)
+
+    def observe_after(self, history: Sequence[int]) -> tuple[np.ndarray, list[int]]:
+        state = self.replay(history)
+        return self.features(state), state.legal_actions()
+
+    def replay(self, history: Sequence[int]) -> Any:
+        state = self.game.new_initial_state()
+        for action in history:
+            state.apply_action(action)
+        return state
+
+    def state_name(self, state: Any) -> str:
+        """Return the acting seat's information-state string, or else the history's."""
+        return state.information_state_string() if self._has_strings else state.history_str()
+
+    def legal_actions(self, state: Any) -> list[int]:
+        """Return a state's actions or chance outcomes, having checked that there are valid ones."""
+        actions = state.legal_actions()
+        is_valid = actions and min(actions) >= 0
+        if not is_valid or (max(actions) >= self.num_actions and not state.is_chance_node()):
+            found = f"the action ids {min(actions)} to {max(actions)}" if actions else "no action"
+            raise FpsroError(
+                f"{self.name} is faulty: it declares {self.num_actions} actions, and a state "
+                f"that is not terminal offers {found}. Check its parameters."
+            )
+        return actions
+
+    def features(self, state: Any) -> np.ndarray:
+        if self.native is not None:
+            return self.native.inspect(state.history())[2]
+        row = np.zeros(self.num_features, np.float32)
+        if self._tensor is not None:
+            seat = state.current_player()
+            row[seat] = 1
+            row[2:] = getattr(state, self._tensor)(seat)
+        return row
+
+    def payoff_so_far(self, state: Any) -> float:
+        """Return seat 0's rewards up to a state, with any constant sum split evenly."""
+        is_terminal = state.is_terminal()
+        if not is_terminal and (not self._early_rewards or state.is_chance_node()):
+            return 0.0
+        first, second = state.returns()
+        if is_terminal and not math.isclose(
+            first + second, self.utility_sum, abs_tol=1e-6 * self.payoff_bound
+        ):
+            raise FpsroError(
+                f"{self.name} is not constant-sum as it declares: an episode ends with the "
+                f"returns {first:g} and {second:g}."
+            )
+        return (first - second) / 2
+
+
+def rules_of(game: object) -> Rules | None:
+    """Return a game's OpenSpiel rules, if that is where it comes from."""
+    rules = getattr(game, "rules", None)
+    return rules if isinstance(rules, Rules) else None
+
+
+def play_chance(state: Any, rng: np.random.Generator) -> None:
+    """Advance a state to the next decision or the end."""
+    while state.is_chance_node():
+        outcomes, rest = state.chance_outcomes(), rng.random()
+        for action, probability in outcomes:  # noqa: B007
+            if (rest := rest - probability) < 0:
+                break
+        state.apply_action(action)
+
+
+class SpielBatch:
+    """Episodes stepped through pyspiel, with the interface of `_core.Batch`."""
+
+    def __init__(self, rules: Rules, count: int, rng: np.random.Generator) -> None:
+        self._rules, self._rng = rules, rng
+        self._states = [rules.game.new_initial_state() for _ in range(count)]
+        self._live = list(range(count))
+        self._returns = np.zeros(count)
+        # Greedy members can repeat moves for ever in a game that does not enforce its length.
+        self._moves_left = 2 * rules.game.max_game_length() + 100
+        self._settle()
+
+    def _settle(self) -> None:
+        for episode in self._live:
+            play_chance(self._states[episode], self._rng)
+            self._returns[episode] = self._rules.payoff_so_far(self._states[episode])
+        live = self._live if self._moves_left > 0 else []
+        self._live = [episode for episode in live if not self._states[episode].is_terminal()]
+
+    def observe(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+        seats = np.empty(len(self._live), np.int64)
+        features = np.empty((len(seats), self._rules.num_features), np.float32)
+        legal = np.zeros((len(seats), self._rules.num_actions), bool)
+        for row, episode in enumerate(self._live):
+            state = self._states[episode]
+            seats[row], features[row] = state.current_player(), self._rules.features(state)
+            legal[row, self._rules.legal_actions(state)] = True
+        return np.array(self._live, np.int64), seats, features, legal
+
+    def step(self, actions: np.ndarray, /) -> None:
+        for episode, action in zip(self._live, actions.tolist(), strict=True):
+            self._states[episode].apply_action(action)
+        self._moves_left -= 1
+        self._settle()
+
+    def returns(self) -> np.ndarray:
+        return self._returns.copy()

@@ -1,0 +1,64 @@
+"""What a person may see of a state, and the names of its moves."""
+
+import re
+from collections import Counter
+from typing import Any
+
+from fpsro.games.sources.openspiel import Rules
+
+_RANKS = ("Jack", "Queen", "King")
+
+
+def move_names(rules: Rules, state: Any) -> dict[str, int]:
+    """Return the legal actions by OpenSpiel's names, made unique."""
+    seat, actions = state.current_player(), state.legal_actions()
+    names = [re.sub(r"^\[P\d\]Bid: ", "", state.action_to_string(seat, a)).strip() for a in actions]
+    uses = Counter(names)
+    return {
+        name if name and uses[name] == 1 else f"{name}#{action}": action
+        for name, action in zip(names, actions, strict=True)
+    }
+
+
+def _public_moves(rules: Rules, state: Any, seat: int) -> str:
+    """Return the moves so far, of a game in which all of them are public."""
+    replayed, moves = rules.game.new_initial_state(), []
+    for action in state.history():
+        if (mover := replayed.current_player()) >= 0:
+            name = replayed.action_to_string(mover, action)
+            moves.append(f"{'you' if mover == seat else 'they'}: {name}")
+        elif moves:
+            moves.append("(a card is turned)")
+        replayed.apply_action(action)
+    return f"Moves: {', '.join(moves) or 'none yet'}."
+
+
+def _own_cards(rules: Rules, state: Any, seat: int, kind: str) -> str:
+    dealt = [move.action for move in state.full_history() if move.player < 0]
+    if kind == "kuhn_poker":
+        return f"Your card: {_RANKS[dealt[seat]]}."
+    if kind == "leduc_poker":
+        public = f" Public card: {_RANKS[dealt[2] // 2]}." if len(dealt) > 2 else ""
+        pot = re.search(r"Pot: (\d+)", state.observation_string(seat))
+        stakes = f" Pot: {pot[1]}." if pot and not state.is_terminal() else ""
+        return f"Your card: {_RANKS[dealt[seat] // 2]}.{public}{stakes}"
+    own = dealt[seat * len(dealt) // 2 : (seat + 1) * len(dealt) // 2]
+    wild = rules.game.get_parameters()["dice_sides"]
+    faces = " ".join(str(face + 1) for face in own)
+    return f"Your dice: {faces}. A bid is quantity-face; {wild} is wild."
+
+
+def view(rules: Rules, state: Any, seat: int) -> str:
+    """Return what a seat knows at its own turn, or at the end."""
+    kind = rules.game.get_type()
+    if rules.native is not None and kind.short_name in ("kuhn_poker", "leduc_poker", "liars_dice"):
+        return (
+            f"{_own_cards(rules, state, seat, kind.short_name)} {_public_moves(rules, state, seat)}"
+        )
+    if rules.hides_nothing:
+        return str(state)
+    if kind.provides_information_state_string:
+        return state.information_state_string(seat)
+    if kind.provides_observation_string:
+        return state.observation_string(seat)
+    return "(This game has no text for what you see.)"

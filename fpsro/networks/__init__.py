@@ -1,0 +1,1 @@
+"""Networks over one flat vector of weights, and their optimiser."""

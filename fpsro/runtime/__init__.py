@@ -1,0 +1,1 @@
+"""The process: workers, threads, signals and the user's modules."""

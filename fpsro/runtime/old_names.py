@@ -1,0 +1,69 @@
+"""Import paths of earlier releases, which keep working."""
+
+import sys
+from collections.abc import Callable
+from importlib import import_module
+from importlib.abc import Loader, MetaPathFinder
+from importlib.machinery import ModuleSpec
+from types import ModuleType
+from typing import Any
+
+# Each module's place in `fpsro`: then, and now.
+_MOVED = {
+    "psro": "training.psro",
+    "defaults": "training.defaults",
+    "limits": "training.limits",
+    "snapshots": "training.resuming",
+    "run": "answers.run",
+    "solutions": "answers.solutions",
+    "matches": "answers.matches",
+    "export": "answers.export",
+    "spiel_policy": "answers.spiel_policy",
+    "matrix_games": "population.meta_game",
+    "workers": "runtime.workers",
+    "processor": "runtime.processor",
+    "interruptions": "runtime.interruptions",
+    "user_modules": "runtime.user_modules",
+    "presets": "files.presets",
+    "oracles.network": "networks.perceptron",
+    "oracles.adam": "networks.adam",
+    "oracles.sparse": "networks.sparse",
+    "oracles.dqn": "oracles.q_learning.dqn",
+    "oracles.rainbow": "oracles.q_learning.rainbow",
+    "oracles.reweighted": "oracles.q_learning.reweighted",
+    "oracles.replay": "oracles.q_learning.replay",
+    "oracles.fused": "oracles.q_learning.rainbow_cpu",
+    "figures.study": "reports.study_figures",
+    "games.openspiel": "games.sources.openspiel",
+    "games.native": "games.sources.native",
+    "games.efg": "games.sources.efg",
+    "games.views": "games.sources.views",
+    # These two are packages now, and pass unknown names on.
+    "population": "population.table",
+    "oracles.q_learning": "oracles.q_learning.base",
+}
+MOVED = {f"fpsro.{old}": f"fpsro.{new}" for old, new in _MOVED.items()}
+
+
+class _Redirect(MetaPathFinder, Loader):
+    def find_spec(self, name: str, path: Any, target: Any = None) -> ModuleSpec | None:
+        is_gone = name in MOVED and not MOVED[name].startswith(f"{name}.")
+        return ModuleSpec(name, self) if is_gone else None
+
+    def exec_module(self, module: ModuleType) -> None:
+        sys.modules[module.__name__] = import_module(MOVED[module.__name__])
+
+
+def install() -> None:
+    sys.meta_path.insert(0, _Redirect())
+
+
+def passed_on(package: str) -> Callable[[str], Any]:
+    """Return the `__getattr__` of a package that was once a module."""
+
+    def find(name: str) -> Any:
+        if not name[0].isupper():  # `from package import module` asks here first.
+            raise AttributeError(f"module {package!r} has no attribute {name!r}")
+        return getattr(import_module(MOVED[package]), name)
+
+    return find

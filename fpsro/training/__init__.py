@@ -1,0 +1,1 @@
+"""The loop as a LightningModule: its defaults, memory limits and resuming."""

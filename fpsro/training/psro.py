@@ -1,0 +1,241 @@
+"""The PSRO loop, as a LightningModule whose epochs are iterations."""
+
+import os
+import secrets
+import time
+from collections.abc import Callable
+from contextlib import ExitStack
+from dataclasses import asdict, replace
+from importlib import import_module
+from typing import Any, Literal
+
+import torch
+from lightning import Callback, LightningModule
+
+from fpsro.callbacks.board import Board
+from fpsro.callbacks.diagnostics import Diagnose, Diagnostics
+from fpsro.callbacks.scores import Score, Scoring
+from fpsro.diversity import Diversity
+from fpsro.errors import FpsroError, count, one_of
+from fpsro.games import Source, load_game
+from fpsro.games.base import DEFAULT_NODE_LIMIT, DEFAULT_PAYOFF_EPISODES, MAX_NODE_LIMIT
+from fpsro.initializers import Initializer
+from fpsro.meta_solvers import MetaSolver
+from fpsro.oracles import Oracle
+from fpsro.oracles.network_oracle import NetworkOracle
+from fpsro.parts import build, describe
+from fpsro.runtime.processor import configured_processor
+from fpsro.schedules import Iteration, Schedule
+from fpsro.state import State
+from fpsro.training import resuming
+from fpsro.training.defaults import default_parts
+from fpsro.training.limits import check_memory
+
+COMPUTE_TYPES = {"32-true": torch.float32, "bf16-mixed": torch.bfloat16}
+MAX_SEED = 2**32 - 1
+# The arguments that are parts, with their base classes, and those that are groups of options.
+PARTS: dict[str, Any] = {
+    "oracle": Oracle,
+    "initializer": Initializer,
+    "meta_solver": MetaSolver,
+    "schedule": Schedule,
+    "diversity": Diversity,
+}
+OPTION_GROUPS: dict[str, Any] = {"scoring": Scoring, "diagnostics": Diagnostics}
+
+
+class PSRO(LightningModule):
+    """Policy Space Response Oracles, with a choice for each part of the loop.
+
+    A part may be given as an instance or by its name; None is the default for the game.
+    """
+
+    state: State
+    iteration: Iteration  # The one that ran last, for callbacks to look into.
+
+    def __init__(
+        self,
+        game: str,
+        population: Literal["shared", "per_seat"] = "shared",
+        oracle: Oracle | None = None,
+        initializer: Initializer | None = None,
+        meta_solver: MetaSolver | None = None,
+        schedule: Schedule | None = None,
+        diversity: Diversity | None = None,
+        max_episodes: int | None = None,
+        node_limit: int = DEFAULT_NODE_LIMIT,
+        payoff_episodes: int = DEFAULT_PAYOFF_EPISODES,
+        threads: int | None = None,
+        scoring: Scoring = Scoring(),  # noqa: B008
+        diagnostics: Diagnostics = Diagnostics(),  # noqa: B008
+        seed: int | None = None,
+    ) -> None:
+        """
+        Args:
+            game: An OpenSpiel game string, `mixture`, or the path of a matrix or .efg file.
+            population: `shared`: each member plays both seats. `per_seat`: two populations.
+            oracle: What trains a response.
+            initializer: The weights that a response starts from.
+            meta_solver: What turns the payoff table into the meta-strategy.
+            schedule: Who trains against whom in an iteration.
+            diversity: What a response seeks besides payoff; null for nothing.
+            max_episodes: Stop once this many training episodes are played.
+            node_limit: The largest tree to compile. A larger game takes the stepped path.
+            payoff_episodes: On the stepped path, episodes per pair of members and seating.
+            threads: Threads for the networks' arithmetic; null for 1, or OMP_NUM_THREADS.
+            scoring: How often the costlier scores are taken.
+            diagnostics: Extra measurements. None of them changes the run.
+            seed: The root of every random stream; None for Lightning's global seed.
+        """
+        super().__init__()
+        self.automatic_optimization = False
+        one_of("model.population", population, ("shared", "per_seat"))
+        self.shared, self.scoring, self.diagnostics = population == "shared", scoring, diagnostics
+        self.max_episodes = (
+            max_episodes if max_episodes is None else count("model.max_episodes", max_episodes)
+        )
+        self.threads = threads if threads is None else count("model.threads", threads, high=1024)
+        self._seed_given = seed is not None or "PL_GLOBAL_SEED" in os.environ
+        seed = int(os.environ.get("PL_GLOBAL_SEED", secrets.randbits(31))) if seed is None else seed
+        self.seed = count("the seed", seed, 0, MAX_SEED)
+        source = replace(
+            game if isinstance(game, Source) else Source(str(game)),
+            node_limit=count("model.node_limit", node_limit, 0, MAX_NODE_LIMIT),
+            payoff_episodes=count("model.payoff_episodes", payoff_episodes, 2, 10**7),
+        )
+
+        defaults = default_parts(source.name)
+        self.oracle = build(defaults["oracle"] if oracle is None else oracle, Oracle)
+        self.initializer = build(initializer or defaults["initializer"], Initializer)
+        self.meta_solver = build(meta_solver or defaults["meta_solver"], MetaSolver)
+        self.schedule = build(schedule or defaults["schedule"], Schedule)
+        self.diversity = build(diversity, Diversity) if diversity else None
+
+        self.game = load_game(source)
+        headroom = self.diversity.reward_headroom(self.game) if self.diversity else 0.0
+        self.oracle.attach(self.game, headroom)
+        if self.diversity is not None:
+            self.oracle.check_diversity(self.diversity)
+        for part in (self.initializer, self.schedule, diagnostics):
+            part.check(self.oracle)
+        self._fit_scope = ExitStack()
+
+    def training_step(self, batch: Any, batch_index: int) -> None:
+        iteration = Iteration(
+            self.state,
+            self.seed,
+            self.oracle,
+            self.initializer,
+            self.meta_solver,
+            self.diversity,
+            self.max_episodes,
+        )
+        # Oracles choose their own types, so that members always play in full precision.
+        with torch.autocast(self.device.type, enabled=False):
+            self.schedule.run(iteration)
+            state = iteration.finish()
+        row = {
+            "iteration": state.iteration,
+            "episodes": state.episodes,
+            "seconds": round(time.perf_counter() - self._started, 3),
+            "members": len(state.population),
+        }
+        self.iteration = iteration
+        self.state = replace(state, metrics=(*state.metrics, row), details=(*state.details, {}))
+        self.trainer.should_stop |= iteration.out_of_episodes
+        self.optimizers().step()  # type: ignore[union-attr]
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The arguments, as the `model` section of a config."""
+        source = self.game.source
+        return describe(
+            {
+                "game": source.name,
+                "population": "shared" if self.shared else "per_seat",
+                **{name: getattr(self, name) for name in PARTS},
+                "max_episodes": self.max_episodes,
+                "node_limit": source.node_limit,
+                "payoff_episodes": source.payoff_episodes,
+                "threads": self.threads,
+                **{name: asdict(getattr(self, name)) for name in OPTION_GROUPS},
+            }
+        )
+
+    @property
+    def finished(self) -> bool:
+        """Whether the iterations, the episodes or the time that were asked for are spent."""
+        limits = self.trainer.max_epochs, self.trainer.max_steps, self.max_episodes
+        reached = self.state.iteration, self.state.iteration, self.state.episodes
+        spent = (x is not None and 0 <= x <= y for x, y in zip(limits, reached, strict=True))
+        return self.trainer.should_stop or any(spent)
+
+    def train_dataloader(self) -> range:
+        return range(1)
+
+    def configure_optimizers(self) -> torch.optim.Optimizer:
+        return _IterationCounter()
+
+    def configure_callbacks(self) -> list[Callback]:
+        return [Score(), Diagnose(), Board()]
+
+    def setup(self, stage: str) -> None:
+        trainer = self.trainer
+        if trainer.world_size > 1:
+            raise FpsroError(
+                "a run uses one device and one process. For more, run a study with --workers or "
+                "--ray, or use the Pipeline schedule's workers."
+            )
+        one_of("trainer.precision", trainer.precision, COMPUTE_TYPES)
+        self.oracle.compute_dtype = COMPUTE_TYPES[trainer.precision]
+        self.check_memory(trainer.max_epochs)
+
+    def check_memory(self, max_epochs: int | None) -> None:
+        lengths = {"trainer.max_epochs": max_epochs} if max_epochs and max_epochs > 0 else {}
+        if self.max_episodes and isinstance(self.oracle, NetworkOracle):
+            lengths["model.max_episodes"] = self.max_episodes // self.oracle.episodes
+        key, iterations = min(
+            lengths.items(), key=lambda item: item[1], default=("model.node_limit", 1)
+        )
+        check_memory(self.oracle, (iterations + 1) * (1 if self.shared else 2), key)
+
+    def on_fit_start(self) -> None:
+        self._fit_scope.close()
+        self._fit_scope.enter_context(configured_processor(self.threads))
+        self._fit_scope.callback(self.schedule.close)
+        if not hasattr(self, "state"):
+            self.state = State.first(self.oracle, self.shared, self.seed)
+        import_module("cvxpy")  # Now, so that its seconds of loading count as no iteration's.
+        elapsed = self.state.metrics[-1]["seconds"] if self.state.metrics else 0.0
+        self._started = time.perf_counter() - elapsed
+        resuming.set_loop_position(self.trainer, self.state.iteration)
+        self.trainer.should_stop = self.finished
+
+    def release(self) -> None:
+        """Undo what a fit did to the process. `Score` calls it after an exception."""
+        self._fit_scope.close()
+
+    def on_fit_end(self) -> None:
+        self.release()
+
+    def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        resuming.save(checkpoint, self.state, self.oracle, self.settings, self.seed, self.trainer)
+
+    def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        if self._trainer is not None:
+            self.to(self.trainer.strategy.root_device)
+        self.state, seed = resuming.restore(checkpoint, self.oracle, self.settings)
+        self.seed = self.seed if self._seed_given else seed
+
+
+class _IterationCounter(torch.optim.Optimizer):
+    """Learners step their own optimisers, but Lightning's `global_step` counts only its own.
+
+    Stepping this one keeps it equal to the iteration, so that `ModelCheckpoint` goes on saving.
+    """
+
+    def __init__(self) -> None:
+        super().__init__([torch.zeros(0)], {})
+
+    def step(self, closure: Callable[[], float] | None = None) -> Any:
+        return closure and closure()

@@ -1,0 +1,76 @@
+"""What a checkpoint holds of a run, and what may change when the run resumes."""
+
+from typing import Any
+
+from lightning import Trainer
+
+from fpsro.errors import unchangeable
+from fpsro.files.checkpoint import FORMAT_VERSION, KEY, check_version, unpacking
+from fpsro.games.stored import check_same_game, game_record
+from fpsro.oracles import Oracle
+from fpsro.runtime.version import VERSION
+from fpsro.state import State
+
+
+def save(
+    checkpoint: dict[str, Any],
+    state: State,
+    oracle: Oracle,
+    settings: dict[str, Any],
+    seed: int,
+    trainer: Trainer,
+) -> None:
+    checkpoint["epoch"] = checkpoint["global_step"] = state.iteration
+    checkpoint[KEY] = {
+        "format_version": FORMAT_VERSION,
+        "fpsro_version": VERSION,
+        "seed": seed,
+        "model": settings,
+        "trainer": {"max_epochs": trainer.max_epochs, "precision": trainer.precision},
+        **game_record(oracle.game),
+        "reward_headroom": float(oracle.reward_headroom),
+        "state": state.to_data(),
+    }
+
+
+def check_resumable(saved: dict[str, Any], oracle: Oracle, now: dict[str, Any]) -> None:
+    """Refuse, by name, a changed setting that the saved members cannot follow."""
+    check_same_game(saved, oracle.game)
+    before = saved["model"]
+    fixed = {
+        "population": (before["population"], now["population"]),
+        "oracle": (before["oracle"]["class_path"], now["oracle"]["class_path"]),
+    }
+    for name in oracle.shape_arguments:
+        if name in before["oracle"]["init_args"]:
+            fixed[f"oracle.{name}"] = tuple(
+                s["oracle"]["init_args"].get(name) for s in (before, now)
+            )
+    for key, (old, new) in fixed.items():
+        if old != new:
+            raise unchangeable(f"model.{key}", old, new)
+    oracle.check_headroom(saved["reward_headroom"])
+
+
+def restore(
+    checkpoint: dict[str, Any], oracle: Oracle, settings: dict[str, Any]
+) -> tuple[State, int]:
+    """Return a checkpoint's state and seed."""
+    saved = check_version(checkpoint, "the checkpoint")
+    with unpacking("the checkpoint"):
+        check_resumable(saved, oracle, settings)
+        state = State.from_data(saved["state"], oracle)
+    # Lightning's own record may be of half an iteration, and its layout is not ours to keep.
+    checkpoint.pop("loops", None)
+    checkpoint["optimizer_states"], checkpoint["lr_schedulers"] = [], []
+    return state, saved["seed"]
+
+
+def set_loop_position(trainer: Trainer, iteration: int) -> None:
+    """Make the Trainer's epoch and step counts equal the iterations done."""
+    loop = trainer.fit_loop
+    for tracker in (loop.epoch_progress.current, loop.epoch_progress.total):
+        for stage in ("ready", "started", "processed", "completed"):
+            setattr(tracker, stage, iteration)
+    steps = loop.epoch_loop.manual_optimization.optim_step_progress.total
+    steps.ready = steps.completed = iteration
