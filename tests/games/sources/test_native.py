@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from fpsro.games import load_game
-from fpsro.games.loading import _load_spiel
+from fpsro.games.sources.lookup import load_spiel
 from fpsro.games.sources.openspiel import Rules
 from tests.running import GOOFSPIEL, model_of
 
@@ -68,7 +68,7 @@ def test_every_node_agrees_with_openspiel(name):
 
 @pytest.mark.parametrize("name", SAMPLED)
 def test_random_play_of_large_sizes_agrees_with_openspiel(name):
-    rules, rng = Rules(name, _load_spiel(name)), random.Random(0)
+    rules, rng = Rules(name, load_spiel(name)), random.Random(0)
     for _ in range(100):
         state = rules.game.new_initial_state()
         while not state.is_terminal():
@@ -92,7 +92,7 @@ def test_parameters_that_a_native_game_lacks_fall_back_to_openspiel(name):
 
 def test_an_imperfect_recall_member_sees_exactly_what_openspiels_string_shows():
     """Over the whole tree, two histories have one input row if and only if they have one string."""
-    game, forgetful = load_game("liars_dice_ir"), _load_spiel("liars_dice_ir")
+    game, forgetful = load_game("liars_dice_ir"), load_spiel("liars_dice_ir")
     for sequences in game.sequences:
         pairs = set()
         for node, row in zip(sequences.nodes.tolist(), sequences.keys.tolist(), strict=True):
