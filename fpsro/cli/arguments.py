@@ -135,7 +135,13 @@ def _parsers() -> tuple[_Parser, dict[str, Any]]:
     )
 
     report = command("report", "Write tables and plots for a run or a study.", json=True)
-    report.add_argument("folder", type=Path, metavar="DIR")
+    report.add_argument("folder", type=Path, metavar="DIR", help="a run, a study or a packed study")
+    report.add_argument(
+        "--pack", type=Path, metavar="FILE.json.xz", help="instead, add a study's runs to this file"
+    )
+    report.add_argument(
+        "--replace", action="store_true", help="with --pack, drop the file's runs of the same arms"
+    )
     report.add_argument("--out", type=Path, metavar="DIR", help="where to write (default: in DIR)")
     report.add_argument("--metric", help="for a study, the column of metrics.csv to compare")
     report.add_argument(

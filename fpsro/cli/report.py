@@ -8,6 +8,7 @@ from typing import Any
 from fpsro.cli.output import show_table
 from fpsro.errors import FpsroError
 from fpsro.files.text import printable
+from fpsro.studies import packed
 from fpsro.studies.folder import MANIFEST_FILE
 
 
@@ -23,7 +24,11 @@ def report_study(
     from fpsro.studies.results import read_results
 
     study = read_results(folder, arms, metric)
-    result = write_study_report(study, folder.resolve().name, out or folder)
+    title = folder.resolve().name
+    if packed.is_packed(folder):
+        title = folder.name[: -len(packed.SUFFIX)]
+        out = out or folder.with_name(f"{title}_report")
+    result = write_study_report(study, title, out or folder)
     if not quiet:
         table = comparison(study)
         show_table([table.columns, *([cell(value) for value in row] for row in table.rows)])
@@ -42,8 +47,28 @@ def _report_run(options: argparse.Namespace) -> dict[str, Any]:
         return write_run_report(load(options.folder), options.out or folder)
 
 
+def _pack(options: argparse.Namespace) -> None:
+    from fpsro.studies.packing import pack
+
+    if options.out or options.metric:
+        raise FpsroError("--pack writes no report, so it does not go with --out or --metric.")
+    if not (options.folder / MANIFEST_FILE).exists():
+        raise FpsroError(f"--pack is for a study's folder, and {options.folder} is none.")
+    arms = pack(options.folder, options.pack, options.arms, options.replace)
+    if options.json:
+        seeds = {arm.name: {"seeds": list(arm.runs), "missing": arm.missing} for arm in arms}
+        return print(json.dumps({"packed": str(options.pack), "arms": seeds}))
+    rows = [[arm.name, str(len(arm.runs)), str(len(arm.missing))] for arm in arms]
+    show_table([["arm", "runs packed", "failed or not finished"], *rows])
+    print(printable(f"The packed study is {options.pack}."))
+
+
 def main(options: argparse.Namespace) -> None:
-    if (options.folder / MANIFEST_FILE).exists():
+    if options.pack:
+        return _pack(options)
+    if options.replace:
+        raise FpsroError("--replace goes with --pack.")
+    if packed.is_packed(options.folder) or (options.folder / MANIFEST_FILE).exists():
         result = report_study(
             options.folder, options.out, options.arms, options.metric, options.json
         )

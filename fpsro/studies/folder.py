@@ -8,6 +8,7 @@ from typing import Any
 from fpsro.errors import FpsroError
 from fpsro.files.atomic import write_text
 from fpsro.files.text import read_text
+from fpsro.parts import flattened
 
 FORMAT_VERSION = 1
 MANIFEST_FILE = "study.json"
@@ -69,3 +70,9 @@ def read_manifest(study: Path) -> dict[str, Any]:
     if not is_whole:
         raise FpsroError(f"{path} is damaged, or fpsro did not write it.")
     return manifest
+
+
+def changed_settings(before: dict[str, Any], now: dict[str, Any]) -> dict[str, tuple[Any, Any]]:
+    """Return the settings that differ. One that only a later release has is no change."""
+    old, new = flattened(before), flattened(now)
+    return {key: (old[key], new[key]) for key in old if key in new and old[key] != new[key]}

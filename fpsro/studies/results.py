@@ -1,4 +1,4 @@
-"""A study's numbers, from its small files alone."""
+"""A study's numbers, from its small files alone or from a packed study."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,8 +12,10 @@ from fpsro.errors import FpsroError, one_of
 from fpsro.files.metrics import METRICS_FILE, curve, read_metrics
 from fpsro.files.text import read_text
 from fpsro.studies import folder as layout
+from fpsro.studies import packed
 
 CONFIDENCE = 0.95
+NOT_FINISHED = "not finished"
 
 
 @dataclass(frozen=True)
@@ -127,20 +129,44 @@ def _read_arm(study: Path, name: str, config: dict[str, Any], seeds: list[int]) 
         elif (folder / layout.ERROR_FILE).exists():
             missing[seed] = f"failed: {read_text(folder / layout.ERROR_FILE).strip()}"
         else:
-            missing[seed] = "not finished"
+            missing[seed] = NOT_FINISHED
     return ArmResult(name, config, runs, missing)
 
 
-def read_results(
-    study: Path, names: Sequence[str] | None = None, metric: str | None = None
-) -> StudyResult:
-    """Return the study that ran last in a folder, or else the named arms with all their seeds."""
+def _read_folder(
+    study: Path, names: Sequence[str] | None
+) -> tuple[list[ArmResult], dict[str, Any]]:
     manifest = layout.read_manifest(study)
     latest, known, arms = manifest["latest"], manifest["arms"], []
     for name in names or latest["arms"]:
         one_of("--arms", name, known)
         seeds = known[name]["seeds"] if names else latest["seeds"]
         arms.append(_read_arm(study, name, known[name]["config"], seeds))
+    return arms, latest
+
+
+def _read_file(study: Path, names: Sequence[str] | None) -> tuple[list[ArmResult], dict[str, Any]]:
+    record, arms = packed.read_packed(study), []
+    for name in names or record["arms"]:
+        one_of("--arms", name, record["arms"])
+        arm = record["arms"][name]
+        runs = {
+            int(seed): RunResult(packed.as_rows(run["columns"]), run["final"])
+            for seed, run in arm["runs"].items()
+        }
+        failed = {int(seed): why for seed, why in arm["failed"].items()}
+        arms.append(ArmResult(name, arm["config"], runs, failed))
+    return arms, record
+
+
+def read_results(
+    study: Path, names: Sequence[str] | None = None, metric: str | None = None
+) -> StudyResult:
+    """Return the named arms with all their seeds.
+
+    Without names, return the study that ran last in a folder, or all that a packed study holds.
+    """
+    arms, latest = (_read_file if packed.is_packed(study) else _read_folder)(study, names)
     finals = [run.final for arm in arms for run in arm.runs.values()]
     taken = {key for final in finals for key, value in final.items() if value is not None}
     if (metric := metric or latest["metric"]) and taken:

@@ -14,7 +14,6 @@ from fpsro.errors import FpsroError, one_of
 from fpsro.files.atomic import make_folder, replacing, write_text
 from fpsro.files.checkpoint import CHECKPOINT_FILE
 from fpsro.files.lock import locked
-from fpsro.parts import flattened
 from fpsro.runtime.interruptions import interruptible
 from fpsro.runtime.workers import Workers, open_workers
 from fpsro.studies import folder as layout
@@ -34,12 +33,6 @@ def _record(arm: Arm) -> dict[str, Any]:
     digest = hashlib.sha256(content.encode() if isinstance(content, str) else content).hexdigest()
     game = f"{Path(arm.source.name).name} (SHA-256 {digest[:16]})"
     return arm.config | {"model": arm.config["model"] | {"game": game}}
-
-
-def _changes(before: dict[str, Any], now: dict[str, Any]) -> dict[str, tuple[Any, Any]]:
-    """Return the settings that differ. One that only a later release has is no change."""
-    old, new = flattened(before), flattened(now)
-    return {key: (old[key], new[key]) for key in old if key in new and old[key] != new[key]}
 
 
 def _extends(changes: dict[str, tuple[Any, Any]]) -> bool:
@@ -64,7 +57,7 @@ def _update_manifest(study: Study, out: Path) -> None:
                 f"{folder} holds runs that are not this study's. Choose another --out."
             )
         before = known[arm.name] if runs else {"config": {}, "seeds": []}
-        if changes := _changes(before["config"], _record(arm)):
+        if changes := layout.changed_settings(before["config"], _record(arm)):
             listed = "; ".join(f"{key} was {old}, is {new}" for key, (old, new) in changes.items())
             if not _extends(changes) or not all((run / CHECKPOINT_FILE).exists() for run in runs):
                 raise FpsroError(
