@@ -22,7 +22,8 @@ class PSD(Diversity):
     def __init__(self, weight: float = 1.0, hull_samples: int = 8) -> None:
         """
         Args:
-            weight: The term's weight, λ.
+            weight: The term's weight, λ. The default is the paper's, which overpowers Q-learning
+                where payoffs are about ±1; the config `psd` sets 0.1.
             hull_samples: For networks, how many random mixtures of members stand for the hull,
                 beside the members themselves.
         """

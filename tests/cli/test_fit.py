@@ -218,7 +218,7 @@ def test_a_count_may_be_written_with_an_exponent():
 
 def test_print_config_shows_the_resolved_configuration(cli):
     config = yaml.safe_load(cli("fit", "--config=leduc", "--config=psd", "--print_config").out)
-    assert config["model"]["diversity"]["init_args"]["weight"] == 1
+    assert config["model"]["diversity"]["init_args"]["weight"] == 0.1
     assert config["model"]["oracle"]["init_args"]["learning_rate"] == 0.005
 
 

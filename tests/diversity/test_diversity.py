@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 import torch
+import yaml
 from scipy.spatial.distance import jensenshannon
 from scipy.special import rel_entr, softmax
 
@@ -151,3 +152,31 @@ def test_psd_of_weight_zero_is_plain_psro_and_any_other_is_not(make):
 
     torch.testing.assert_close(members(0.0), members(None), atol=1e-3, rtol=0)
     assert (members(1.0) - members(None)).abs().max() > 1e-3
+
+
+@pytest.mark.parametrize(("weight", "is_held"), [(0.08, True), (0.12, False), (1.0, False)])
+def test_the_td_error_holds_rarely_tried_values_only_below_twice_epsilon(weight, is_held):
+    model, epsilon = model_of("leduc_poker"), 0.05
+    states = model.game.states
+    rows = np.flatnonzero(states.legal.all(1))[:1]
+    uniform = model.oracle.member(0 * model.oracle.new_weights(np.random.default_rng(0)))
+    shaping = PSD(weight, hull_samples=0).shaping(model.game, [uniform], np.random.default_rng(0))
+    tried = torch.tensor([[1 - epsilon, 0, 0]]) + epsilon / 3
+    values = torch.tensor([[0.0, 0.01, -0.01]])  # Every action's true value is 0.
+    for _ in range(1500):
+        values -= 0.5 * (2 * tried * values + shaping.gradient(states, rows, values))
+    assert values.abs().max() < 1e-3 if is_held else values.abs().max() > 0.5
+
+
+@pytest.mark.parametrize(
+    ("arguments", "weight"),
+    [
+        ("--config=goofspiel --config=psd", 0.1),
+        ("--config=goofspiel --config=psd --model.diversity.weight=1", 1),
+        ("--config=goofspiel --model.diversity=PSD", 1),
+        ("--config=mixture --config=mixture_psd", 1),
+    ],
+)
+def test_only_the_psd_config_lowers_the_papers_weight(cli, arguments, weight):
+    config = yaml.safe_load(cli("fit", *arguments.split(), "--print_config").out)
+    assert config["model"]["diversity"]["init_args"]["weight"] == weight
