@@ -27,7 +27,7 @@ def cfr_curve(game: pyspiel.Game, budget: float) -> list[tuple[float, float]]:
 
 
 def row(preset: str) -> str:
-    (arm,) = read_results(RESULTS / preset, ["tuned"]).arms
+    (arm,) = read_results(RESULTS / f"{preset}.json.xz", ["tuned"]).arms
     average, best = (
         np.mean(list(arm.finals(column).values()))
         for column in ("average_exploitability", "best_exploitability")

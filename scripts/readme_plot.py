@@ -20,7 +20,7 @@ def main() -> None:
     figure = new_figure(7.2, 3.8)
     axes = plain(figure.subplots())
     for (name, (study, arm, metric)), style in zip(CURVES.items(), line_styles(4), strict=True):
-        (found,) = read_results(ROOT / "results" / study, [arm]).arms
+        (found,) = read_results(ROOT / "results" / f"{study}.json.xz", [arm]).arms
         band = found.band("episodes", metric)
         assert band is not None
         episodes, mean, reach = band

@@ -1,19 +1,152 @@
-"""Print the tables of docs/results.md, from the per-seed data in results/."""
+"""Rewrite the generated tables of the README and docs/ from the packed studies in results/.
 
-import sys
+A page asks for a table with a line `<!-- table: NAME ARGUMENTS -->`. NAME is a function below
+that is marked `@table`: it takes the arguments as strings and returns rows, the header first.
+The table follows the line directly.
+"""
+
+import functools
+import re
+import shlex
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-import numpy as np
+import yaml
 
-from fpsro import FpsroError
 from fpsro.files.metrics import curve
-from fpsro.studies.folder import read_manifest
 from fpsro.studies.results import ArmResult, Interval, RunResult, read_results
 
-RESULTS = Path(__file__).parent.parent / "results"
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+MARKED_TABLE = re.compile(r"^(<!-- table: (.+) -->)$(?:\n\|.*)*", re.MULTILINE)
 WINDOW = 10
+LEAST_SEEDS = 3
+
+Rows = list[list[object]]
+TABLES: dict[str, Callable[..., Rows]] = {}
+
+
+def table(function: Callable[..., Rows]) -> Callable[..., Rows]:
+    TABLES[function.__name__] = function
+    return function
+
+
+def markdown(call: str) -> str:
+    name, *arguments = shlex.split(call)
+    if name not in TABLES:
+        raise SystemExit(f"There is no table {name!r}. Choose from: {', '.join(TABLES)}.")
+    header, *rows = TABLES[name](*arguments)
+    lines = (header, ["---"] * len(header), *rows)
+    return "\n".join(f"| {' | '.join(map(str, line))} |" for line in lines)
+
+
+def refreshed(page: str) -> str:
+    return MARKED_TABLE.sub(lambda match: f"{match[1]}\n{markdown(match[2])}", page)
+
+
+@functools.cache
+def arms(study: str) -> dict[str, ArmResult]:
+    """Return the arms of results/STUDY.json.xz by name."""
+    return {arm.name: arm for arm in read_results(ROOT / "results" / f"{study}.json.xz").arms}
+
+
+def number(value: float, signed: bool = False, digits: int = 3) -> str:
+    return f"{value:{'+' * signed}z.{digits}f}".replace("-", "−")
+
+
+def cell(interval: Interval | None, signed: bool = False, digits: int = 3) -> str:
+    if interval is None:
+        return "–"
+    mean = number(interval.mean, signed, digits)
+    if interval.high is None:
+        return mean
+    return f"{mean} ± {number(interval.high - interval.mean, digits=digits)}"
+
+
+def mean_of(run: RunResult, column: str, last: int = 0) -> float:
+    """Return a column's mean over a run's iterations, or its `last` ones."""
+    return float(curve(run.rows, column)[1][-last:].mean())
+
+
+def over_seeds(arm: ArmResult, column: str, last: int = 0) -> str:
+    return cell(Interval.of([mean_of(run, column, last) for run in arm.runs.values()]))
+
+
+def played(arm: ArmResult) -> str:
+    return cell(arm.final("exploitability", WINDOW))
+
+
+def outputs(arm: ArmResult) -> list[str]:
+    return [cell(arm.final(f"{name}_exploitability")) for name in ("average", "best")]
+
+
+# The tables of docs/results.md.
+
+SOLUTIONS = ["`meta`", "`average`", "`best`"]
+
+
+@table
+def tuned() -> Rows:
+    published = {
+        "leduc_tuned": "0.377",
+        "goofspiel_tuned": "0.40",
+        "liars_dice_tuned": "0.187 at 10M, 0.156 at 31M",
+    }
+    rows: Rows = [["preset", "episodes", *SOLUTIONS, "time", "published"]]
+    for preset, theirs in published.items():
+        arm = arms(preset)["tuned"]
+        episodes = max(arm.finals("episodes").values())
+        seconds = min(arm.finals("seconds").values())  # The run that others disturbed least.
+        scores = played(arm), *outputs(arm)
+        rows.append([f"`{preset}`", f"{episodes / 1e6:g}M", *scores, f"{seconds:.0f} s", theirs])
+    return rows
+
+
+@table
+def steps() -> Rows:
+    step, undone, paper = arms("leduc_steps"), arms("leduc_tuned"), arms("leduc")["fusion"]
+    paper = replace(paper, runs={seed: paper.runs[seed] for seed in undone["tuned"].runs})
+    found = {
+        "The paper's settings, with fusion": paper,
+        "+ a network of 128×2, with a seventh of the weights": step["small_network"],
+        "+ a rate of 3e-3 that decays within each response": step["decaying_rate"],
+        "+ ε = 0.3": step["exploration"],
+        "+ 2.5 times the updates, on batches of 1,024": step["more_updates"],
+        "+ `ReweightedDQN`, with a buffer of 300,000": step["reweighting"],
+        "+ the schedule `Smoothed`": step["smoothing"],
+        "+ `Latest` in place of fusion": step["no_fusion"],
+        "+ 1,000 responses of 3,000 episodes: **`leduc_tuned`**": undone["tuned"],
+        "`leduc_tuned` with Nash fusion": undone["tuned_fusion"],
+        "`leduc_tuned` with plain `DQN` and a buffer of 10,000": undone["plain_replay"],
+        "`leduc_tuned` with `Sequential`": undone["unsmoothed"],
+        "`leduc_tuned` with a constant rate": undone["constant_rate"],
+    }
+    rows = [[words, played(arm), *outputs(arm)] for words, arm in found.items()]
+    return [["settings", *SOLUTIONS], *rows]
+
+
+@table
+def defaults() -> Rows:
+    games = {
+        "oshi_zumo": "`oshi_zumo(coins=8,size=2,horizon=8,min_bid=1)`",
+        "poker": "`universal_poker(numRanks=4,numSuits=2)`, in chips",
+        "tic_tac_toe": "`tic_tac_toe`",
+        "blotto": "`blotto(coins=8,fields=3)`",
+        "battleship": "`battleship` on 3×2, with one ship of 2 and two shots",
+        "dark_hex": "`dark_hex(num_rows=3,num_cols=2)`",
+    }
+    rows: Rows = [["game", "the paper's settings", "the defaults", "difference"]]
+    for name, game in games.items():
+        paper, ours = (arms(f"defaults_{name}")[arm] for arm in ("paper", "defaults"))
+        metric, digits = "average_exploitability", 0 if name == "poker" else 3
+        finals = (cell(arm.final(metric), digits=digits) for arm in (paper, ours))
+        rows.append([game, *finals, cell(ours.difference(paper, metric), True, digits)])
+    return rows
+
+
+# The tables of docs/paper.md.
+
 GAMES = {
     "leduc": "Leduc",
     "goofspiel": "Goofspiel",
@@ -26,7 +159,7 @@ GAMES = {
 class Claim:
     """The paper has `arm` end below `baseline`, or with `is_level` gain nothing over it."""
 
-    study: str
+    game: str
     arm: str
     baseline: str
     published: str = "a plot"
@@ -34,199 +167,200 @@ class Claim:
     is_level: bool = False
 
 
-CLAIMS = [
-    Claim("leduc", "fusion", "psro"),
-    Claim("leduc", "psd_fusion", "psd", "0.377, 0.538"),
-    Claim("leduc", "psd_fusion", "fusion"),
-    Claim("leduc", "rectified_fusion", "rectified"),
-    Claim("leduc", "pipeline_fusion", "pipeline"),
-    Claim("leduc", "psd_top_4", "psd_top_1", "0.406, 0.469"),
-    Claim("leduc", "psd_fusion", "psd_top_4", "0.377, 0.406"),
-    Claim("leduc", "prd_fusion", "prd", is_level=True),
-    Claim("leduc", "fusion", "sampled", "on Liar's Dice"),
-    Claim("leduc", "fusion", "distillation", "on Liar's Dice"),
-    Claim("leduc", "fusion", "uniform_fusion", "on Liar's Dice"),
-    Claim("leduc", "uniform_fusion", "psro", "on Liar's Dice"),
-    Claim("goofspiel", "fusion", "psro", "0.497, 0.626"),
-    Claim("goofspiel", "psd_fusion", "psd", "0.427, 0.559"),
-    Claim("goofspiel", "fusion", "warm_start", "0.497, 0.639"),
-    Claim("goofspiel", "warm_start", "psro", "0.639, 0.626", is_level=True),
-    Claim("goofspiel", "fusion", "start_2", "0.527, 0.628", iteration=120),
-    Claim("goofspiel", "fusion", "start_40", "0.527, 0.677", iteration=120),
-    Claim("liars_dice", "fusion", "psro"),
-    Claim("liars_dice_ir", "fusion", "psro"),
-]
+CLAIMS = {
+    "fusion": [
+        Claim("leduc", "fusion", "psro"),
+        Claim("goofspiel", "fusion", "psro", "0.129"),
+        Claim("liars_dice", "fusion", "psro"),
+        Claim("liars_dice_ir", "fusion", "psro"),
+    ],
+    "psd": [
+        Claim("leduc", "psd_fusion", "psd", "0.161"),
+        Claim("leduc", "psd_fusion_weight_1", "psd_weight_1", "0.161"),
+        Claim("leduc", "psd_fusion", "fusion"),
+        Claim("leduc", "psd_fusion_weight_1", "fusion"),
+        Claim("goofspiel", "psd_fusion", "psd", "0.132"),
+        Claim("goofspiel", "psd_fusion_weight_1", "psd_weight_1", "0.132"),
+        Claim("goofspiel", "psd_fusion", "fusion", "0.070"),
+        Claim("goofspiel", "psd_fusion_weight_1", "fusion", "0.070"),
+        *(Claim(game, "psd_fusion", "psd") for game in ("liars_dice", "liars_dice_ir")),
+    ],
+    "schedules": [
+        Claim(game, f"{schedule}_fusion", schedule)
+        for game in GAMES
+        for schedule in ("rectified", "pipeline")
+    ],
+    "starts": [
+        Claim("goofspiel", "fusion", "warm_start", "0.142"),
+        Claim("goofspiel", "warm_start", "psro", "−0.013", is_level=True),
+        Claim("goofspiel", "psd_fusion", "psd_sampled", "0.083"),
+        *(
+            Claim(game, arm, baseline, "a plot" if game == "liars_dice" else "on Liar's Dice")
+            for game in ("leduc", "liars_dice")
+            for arm, baseline in (
+                ("fusion", "sampled"),
+                ("fusion", "distillation"),
+                ("fusion", "uniform_fusion"),
+                ("uniform_fusion", "psro"),
+            )
+        ),
+        *(Claim("liars_dice", "psd_fusion", f"psd_{s}") for s in ("sampled", "distillation")),
+    ],
+    "options": [
+        *(
+            Claim("goofspiel", "fusion", f"start_{start}", gain, iteration=120)
+            for start, gain in ((2, "0.101"), (10, "0.050"), (30, "0.067"), (40, "0.150"))
+        ),
+        *(
+            Claim("leduc", "psd_fusion_weight_1", f"psd_top_{k}", gain)
+            for k, gain in ((1, "0.092"), (2, "0.049"), (3, "0.058"), (4, "0.029"))
+        ),
+        Claim("leduc", "prd_fusion", "prd", is_level=True),
+    ],
+}
 
 
-def arms(study: str, *names: str) -> list[ArmResult]:
-    return read_results(RESULTS / study, names).arms
+def verdict(gain: Interval | None, is_level: bool = False) -> str:
+    """Return what a paired gain says of the claim that it is positive, or with `is_level` not."""
+    assert gain is not None and gain.low is not None and gain.high is not None
+    if gain.low <= 0 <= gain.high:
+        return f"open, gain under {number(gain.high)} ({cell(gain, True)})"
+    return f"**{'holds' if (gain.low > 0) != is_level else 'fails'}** ({cell(gain, True)})"
 
 
-def has_run(study: str, *names: str) -> bool:
-    try:
-        return all(len(arm.runs) > 1 for arm in arms(study, *names))
-    except FpsroError:
-        return False
-
-
-def cell(interval: Interval | None, signed: bool = False) -> str:
-    if interval is None:
-        return "–"
-    error = "" if interval.high is None else f" ± {interval.high - interval.mean:.3f}"
-    return f"{interval.mean:{'+' * signed}.3f}{error}".replace("-", "−")
-
-
-def table(columns: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
-    for row in (columns, ["---"] * len(columns), *rows):
-        print("| " + " | ".join(map(str, row)) + " |")
-    print()
-
-
-def over_seeds(arm: ArmResult, value: Callable[[RunResult], float]) -> Interval | None:
-    return Interval.of([value(run) for run in arm.runs.values()])
-
-
-def mean_of(arm: ArmResult, column: str, last: int = 0) -> Interval | None:
-    """Return a column's mean over a run's iterations, or its `last` ones."""
-    return over_seeds(arm, lambda run: curve(run.rows, column)[1][-last:].mean())
-
-
-def comparison(study: str, *names: str) -> None:
-    rows = []
-    for arm in (arm for arm in arms(study, *names) if arm.runs):
-        windowed = (arm.final(f"{prefix}exploitability", WINDOW) for prefix in ("", "softmax_"))
-        rows.append([f"`{arm.name}`", len(arm.runs), *map(cell, windowed), *outputs(arm)])
-    table(["arm", "seeds", "as played", "as a softmax", "`average`", "`best`"], rows)
-
-
-def outputs(arm: ArmResult) -> list[str]:
-    return [cell(arm.final(f"{name}_exploitability")) for name in ("average", "best")]
+def seeds_of(game: str, name: str) -> set[int]:
+    return set(arms(game)[name].runs) if name in arms(game) else set()
 
 
 def until(arm: ArmResult, iteration: int | None) -> ArmResult:
     return replace(arm, runs={k: replace(r, rows=r.rows[:iteration]) for k, r in arm.runs.items()})
 
 
-def judged(claim: Claim) -> list[str]:
-    """Return the number of paired seeds, then each score's difference and verdict."""
-    if not has_run(claim.study, claim.arm, claim.baseline):
-        return ["0", "not run", "not run"]
-    arm, base = (until(a, claim.iteration) for a in arms(claim.study, claim.arm, claim.baseline))
-    verdicts = {"lower": "**reproduced**", "higher": "**not reproduced**"}
-    if claim.is_level:
-        verdicts = {"lower": verdicts["higher"], "higher": verdicts["lower"]}
-    cells = [str(len(arm.runs.keys() & base.runs.keys()))]
-    for metric in ("exploitability", "softmax_exploitability"):
-        gap = arm.difference(base, metric, WINDOW)
-        assert gap is not None
-        cells.append(f"{cell(gap, True)}, {verdicts.get(gap.verdict, gap.verdict)}")
-    return cells
-
-
-def claims() -> None:
-    rows = []
-    for claim in CLAIMS:
-        words = f"`{claim.arm}` {'not ' * claim.is_level}below `{claim.baseline}`"
-        words += f", at iteration {claim.iteration}" * bool(claim.iteration)
-        rows.append([GAMES[claim.study], words, claim.published, *judged(claim)])
-    table(["game", "the paper has", "its figures", "seeds", "as played", "as a softmax"], rows)
-
-
-def solutions(found: Sequence[tuple[str, ArmResult]]) -> None:
-    """One row per arm: its three solutions and its time."""
-    rows = [
-        [name, cell(arm.final("exploitability", WINDOW)), *outputs(arm), f"{seconds(arm):.0f} s"]
-        for name, arm in found
-    ]
-    table(["", "`meta`", "`average`", "`best`", "time"], rows)
-
-
-def seconds(arm: ArmResult) -> float:
-    return min(arm.finals("seconds").values())  # The run that others disturbed least.
-
-
-def tuned() -> None:
-    studies = [f"{game}_tuned" for game in ("leduc", "goofspiel", "liars_dice")]
-    solutions([(f"`{study}`", *arms(study, "tuned")) for study in studies])
-
-
-def steps() -> None:
-    found = read_results(RESULTS / "leduc_steps").arms
-    found += arms(
-        "leduc_tuned", "tuned", "tuned_fusion", "plain_replay", "unsmoothed", "constant_rate"
+def judged(claim: Claim) -> list[object]:
+    words = f"{GAMES[claim.game]}: `{claim.arm}` {'does not beat' if claim.is_level else 'beats'}"
+    words += f" `{claim.baseline}`" + f" at iteration {claim.iteration}" * bool(claim.iteration)
+    seeds = len(seeds_of(claim.game, claim.arm) & seeds_of(claim.game, claim.baseline))
+    if seeds < LEAST_SEEDS:
+        return ["not run", words, seeds, "not run", claim.published]
+    arm, base = (until(arms(claim.game)[a], claim.iteration) for a in (claim.arm, claim.baseline))
+    as_played, as_softmax = (
+        verdict(base.difference(arm, f"{prefix}exploitability", WINDOW), claim.is_level)
+        for prefix in ("", "softmax_")
     )
-    (paper,) = arms("leduc", "fusion")
-    paper = replace(paper, runs={seed: paper.runs[seed] for seed in found[0].runs})
-    solutions([(f"`{arm.name}`", arm) for arm in (paper, *found)])
+    return [as_played, words, seeds, as_softmax, claim.published]
 
 
-def defaults() -> None:
-    for game in ("oshi_zumo", "poker", "tic_tac_toe", "blotto", "battleship", "dark_hex"):
-        paper, ours = arms(f"defaults_{game}", "paper", "defaults")
-        solutions([(f"{game}, `{arm.name}`", arm) for arm in (paper, ours)])
-        for prefix, window in ("", WINDOW), ("average_", 1), ("best_", 1):
-            print(prefix, cell(ours.difference(paper, f"{prefix}exploitability", window), True))
+@table
+def claims(topic: str) -> Rows:
+    header = ["verdict (gain)", "claim", "seeds", "scored as a softmax", "the paper's gain"]
+    return [header, *map(judged, CLAIMS[topic])]
 
 
-def mixture() -> None:
-    starts, rows = ("scratch", "latest", "fusion_0", "fusion_20"), []
-    for variant in ("psro", "rectified", "pipeline", "dpp", "bdrd", "psd"):
-        found = arms("mixture", *(f"{variant}_{start}" for start in starts))
-        gap = found[-1].difference(found[0], "exploitability")
-        rows.append([variant, *(cell(a.final("exploitability")) for a in found), cell(gap, True)])
-    table(["variant", *(f"`{start}`" for start in starts), "`fusion_20` − `scratch`"], rows)
-
-
-def diagnostics() -> None:
-    found = arms("leduc", "psro_diagnosed", "fusion_diagnosed")
-    header = ["", "run without fusion", "run with fusion"]
-    starts = ("fused", "inherited", "scratch")
-    table(
-        header, [[s, *(cell(mean_of(a, f"ensemble_distance_{s}")) for a in found)] for s in starts]
-    )
+@table
+def runs(game: str) -> Rows:
     rows = [
         [
-            start,
-            *(
-                cell(mean_of(a, f"side_{start}_{when}"))
-                for a in found
-                for when in ("first", "final")
-            ),
+            f"`{name}`",
+            len(arm.runs),
+            played(arm),
+            cell(arm.final("softmax_exploitability", WINDOW)),
+            *outputs(arm),
         ]
-        for start in ("fused", "inherited", "normal", "orthogonal", "kaiming")
+        for name, arm in sorted(arms(game).items())
+        if not name.endswith("_diagnosed")
     ]
-    table(["start", "without fusion: first", "final", "with fusion: first", "final"], rows)
-    for arm in found:
-        for when in ("first", "final"):
-
-            def gap(run: RunResult, when: str = when) -> float:
-                fused, inherited = (curve(run.rows, f"side_{s}_{when}")[1] for s in starts[:2])
-                return float(np.mean(fused - inherited))
-
-            print(arm.name, when, "fused − inherited:", cell(over_seeds(arm, gap), True))
-    columns = ["exploitability", "afterwards_exploitability", "fused_exploitability"]
-    columns += ["fused_against_newest", "fused_against_meta", "afterwards_against_meta"]
-    columns += ["shortfall_start", "shortfall_end"]
-    table(header, [[f"`{c}`", *(cell(mean_of(a, c, WINDOW)) for a in found)] for c in columns])
+    return [["arm", "seeds", "as played", "as a softmax", *SOLUTIONS[1:]], *rows]
 
 
-def paper() -> None:
-    for study in GAMES:
-        if (RESULTS / study).exists():
-            names = read_manifest(RESULTS / study)["arms"]
-            comparison(study, *(name for name in names if not name.endswith("_diagnosed")))
+@table
+def psd_weights() -> Rows:
+    rows = [
+        [arm.config["model"]["diversity"]["init_args"]["weight"], played(arm), *outputs(arm)]
+        for arm in arms("goofspiel_psd_weight").values()
+    ]
+    return [["λ", *SOLUTIONS], *sorted(rows)]
 
 
-TABLES = {
-    "tuned": tuned,
-    "steps": steps,
-    "defaults": defaults,
-    "claims": claims,
-    "paper": paper,
-    "mixture": mixture,
-    "diagnostics": diagnostics,
-}
+@table
+def mixture() -> Rows:
+    starts = ("scratch", "latest", "fusion_0", "fusion_20")
+    rows: Rows = [["verdict (gain)", "variant", *(f"`{start}`" for start in starts)]]
+    for variant in ("psro", "rectified", "pipeline", "dpp", "bdrd", "psd"):
+        found = [arms("mixture")[f"{variant}_{start}"] for start in starts]
+        gain = found[0].difference(found[-1], "exploitability")
+        rows.append([verdict(gain), variant, *(cell(a.final("exploitability")) for a in found)])
+    return rows
+
+
+def diagnosed() -> list[ArmResult]:
+    return [arms("leduc")[f"{name}_diagnosed"] for name in ("psro", "fusion")]
+
+
+@table
+def diagnostic_claims() -> Rows:
+    def lead(higher: str, lower: str | None, last: int = 0, is_level: bool = False) -> list[str]:
+        def gain(run: RunResult) -> float:
+            return mean_of(run, higher, last) - (mean_of(run, lower, last) if lower else 0)
+
+        gains = (Interval.of([gain(run) for run in arm.runs.values()]) for arm in diagnosed())
+        return [verdict(interval, is_level) for interval in gains]
+
+    found = {
+        f"The fused start is nearer to the ensemble than the {start} one": lead(
+            f"ensemble_distance_{start}", "ensemble_distance_fused"
+        )
+        for start in ("inherited", "scratch")
+    }
+    for when, words in ("first", "before"), ("final", "after"):
+        for start in ("inherited", "normal", "orthogonal", "kaiming"):
+            found[f"It earns more than `{start}` {words} training"] = lead(
+                f"side_fused_{when}", f"side_{start}_{when}"
+            )
+    found["Fused afterwards, it beats the newest member"] = lead(
+        "fused_against_newest", None, WINDOW
+    )
+    found["Fusing afterwards does not lower exploitability"] = lead(
+        "exploitability", "afterwards_exploitability", WINDOW, is_level=True
+    )
+    rows = [[without, words, fused] for words, (without, fused) in found.items()]
+    return [["verdict (gain)", "claim", "in a run with fusion"], *rows]
+
+
+@table
+def diagnostics() -> Rows:
+    starts = ("fused", "inherited", "normal", "orthogonal", "kaiming")
+    whole_run = [f"ensemble_distance_{start}" for start in ("fused", "inherited", "scratch")]
+    whole_run += [f"side_{start}_{when}" for when in ("first", "final") for start in starts]
+    at_the_end = [f"{prefix}exploitability" for prefix in ("", "afterwards_", "fused_")]
+    at_the_end += ["fused_against_newest", "fused_against_meta", "shortfall_start", "shortfall_end"]
+    rows = [
+        [f"`{column}`", *(over_seeds(arm, column, last) for arm in diagnosed())]
+        for columns, last in ((whole_run, 0), (at_the_end, WINDOW))
+        for column in columns
+    ]
+    return [["column", "in a run without fusion", "in a run with fusion"], *rows]
+
+
+def not_run_of(study: str, game: str) -> Sequence[str]:
+    settings = yaml.safe_load((ROOT / "configs" / "studies" / f"{study}.yaml").read_text("utf-8"))
+    return [name for name in settings["arms"] if len(seeds_of(game, name)) < LEAST_SEEDS]
+
+
+@table
+def not_run(*studies: str) -> Rows:
+    """For each study, the command that runs the arms with too few seeds for a verdict."""
+    rows: Rows = [["game", "command"]]
+    for study in studies:
+        game = max((game for game in GAMES if study.startswith(game)), key=len)
+        if names := not_run_of(study, game):
+            command = f"fpsro study {study} --out results/{game} --arms {' '.join(names)}"
+            rows.append([GAMES[game], f"`{command}`"])
+    return rows
+
 
 if __name__ == "__main__":
-    for chosen in sys.argv[1:] or TABLES:
-        TABLES[chosen]()
+    for path in PAGES:
+        before = path.read_text("utf-8")
+        if (after := refreshed(before)) != before:
+            path.write_text(after, "utf-8")
+            print(f"Rewrote {path.relative_to(ROOT)}. Check that its words still fit its tables.")
