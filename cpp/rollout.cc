@@ -8,8 +8,8 @@
 namespace fpsro {
 
 Rollout::Rollout(const Tree& tree, const int* rows, const std::vector<int>& seats,
-                 const std::vector<const double*>& plans, uint64_t seed)
-    : tree_(tree), rows_(rows) {
+                 const std::vector<const double*>& plans, uint64_t seed, int64_t max_moves)
+    : tree_(tree), rows_(rows), max_moves_(max_moves) {
   episodes_.reserve(seats.size());
   for (size_t i = 0; i < seats.size(); ++i) {
     episodes_.push_back({Random(seed, i), plans[i], seats[i]});
@@ -23,6 +23,10 @@ int Rollout::Play(int index, const PolicyTable& table) {
     const int node = episode.node, player = nodes.player[node];
     const int first = tree_.first_child[node], count = tree_.num_children[node];
     int drawn;
+    if (player != kChance && moves_ >= max_moves_) {
+      was_cut_ = true;
+      break;
+    }
     if (player == kChance) {
       drawn = episode.random.Draw(count, [&](int i) { return nodes.chance[first + i]; });
     } else if (player != episode.seat) {
@@ -41,6 +45,7 @@ int Rollout::Play(int index, const PolicyTable& table) {
       ++episode.length;
     }
     episode.node = first + drawn;
+    moves_ += player != kChance;
   }
   return -1;
 }
@@ -86,6 +91,37 @@ Decisions Rollout::Finish() const {
   return out;
 }
 
+Walkers::Walkers(std::shared_ptr<const Tree> walked, int count, uint64_t seed)
+    : tree(std::move(walked)), random_(seed, 0) {
+  Require(tree != nullptr, "need a tree");
+  Require(count >= 0 && count <= (1 << 24), "a batch holds 0 to 2^24 episodes");
+  nodes.resize(count);
+  for (int i = 0; i < count; ++i) live.push_back(i);
+  PlayChance();
+}
+
+void Walkers::PlayChance() {
+  size_t kept = 0;
+  for (const int64_t episode : live) {
+    int& node = nodes[episode];
+    while (tree->nodes.player[node] == kChance) {
+      const int first = tree->first_child[node];
+      node = first + random_.Draw(tree->num_children[node],
+                                  [&](int i) { return tree->nodes.chance[first + i]; });
+    }
+    if (tree->nodes.player[node] != kTerminal) live[kept++] = episode;
+  }
+  live.resize(kept);
+}
+
+void Walkers::Step(const std::vector<int>& actions) {
+  Require(actions.size() == live.size(), "need one action per live episode");
+  std::vector<int> next = nodes;
+  for (size_t i = 0; i < live.size(); ++i) next[live[i]] = tree->Child(nodes[live[i]], actions[i]);
+  nodes.swap(next);
+  PlayChance();
+}
+
 Batch::Batch(Game played, int count, uint64_t seed) : game(std::move(played)) {
   Require(count >= 0 && count <= (1 << 24), "a batch holds 0 to 2^24 episodes");
   returns.resize(count);
@@ -117,24 +153,18 @@ void Batch::PlayChance() {
 }
 
 void Batch::Observe(int64_t* seats, float* features, bool* legal) const {
-  std::vector<int> actions;
   for (size_t i = 0; i < live.size(); ++i) {
     const State& state = *states_[live[i]];
     seats[i] = state.Player();
     state.WriteFeatures(features + i * game.num_features);
-    actions.clear();
-    state.AppendActions(actions);
-    for (int action : actions) legal[i * game.num_actions + action] = true;
+    state.WriteLegal(legal + i * game.num_actions);
   }
 }
 
 void Batch::Step(const std::vector<int>& actions) {
   Require(actions.size() == live.size(), "need one action per live episode");
-  std::vector<int> legal;
   for (size_t i = 0; i < live.size(); ++i) {
-    legal.clear();
-    states_[live[i]]->AppendActions(legal);
-    Require(std::binary_search(legal.begin(), legal.end(), actions[i]), "illegal action");
+    Require(states_[live[i]]->IsLegal(actions[i]), "illegal action");
   }
   for (size_t i = 0; i < live.size(); ++i) states_[live[i]]->Apply(actions[i]);
   PlayChance();

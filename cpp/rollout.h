@@ -34,12 +34,15 @@ class Rollout {
  public:
   // `rows` maps a node's key to a table row. `plans[e]` is the plan of episode e's opponent, for
   // the seat other than `seats[e]`. The tree and the arrays must outlive the rollout.
+  // Episodes stop where they are once both seats have made `max_moves` moves in all.
   Rollout(const Tree& tree, const int* rows, const std::vector<int>& seats,
-          const std::vector<const double*>& plans, uint64_t seed);
+          const std::vector<const double*>& plans, uint64_t seed, int64_t max_moves);
 
   // Returns the distinct rows that episodes wait for: none once all have ended.
   std::vector<int64_t> Advance(const PolicyTable& table);
   Decisions Finish() const;
+  int64_t moves() const { return moves_; }
+  bool was_cut() const { return was_cut_; }
 
  private:
   struct Episode {
@@ -56,8 +59,28 @@ class Rollout {
 
   const Tree& tree_;
   const int* rows_;
+  int64_t max_moves_, moves_ = 0;
+  bool was_cut_ = false;
   std::vector<Episode> episodes_;
   std::vector<Step> steps_;
+};
+
+// Episodes in a tree that advance together, one move each per Step().
+class Walkers {
+ public:
+  Walkers(std::shared_ptr<const Tree> tree, int count, uint64_t seed);
+
+  // Takes one action per live episode. An illegal one leaves all episodes unchanged.
+  void Step(const std::vector<int>& actions);
+
+  const std::shared_ptr<const Tree> tree;
+  std::vector<int64_t> live;
+  std::vector<int> nodes;  // Per episode.
+
+ private:
+  void PlayChance();
+
+  Random random_;
 };
 
 // Episodes of a native game that advance together, one move each per Step().

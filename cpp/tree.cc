@@ -149,14 +149,16 @@ std::vector<int> Tree::History(int node) const {
   return history;
 }
 
+int Tree::Child(int node, int action) const {
+  const auto first = nodes.action.begin() + first_child[node], last = first + num_children[node];
+  const auto found = std::find(first, last, action);
+  Require(found != last, "illegal action in the history");
+  return static_cast<int>(found - nodes.action.begin());
+}
+
 int Tree::Find(const std::vector<int>& history) const {
   int node = 0;
-  for (int action : history) {
-    const auto first = nodes.action.begin() + first_child[node], last = first + num_children[node];
-    const auto found = std::find(first, last, action);
-    Require(found != last, "illegal action in the history");
-    node = static_cast<int>(found - nodes.action.begin());
-  }
+  for (int action : history) node = Child(node, action);
   return node;
 }
 

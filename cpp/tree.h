@@ -45,6 +45,7 @@ class Tree {
 
   int size() const { return static_cast<int>(nodes.parent.size()); }
   std::vector<int> History(int node) const;
+  int Child(int node, int action) const;
   int Find(const std::vector<int>& history) const;
 
   Nodes nodes;

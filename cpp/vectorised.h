@@ -6,3 +6,10 @@
 #else
 #define FPSRO_VECTORISED
 #endif
+
+// The same, with fused multiply-adds. Their rounding differs, so older kernels stay without.
+#if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__) && __GNUC__ >= 12
+#define FPSRO_MULTIPLY_ADD __attribute__((flatten, target_clones("arch=x86-64-v3", "default")))
+#else
+#define FPSRO_MULTIPLY_ADD FPSRO_VECTORISED
+#endif

@@ -1,6 +1,6 @@
 """The C++ extension. Bad shapes, types and indices raise ValueError or TypeError."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,6 +18,8 @@ class Game:
     def num_actions(self) -> int: ...
     @property
     def num_features(self) -> int: ...
+    @property
+    def added_features(self) -> int: ...
     def inspect(self, history: Sequence[int], /) -> tuple[int, list[int], _Singles, float]:
         """The player, legal actions, features and seat 0's return after a history."""
 
@@ -28,6 +30,60 @@ def kuhn() -> Game: ...
 def leduc() -> Game: ...
 def goofspiel(cards: int, order: str, hidden_bids: bool, point_difference: bool) -> Game: ...
 def liars_dice(dice: int, sides: int, recall: int) -> Game: ...
+
+class PhantomBoard:
+    """The board of Phantom Tic-Tac-Toe or Dark Hex."""
+
+    @staticmethod
+    def tic_tac_toe(abrupt: bool) -> PhantomBoard: ...
+    @staticmethod
+    def hex(rows: int, columns: int, abrupt: bool) -> PhantomBoard: ...
+    @property
+    def size(self) -> int: ...
+    @property
+    def abrupt(self) -> bool: ...
+
+def phantom(board: PhantomBoard) -> Game: ...
+
+class Planner:
+    """Adds a policy's plan to an array, asking for the policy chunk by chunk."""
+
+    def ask(self, count: int, /) -> tuple[_Singles, _Mask]:
+        """The features and legal actions of up to so many states; none once the plan is whole."""
+
+    def answer(self, probabilities: _Floats, /) -> None: ...
+    def answer_values(self, values: _Singles, legal: _Mask, temperature: float, /) -> bool:
+        """Answer with a softmax. False if a value is not finite."""
+
+    def describe(self, row: int, /) -> str: ...
+
+class PhantomScorer:
+    """See cpp/scorers/phantom.h."""
+
+    def __init__(self, board: PhantomBoard) -> None: ...
+    def num_states(self, seat: int, /) -> int: ...
+    def num_sequences(self, seat: int, /) -> int: ...
+    def planner(self, seat: int, weight: float, plan: _Floats) -> Planner: ...
+    def add_payoffs(
+        self,
+        first_plan: _Floats,
+        second_plan: _Floats,
+        first: _Floats,
+        second: _Floats,
+        report: Callable[[float], None],
+    ) -> None: ...
+    def best_response(self, seat: int, payoffs: _Floats) -> float: ...
+    def locate(self, seat: int, features: _Singles, /) -> _Ints: ...
+
+class LiarsDiceScorer:
+    """See cpp/scorers/liars_dice.h."""
+
+    def __init__(self, dice: int, sides: int, recall: int) -> None: ...
+    def num_states(self, seat: int, /) -> int: ...
+    def num_sequences(self, seat: int, /) -> int: ...
+    def planner(self, seat: int, weight: float, plan: _Floats) -> Planner: ...
+    def best_response(self, seat: int, opponent_plan: _Floats, /) -> float: ...
+    def payoff(self, first_plan: _Floats, second_plan: _Floats, /) -> float: ...
 
 class Tree:
     """A game in flat arrays; see cpp/tree.h and cpp/evaluate.h for their meaning."""
@@ -66,12 +122,27 @@ class Rollout:
         seats: _Ints,
         opponents: _Ints,
         seed: int,
+        max_moves: int = ...,
     ) -> None: ...
+    @property
+    def moves(self) -> int: ...
+    @property
+    def was_cut(self) -> bool: ...
     def advance(self, table: _Floats, known: _Mask, /) -> _Ints:
         """Play as far as the known rows allow; return the rows that episodes wait for."""
 
     def finish(self) -> tuple[_Ints, _Ints, _Floats, _Ints, _Floats, _Ints]:
         """Return the rows, actions, rewards, lengths, payoffs and sequences of `Episodes`."""
+
+class Walkers:
+    """Episodes in a tree that advance together."""
+
+    def __init__(self, tree: Tree, count: int, seed: int) -> None: ...
+    def observe(self) -> tuple[_Ints, _Ints, _Ints]:
+        """The live episodes, with their seats and their nodes' keys."""
+
+    def step(self, actions: _Ints, /) -> None: ...
+    def returns(self) -> _Floats: ...
 
 class Batch:
     """Episodes of a native game that advance together."""
@@ -83,6 +154,25 @@ class Batch:
     def step(self, actions: _Ints, /) -> None: ...
     def returns(self) -> _Floats: ...
 
+class SparseInputs:
+    """Rows of features, of which only the nonzero entries are kept."""
+
+    def __init__(self, features: _Singles, /) -> None: ...
+    def __len__(self) -> int: ...
+    def joined(self, indices: _Ints, flags: _Ints, flag_width: int, /) -> SparseInputs: ...
+
+class DensePass:
+    """A small ReLU perceptron's passes; see cpp/dense.h."""
+
+    def __init__(self, widths: Sequence[int]) -> None: ...
+    def forward(self, weights: _Singles, inputs: SparseInputs, /) -> _Singles: ...
+    def backward(
+        self, weights: _Singles, inputs: SparseInputs, by_head: _Singles, gradient: _Singles
+    ) -> None: ...
+
+def softmax(values: _Singles, legal: _Mask, temperature: float, /) -> _Floats | None:
+    """Over the legal actions; None if one of their values is not finite."""
+
 class SparsePass:
     """A ReLU perceptron's passes over only the units that fire; see cpp/sparse.h."""
 
@@ -91,6 +181,17 @@ class SparsePass:
         """The head, and the multiplications made as a share of those of a dense pass."""
 
     def backward(self, weights: _Singles, by_head: _Singles, gradient: _Singles) -> None: ...
+
+def opposing_moves(episodes: _Ints, seats: _Ints, count: int, /) -> _Ints:
+    """For each move of so many episodes, the other seat's latest before it, or -1."""
+
+def traced_returns(
+    episodes: _Ints, taken: _Floats, expected: _Floats, returns: _Floats, decay: float, /
+) -> _Floats:
+    """For each move G = V′ + λ(G′ − Q′), or its episode's return if it is the last."""
+
+def sum_rows(table: _Singles, sources: _Ints, targets: _Ints, rows: int, /) -> _Singles:
+    """A new table of so many rows, with each source row of the old added to its target."""
 
 def categorical_loss(
     online: _Singles,
@@ -128,6 +229,10 @@ def set_priorities(tree: _Floats, slots: _Ints, priorities: _Floats) -> None: ..
 def sample_priorities(tree: _Floats, count: int, seed: int, /) -> _Ints: ...
 def distinct(values: _Ints, /) -> tuple[_Ints, _Ints]: ...
 def distinct_rows(table: _Singles, /) -> tuple[_Ints, _Ints]: ...
+def distinct_decisions(
+    features: _Singles, legal: _Mask, players: _Ints, /
+) -> tuple[_Ints, _Ints]: ...
+def draw_actions(probabilities: _Floats, rows: _Ints, uniforms: _Floats, /) -> _Ints: ...
 def project_on_simplex(point: _Floats, floor: float, /) -> _Floats: ...
 def replicate(
     payoffs: _Floats, steps: int, step_size: float, floor: float, /

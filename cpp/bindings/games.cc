@@ -1,4 +1,5 @@
 #include "bindings/arrays.h"
+#include "games/phantom.h"
 #include "tree.h"
 
 namespace fpsro {
@@ -21,6 +22,7 @@ void BindGames(py::module_& m) {
   py::class_<Game>(m, "Game")
       .def_readonly("num_actions", &Game::num_actions)
       .def_readonly("num_features", &Game::num_features)
+      .def_readonly("added_features", &Game::added_features)
       .def("inspect",
            [](const Game& game, const std::vector<int>& history) {
              const auto state = Replay(game, history);
@@ -48,6 +50,12 @@ void BindGames(py::module_& m) {
             tree, Array<float>({rows, py::ssize_t{game.num_features}}, compiled->features.data()),
             legal);
       });
+  py::class_<PhantomBoard>(m, "PhantomBoard")
+      .def_property_readonly("size", &PhantomBoard::size)
+      .def_property_readonly("abrupt", &PhantomBoard::abrupt)
+      .def_static("tic_tac_toe", PhantomBoard::TicTacToe, "abrupt"_a)
+      .def_static("hex", PhantomBoard::Hex, "rows"_a, "columns"_a, "abrupt"_a);
+  m.def("phantom", Phantom, "board"_a);
   m.def("kuhn", Kuhn);
   m.def("leduc", Leduc);
   m.def("liars_dice", LiarsDice, "dice"_a, "sides"_a, "recall"_a);

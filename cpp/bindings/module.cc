@@ -6,6 +6,8 @@ namespace fpsro {
 void BindGames(pybind11::module_& m);
 void BindTree(pybind11::module_& m);
 void BindRollouts(pybind11::module_& m);
+void BindScorers(pybind11::module_& m);
+void BindPolicyGradient(pybind11::module_& m);
 void BindQLearning(pybind11::module_& m);
 void BindNetworks(pybind11::module_& m);
 void BindNumerics(pybind11::module_& m);
@@ -16,6 +18,8 @@ PYBIND11_MODULE(_core, m) {
   fpsro::BindGames(m);
   fpsro::BindTree(m);
   fpsro::BindRollouts(m);
+  fpsro::BindScorers(m);
+  fpsro::BindPolicyGradient(m);
   fpsro::BindQLearning(m);
   fpsro::BindNetworks(m);
   fpsro::BindNumerics(m);

@@ -1,4 +1,6 @@
 #include "bindings/arrays.h"
+#include "decisions.h"
+#include "policy.h"
 #include "replay.h"
 #include "replicator.h"
 
@@ -18,6 +20,34 @@ void BindNumerics(py::module_& m) {
     const auto firsts = DistinctRows(reinterpret_cast<const char*>(Data(table, {rows, width})),
                                      rows, width * sizeof(float), positions.mutable_data());
     return py::make_tuple(ToArray(firsts), positions);
+  });
+  m.def("distinct_decisions", [](const Array<float>& features, const Array<bool>& legal,
+                                 const Array<int64_t>& players) {
+    Require(features.ndim() == 2 && legal.ndim() == 2 && features.shape(1) > 0,
+            "need a row per decision");
+    const py::ssize_t rows = features.shape(0), width = features.shape(1), actions = legal.shape(1);
+    Array<int64_t> positions(rows);
+    const auto firsts =
+        DistinctDecisions(Data(features, {rows, width}), width, Data(legal, {rows, actions}),
+                          actions, Data(players, {rows}), rows, positions.mutable_data());
+    return py::make_tuple(ToArray(firsts), positions);
+  });
+  m.def("draw_actions", [](const Array<double>& probabilities, const Array<int64_t>& rows,
+                           const Array<double>& uniforms) {
+    Require(probabilities.ndim() == 2 && probabilities.shape(1) > 0,
+            "probabilities are rows x actions");
+    const py::ssize_t states = probabilities.shape(0), actions = probabilities.shape(1),
+                      count = rows.size();
+    const double *table = Data(probabilities, {states, actions}),
+                 *uniform = Data(uniforms, {count});
+    const int64_t* row = Data(rows, {count});
+    Array<int64_t> drawn(count);
+    int64_t* out = drawn.mutable_data();
+    for (py::ssize_t i = 0; i < count; ++i) {
+      Require(row[i] >= 0 && row[i] < states, "no such row");
+      out[i] = DrawAction(table + row[i] * actions, actions, uniform[i]);
+    }
+    return drawn;
   });
   m.def("project_on_simplex", [](const Array<double>& point, double floor) {
     Finite(point, point.size());

@@ -15,7 +15,7 @@ struct OwningRollout {
 OwningRollout StartRollout(std::shared_ptr<Tree> tree, Array<int> rows,
                            std::vector<std::array<Array<double>, 2>> plans,
                            const Array<int64_t>& seats, const Array<int64_t>& opponents,
-                           uint64_t seed) {
+                           uint64_t seed, int64_t max_moves) {
   Require(tree != nullptr, "need a tree");
   const std::vector<int> seat_of = Indices(seats), opponent_of = Indices(opponents);
   Require(seat_of.size() == opponent_of.size(), "need one opponent per episode");
@@ -30,8 +30,8 @@ OwningRollout StartRollout(std::shared_ptr<Tree> tree, Array<int> rows,
     Require(static_cast<size_t>(opponent_of[i]) < checked.size(), "no such opponent");
     plan_of.push_back(checked[opponent_of[i]][1 - seat_of[i]]);
   }
-  auto rollout =
-      std::make_unique<Rollout>(*tree, Data(rows, {tree->num_keys}), seat_of, plan_of, seed);
+  auto rollout = std::make_unique<Rollout>(*tree, Data(rows, {tree->num_keys}), seat_of, plan_of,
+                                           seed, max_moves);
   return {std::move(tree), std::move(rows), std::move(plans), std::move(rollout)};
 }
 
@@ -40,7 +40,11 @@ OwningRollout StartRollout(std::shared_ptr<Tree> tree, Array<int> rows,
 void BindRollouts(py::module_& m) {
   py::class_<OwningRollout>(m, "Rollout")
       .def(py::init(&StartRollout), "tree"_a, "rows"_a, "plans"_a, "seats"_a, "opponents"_a,
-           "seed"_a)
+           "seed"_a, "max_moves"_a = INT64_MAX)
+      .def_property_readonly("moves",
+                             [](const OwningRollout& self) { return self.rollout->moves(); })
+      .def_property_readonly("was_cut",
+                             [](const OwningRollout& self) { return self.rollout->was_cut(); })
       .def("advance",
            [](OwningRollout& self, const Array<double>& table, const Array<bool>& known) {
              Require(table.ndim() == 2, "the table is rows x actions");
@@ -53,6 +57,24 @@ void BindRollouts(py::module_& m) {
         const Decisions out = self.rollout->Finish();
         return py::make_tuple(ToArray(out.rows), ToArray(out.actions), ToArray(out.rewards),
                               ToArray(out.lengths), ToArray(out.payoffs), ToArray(out.sequences));
+      });
+  py::class_<Walkers>(m, "Walkers")
+      .def(py::init<std::shared_ptr<Tree>, int, uint64_t>(), "tree"_a, "count"_a, "seed"_a)
+      .def("step",
+           [](Walkers& self, const Array<int64_t>& actions) { self.Step(Indices(actions)); })
+      .def("returns",
+           [](const Walkers& self) {
+             std::vector<double> returns;
+             for (int node : self.nodes) returns.push_back(self.tree->nodes.returns[node]);
+             return ToArray(returns);
+           })
+      .def("observe", [](const Walkers& self) {
+        std::vector<int64_t> seats, keys;
+        for (int64_t episode : self.live) {
+          seats.push_back(self.tree->nodes.player[self.nodes[episode]]);
+          keys.push_back(self.tree->nodes.key[self.nodes[episode]]);
+        }
+        return py::make_tuple(ToArray(self.live), ToArray(seats), ToArray(keys));
       });
   py::class_<Batch>(m, "Batch")
       .def(py::init<const Game&, int, uint64_t>(), "game"_a, "count"_a, "seed"_a)

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <memory>
 #include <vector>
 
@@ -24,6 +25,23 @@ class State {
   virtual double Payoff() const = 0;
   // Sets the acting seat's features, all 0 or 1, in a zeroed row.
   virtual void WriteFeatures(float* row) const = 0;
+
+  // These two follow from AppendActions(), and a game may know a quicker way.
+  virtual bool IsLegal(int action) const {
+    const std::vector<int>& actions = Actions();
+    return std::binary_search(actions.begin(), actions.end(), action);
+  }
+  virtual void WriteLegal(bool* zeroed_row) const {
+    for (int action : Actions()) zeroed_row[action] = true;
+  }
+
+ private:
+  const std::vector<int>& Actions() const {
+    thread_local std::vector<int> actions;
+    actions.clear();
+    AppendActions(actions);
+    return actions;
+  }
 };
 
 // Supplies Clone() to a state that is copyable.
@@ -39,6 +57,8 @@ struct Game {
   int num_actions;
   int num_features;
   std::shared_ptr<const State> root;
+  // Features start with the seat, one-hot. Where OpenSpiel's tensor does not, these two are added.
+  int added_features = 0;
 };
 
 // Three cards, one each; ante 1 and a single bet of 1. Actions: pass, bet.

@@ -1,0 +1,65 @@
+// The passes over a round's moves that NumPy would need a loop for. Moves are in the order of play.
+#include "bindings/arrays.h"
+
+namespace fpsro {
+namespace {
+
+using Ints = const Array<int64_t>&;
+using Doubles = const Array<double>&;
+
+const int64_t* Below(Ints array, py::ssize_t size, int64_t limit) {
+  const int64_t* data = Data(array, {size});
+  const auto fits = [&](int64_t index) { return index >= 0 && index < limit; };
+  Require(std::all_of(data, data + size, fits), "index out of range");
+  return data;
+}
+
+Array<int64_t> OpposingMoves(Ints episodes, Ints seats, int count) {
+  Require(count >= 0, "the number of episodes must not be negative");
+  const py::ssize_t moves = episodes.size();
+  const int64_t *episode = Below(episodes, moves, count), *seat = Below(seats, moves, 2);
+  std::vector<int64_t> latest(2 * int64_t{count}, -1), opposing(moves);
+  for (py::ssize_t move = 0; move < moves; ++move) {
+    opposing[move] = latest[2 * episode[move] + 1 - seat[move]];
+    latest[2 * episode[move] + seat[move]] = move;
+  }
+  return ToArray(opposing);
+}
+
+Array<double> TracedReturns(Ints episodes, Doubles taken_values, Doubles expected_values,
+                            Doubles final_returns, double decay) {
+  const py::ssize_t moves = episodes.size();
+  std::vector<double> later = Vector(final_returns), returns(moves);
+  const int64_t* episode = Below(episodes, moves, later.size());
+  const double *taken = Data(taken_values, {moves}), *expected = Data(expected_values, {moves});
+  for (py::ssize_t move = moves; move-- > 0;) {
+    returns[move] = later[episode[move]];
+    later[episode[move]] = expected[move] + decay * (returns[move] - taken[move]);
+  }
+  return ToArray(returns);
+}
+
+Array<float> SumRows(const Array<float>& table, Ints sources, Ints targets, int rows) {
+  Require(table.ndim() == 2 && rows >= 0, "the table is rows x columns");
+  const py::ssize_t count = sources.size(), width = table.shape(1);
+  const float* data = Data(table, {table.shape(0), width});
+  const int64_t *source = Below(sources, count, table.shape(0)),
+                *target = Below(targets, count, rows);
+  auto sums = Zeros<float>({rows, width});
+  float* out = sums.mutable_data();
+  for (py::ssize_t i = 0; i < count; ++i) {
+    for (py::ssize_t j = 0; j < width; ++j)
+      out[target[i] * width + j] += data[source[i] * width + j];
+  }
+  return sums;
+}
+
+}  // namespace
+
+void BindPolicyGradient(py::module_& m) {
+  m.def("opposing_moves", OpposingMoves);
+  m.def("traced_returns", TracedReturns);
+  m.def("sum_rows", SumRows);
+}
+
+}  // namespace fpsro
