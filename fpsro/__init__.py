@@ -9,14 +9,21 @@ from fpsro.runtime import old_names
 from fpsro.runtime.version import VERSION
 
 if TYPE_CHECKING:
+    from fpsro.answers.functions import exploitability, nash_conv
     from fpsro.answers.run import Run, load
     from fpsro.training.psro import PSRO
 
 __version__ = VERSION
-__all__ = ["PSRO", "FpsroError", "Run", "load"]
+__all__ = ["PSRO", "FpsroError", "Run", "exploitability", "load", "nash_conv"]
 
 # Imported on first use: torch and Lightning take seconds to load.
-_MODULES = {"PSRO": "fpsro.training.psro", "Run": "fpsro.answers.run", "load": "fpsro.answers.run"}
+_MODULES = {
+    "PSRO": "fpsro.training.psro",
+    "Run": "fpsro.answers.run",
+    "load": "fpsro.answers.run",
+    "nash_conv": "fpsro.answers.functions",
+    "exploitability": "fpsro.answers.functions",
+}
 
 old_names.install()
 

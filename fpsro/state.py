@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import torch
 
+from fpsro.games.moves import Meter
 from fpsro.oracles import Guide, Learner, Oracle
 from fpsro.population.meta_game import MetaStrategy
 from fpsro.population.table import Population
@@ -19,6 +20,7 @@ class State:
 
     Attributes:
         metas: The meta-strategy of the first members, then that of each iteration.
+        moves: All that were simulated for the solution; None if the run began without a count.
         active: Learners whose training goes on.
         memories: Per side, what finished learners hand on to new ones.
         metrics: Per iteration, its row of metrics.csv.
@@ -32,17 +34,21 @@ class State:
     memories: list[list[dict[str, torch.Tensor]]] = field(default_factory=lambda: [[], []])
     metrics: tuple[dict[str, Any], ...] = ()
     details: tuple[dict[str, Any], ...] = ()
+    moves: int | None = 0
 
     @property
     def iteration(self) -> int:
         return len(self.metas) - 1
 
     @classmethod
-    def first(cls, oracle: Oracle, shared: bool, seed: int) -> "State":
+    def first(cls, oracle: Oracle, shared: bool, seed: int, with_payoffs: bool = True) -> "State":
         """Return the state before iteration 1: one random member on each side."""
         empty, rng = Population(oracle.game, shared), stream(seed, 0, "first")
         members = [(side, oracle.member(oracle.new_weights(rng))) for side in empty.sides]
-        return cls(empty.extended(members, rng), ((np.ones(1), np.ones(1)),))
+        population = empty.joined_by(members)
+        with Meter().running() as meter:
+            population = population.with_payoffs(rng) if with_payoffs else population
+        return cls(population, ((np.ones(1), np.ones(1)),), moves=meter.moves)
 
     def to_data(self) -> dict[str, Any]:
         population = self.population
@@ -50,9 +56,9 @@ class State:
         return {
             "weights": [[member.weights for member in side] for side in sides],
             "temperatures": [[float(member.temperature) for member in side] for side in sides],
-            "payoffs": torch.from_numpy(population.table),
-            "payoff_errors": torch.from_numpy(population.errors)
-            if population.errors.any()
+            "payoffs": torch.from_numpy(population.known),
+            "payoff_errors": torch.from_numpy(population.known_errors)
+            if population.known_errors.any()
             else None,
             "meta_sizes": [[len(meta[side]) for meta in self.metas] for side in population.sides],
             "metas": [
@@ -60,6 +66,7 @@ class State:
                 for side in population.sides
             ],
             "episodes": self.episodes,
+            "moves": self.moves,
             "active": [vars(x) | {"guide": x.guide and vars(x.guide)} for x in self.active],
             "memories": self.memories,
             "metrics": json.dumps(self.metrics),
@@ -81,11 +88,11 @@ class State:
             np.split(flat.cpu().numpy(), np.cumsum(sizes)[:-1])
             for flat, sizes in zip(data["metas"], data["meta_sizes"], strict=True)
         ]
-        if (
-            not table.shape
-            == (len(sides[0]), len(sides[-1]))
-            == (len(sigmas[0][-1]), len(sigmas[-1][-1]))
-        ):
+        shape = len(sides[0]), len(sides[-1])
+        fits = (
+            table.ndim == 2 and table.shape == errors.shape == table[: shape[0], : shape[1]].shape
+        )
+        if not fits or shape != (len(sigmas[0][-1]), len(sigmas[-1][-1])):
             raise ValueError("the members, payoffs and meta-strategy disagree in size")
         return cls(
             Population(oracle.game, len(sides) == 1, (sides[0], sides[-1]), table, errors),
@@ -95,4 +102,5 @@ class State:
             data["memories"],
             tuple(json.loads(data["metrics"])),
             tuple(json.loads(data["details"])),
+            data.get("moves"),  # Format 1 has no count.
         )

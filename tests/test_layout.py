@@ -34,7 +34,7 @@ def test_only_the_defaults_and_the_exports_name_a_q_learning_oracle():
         for name, path in FILES.items()
         if re.search("QLearning|DQN|Rainbow", path.read_text("utf-8")) and ".q_learning" not in name
     }
-    assert naming == {"fpsro.oracles", "fpsro.oracles.defaults", "fpsro.training.defaults"}
+    assert naming == {"fpsro.oracles", "fpsro.training.defaults"}
 
 
 def test_the_stepped_path_loads_without_openspiel():

@@ -1,7 +1,7 @@
 """The exported policy; docs/formats.md describes it."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -9,15 +9,23 @@ import numpy as np
 
 from fpsro.errors import FpsroError
 from fpsro.files.atomic import write_text
-from fpsro.games import Game, MatrixGame, Member, Mixture, TreeGame
+from fpsro.games import Game, MatrixGame, Member, Mixture, SteppedGame, TreeGame
 
 FORMAT_VERSION = 1
 Table = dict[str, dict[int, float]]
 
 
+def _names(game: TreeGame, seat: int) -> Iterable[tuple[int, str]]:
+    """Return a seat's states with their strings, of which a state has several if they leak."""
+    if not game.rules.strings_leak or game.rules.is_outdated:
+        return enumerate(game.state_names[seat])
+    nodes = np.flatnonzero(game.tree.nodes()["player"] == seat).tolist()
+    return {(game.tree.locate(game.tree.history(n))[1], game.name_at(n)): n for n in nodes}
+
+
 def _table(game: TreeGame, seat: int, behaviour: np.ndarray) -> Table:
     sequences, table = game.sequences[seat], Table()
-    for state, name in enumerate(game.state_names[seat]):
+    for state, name in _names(game, seat):
         probabilities = sequences.at(state, behaviour)
         if table.setdefault(name, probabilities) != probabilities:
             raise FpsroError(
@@ -43,7 +51,12 @@ def _tree_policy(game: TreeGame, solution: Sequence[Mixture]) -> dict[str, Any]:
 
 
 def policy_data(game: Game, solution: Sequence[Mixture]) -> dict[str, Any]:
-    game = game.exact("a table of every information state")
+    if isinstance(game, SteppedGame):
+        raise FpsroError(
+            f"a table of every information state needs the whole game tree, and {game.source.name} "
+            "is on the stepped path. Export the solution 'fused' to an .onnx file."
+        )
+    game = game.exact("a table")
     data: dict[str, Any] = {"format_version": FORMAT_VERSION, "game": game.source.name}
     if isinstance(game, TreeGame):
         return data | _tree_policy(game, solution)

@@ -7,6 +7,7 @@ import numpy as np
 
 from fpsro.errors import FpsroError
 from fpsro.games import Actor, ExactGame, Game, Mixture, SequentialGame, SteppedGame
+from fpsro.games.episodes import player_of
 from fpsro.oracles import Learner, Oracle, Task
 from fpsro.oracles.defaults import responder_for
 
@@ -19,15 +20,22 @@ class Estimate(NamedTuple):
 
 
 def seat_payoff(
-    game: Game, first: Mixture, second: Mixture, episodes: int, rng: np.random.Generator
+    game: Game,
+    first: Mixture,
+    second: Mixture,
+    episodes: int,
+    rng: np.random.Generator,
+    exactly: bool = False,
 ) -> Estimate:
-    """Return what `first` earns in seat 0 against `second`: exactly, if the game allows."""
-    if isinstance(game, ExactGame):
-        vector = game.payoff_vector(0, game.mixed_plan(1, second))
-        return Estimate(float(game.mixed_plan(0, first) @ vector), 0.0)
+    """Return what `first` earns in seat 0 against `second`.
+
+    That is exact where it costs nothing and, with `exactly`, wherever the game has a scorer.
+    """
+    if isinstance(game, ExactGame) or (exactly and game.scorer):
+        return Estimate(game.exact_scorer().payoff(first, second), 0.0)
     assert isinstance(game, SteppedGame)
     cast = np.stack([first.draw(episodes, rng), len(first.members) + second.draw(episodes, rng)], 1)
-    actors = [Actor.of(member) for member in (*first.members, *second.members)]
+    actors = [player_of(member) for member in (*first.members, *second.members)]
     # Sorted, a batch holds few members, and so makes few network calls.
     return _estimate(game.sample_returns(actors, cast[np.lexsort(cast.T)], rng))
 
@@ -48,16 +56,18 @@ def head_to_head(
     theirs: Sequence[Mixture],
     episodes: int,
     rng: np.random.Generator,
+    exactly: bool = False,
 ) -> tuple[Estimate, Estimate, Estimate]:
     """Return what one solution earns against another: on average, in seat 0 and in seat 1."""
-    first = seat_payoff(game, ours[0], theirs[1], episodes, rng)
-    lost, stderr = seat_payoff(game, theirs[0], ours[1], episodes, rng)
+    first = seat_payoff(game, ours[0], theirs[1], episodes, rng, exactly)
+    lost, stderr = seat_payoff(game, theirs[0], ours[1], episodes, rng, exactly)
     second = Estimate(-lost, stderr)
     return _mean_of_two(first, second), first, second
 
 
 def approximate_exploitability(
-    oracle: Oracle,
+    game: Game,
+    oracle: Oracle | None,
     solution: Sequence[Mixture],
     training_episodes: int | None,
     scoring_episodes: int,
@@ -65,21 +75,20 @@ def approximate_exploitability(
 ) -> Estimate:
     """Return a lower bound on exploitability: what fresh responses earn on new episodes.
 
-    Each seat's response trains for `training_episodes`, by default the oracle's own budget.
+    Each seat's response trains for `training_episodes`, by default enough for a tight bound.
     """
-    game = oracle.game
     if not isinstance(game, SequentialGame):
         raise FpsroError(
             f"{game.source.name} has no episodes to train a response on, and its exact "
             "exploitability is cheap. Leave out --approximate."
         )
-    responder = responder_for(oracle, training_episodes)
+    responder = responder_for(game, oracle, training_episodes)
     gains = []
     for seat in (0, 1):
         weights = responder.new_weights(rng)
         learner = Learner(seat, weights.clone(), weights)
         responder.improve(learner, Task((seat,), solution[1 - seat], rng))
-        actor = Actor.of(responder.member(learner.weights))
+        actor = Actor.of(responder.member(learner.weights, 0.0))
         payoffs = [
             game.play(actor, (seat,), solution[1 - seat], batch, rng).payoffs
             for batch in game.batches(scoring_episodes)

@@ -4,31 +4,28 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from fpsro.answers import export, matches, solutions
+from fpsro.answers import export, functions, onnx_files, solutions
+from fpsro.answers.contenders import SCORING_EPISODES, Contender
 from fpsro.answers.matches import Estimate
-from fpsro.errors import FpsroError, count, in_range
+from fpsro.errors import FpsroError, in_range
 from fpsro.files import checkpoint as checkpoints
 from fpsro.games import Mixture, load_game
+from fpsro.games.functions import PolicyFunction
 from fpsro.games.stored import check_same_game, saved_source
 from fpsro.oracles import Oracle
 from fpsro.oracles.network_oracle import NetworkOracle
 from fpsro.parts import build
-from fpsro.population.meta_game import MetaStrategy
-from fpsro.seeds import stream
 from fpsro.state import State
 
 if TYPE_CHECKING:
     from open_spiel.python.policy import Policy
 
-SCORING_EPISODES = 20_000
-_BUDGETS = 5  # A response from scratch needs more episodes than one from a warm start.
-_LEAST_BUDGET = 100_000
-
 
 class Run:
     """A population and its history. `fpsro.load` returns one.
 
-    Every `solution` argument is "meta", "average" or "best".
+    Every `solution` argument is "meta", "average", "best" or "fused"; None stands for the run's
+    own, `model.solution`.
 
     Attributes:
         settings: The `model` section of the run's configuration.
@@ -37,7 +34,7 @@ class Run:
     def __init__(self, state: State, oracle: Oracle, settings: dict[str, Any], seed: int) -> None:
         self.settings, self.seed = settings, seed
         self._state, self._oracle, self._game = state, oracle, state.population.game
-        self._solved: dict[str, MetaStrategy] = {}
+        self._solved: dict[str, Sequence[Mixture]] = {}
 
     @property
     def game(self) -> str:
@@ -52,31 +49,37 @@ class Run:
         """The rows of metrics.csv."""
         return [dict(row) for row in self._state.metrics]
 
-    def _mixtures(self, solution: str, softmax: float | None = None) -> Sequence[Mixture]:
-        if solution not in self._solved:
-            self._solved[solution] = solutions.solve(self._state, solution)
-        mixtures = self._state.population.mixtures(self._solved[solution])
+    def _named(self, solution: str | None) -> str:
+        return (self.settings.get("solution") or "meta") if solution is None else solution
+
+    def _mixtures(self, solution: str | None, softmax: float | None = None) -> Sequence[Mixture]:
+        if (name := self._named(solution)) not in self._solved:
+            self._solved[name] = solutions.mixtures(self._state, self._oracle, name)
         if softmax is None:
-            return mixtures
+            return self._solved[name]
         if not isinstance(self._oracle, NetworkOracle):
             raise FpsroError("only networks have values to take a softmax of. Leave out --softmax.")
         in_range("the softmax temperature", softmax, 0, above=True)
-        return [mixture.as_softmax(softmax) for mixture in mixtures]
+        return [mixture.as_softmax(softmax) for mixture in self._solved[name]]
 
-    def nash_conv(self, solution: str = "meta", softmax: float | None = None) -> float:
+    def _contender(self, solution: str | None, softmax: float | None = None) -> Contender:
+        mixtures = self._mixtures(solution, softmax)
+        return Contender(self._game, mixtures, self._oracle, self._named(solution), self.iteration)
+
+    def nash_conv(self, solution: str | None = None, softmax: float | None = None) -> float:
         """Return the sum over both seats of what a best response gains, exactly.
 
         With `softmax`, each member is scored as a softmax at that temperature, not as it played.
         """
-        return self._game.exact("an exact score").nash_conv(self._mixtures(solution, softmax))
+        return self._game.exact_scorer().nash_conv(self._mixtures(solution, softmax))
 
-    def exploitability(self, solution: str = "meta", softmax: float | None = None) -> float:
+    def exploitability(self, solution: str | None = None, softmax: float | None = None) -> float:
         """Return half of `nash_conv`."""
         return self.nash_conv(solution, softmax) / 2
 
     def approx_exploitability(
         self,
-        solution: str = "meta",
+        solution: str | None = None,
         softmax: float | None = None,
         *,
         training_episodes: int | None = None,
@@ -84,20 +87,13 @@ class Run:
         seed: int = 0,
     ) -> Estimate:
         """Return (mean, standard error) of a lower bound, from one trained response per seat."""
-        if training_episodes is None:
-            training_episodes = max(_BUDGETS * getattr(self._oracle, "episodes", 0), _LEAST_BUDGET)
-        return matches.approximate_exploitability(
-            self._oracle,
-            self._mixtures(solution, softmax),
-            count("the number of training episodes", training_episodes),
-            count("the number of episodes", episodes, 2, 10**8),
-            stream(count("the seed", seed, 0), "approximate"),
-        )
+        contender = self._contender(solution, softmax)
+        return contender.approx_exploitability(training_episodes, episodes, seed)
 
     def against(
         self,
         other: "Run",
-        solution: str = "meta",
+        solution: str | None = None,
         other_solution: str | None = None,
         *,
         episodes: int = SCORING_EPISODES,
@@ -105,30 +101,30 @@ class Run:
     ) -> tuple[Estimate, Estimate, Estimate]:
         """Return the payoff against another run: on average, in seat 0 and in seat 1.
 
-        It is exact if the game is; otherwise `episodes` are played in each seat.
+        It is exact if the game has exact scores; otherwise `episodes` are played in each seat.
         """
-        if (self._game.identity, type(self._game)) != (other._game.identity, type(other._game)):
-            raise FpsroError(
-                f"the runs cannot meet: one plays {self.game} and the other {other.game}, and "
-                "both the game and its path (compiled or stepped) must be the same."
-            )
-        return matches.head_to_head(
-            self._game,
-            self._mixtures(solution),
-            other._mixtures(other_solution or solution),
-            count("the number of episodes", episodes, 2, 10**8),
-            stream(count("the seed", seed, 0), "match"),
-        )
+        rival = other._contender(other_solution or solution)
+        return self._contender(solution).against(rival, episodes, seed)
 
-    def to_openspiel(self, solution: str = "meta") -> "Policy":
+    def policy(self, solution: str | None = None) -> PolicyFunction:
+        """Return the solution as `policy(features, seat, legal)`; see `fpsro.nash_conv`."""
+        return functions.as_function(functions.sequential(self._game), self._mixtures(solution))
+
+    def to_openspiel(self, solution: str | None = None) -> "Policy":
         """Return the solution as an OpenSpiel policy, whose `game` is the sequential game."""
         from fpsro.answers.spiel_policy import as_openspiel
 
         return as_openspiel(self._game, self._mixtures(solution))
 
-    def export(self, path: str | Path, solution: str = "meta") -> None:
-        """Write the solution as JSON: one behavioural policy per seat."""
-        export.write_policy(Path(path), self._game, self._mixtures(solution))
+    def export(self, path: str | Path, solution: str | None = None) -> None:
+        """Write the solution: one network to an .onnx file, else one table per seat as JSON."""
+        mixtures = self._mixtures(solution)
+        if not onnx_files.is_onnx(path):
+            return export.write_policy(Path(path), self._game, mixtures)
+        game = functions.sequential(self._game)
+        members = [onnx_files.only_network(mixtures[s]) for s in self._state.population.sides]
+        on_cpu = [self._oracle.member(m.weights.cpu(), m.temperature) for m in members]
+        onnx_files.write_network(Path(path), game, on_cpu)
 
 
 def load(path: str | Path) -> Run:

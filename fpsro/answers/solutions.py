@@ -5,22 +5,46 @@ from typing import Any
 import numpy as np
 
 from fpsro.errors import FpsroError, RunFailure, one_of
-from fpsro.games import Game, MatrixGame, TreeGame
+from fpsro.games import Game, MatrixGame, Mixture, TreeGame
+from fpsro.initializers import weighted_average
 from fpsro.meta_solvers.programmes import INTERIOR_FIRST, attempts
+from fpsro.oracles import Oracle
 from fpsro.population.meta_game import MetaStrategy, normalised, recent_average
 from fpsro.population.table import Population
 from fpsro.state import State
 
-SOLUTIONS = ("meta", "average", "best")
+SOLUTIONS = ("meta", "average", "best", "fused")
 
 
 def has_best(game: Game) -> bool:
     return isinstance(game, TreeGame | MatrixGame)
 
 
+def check_solution(game: Game, name: str) -> None:
+    one_of("model.solution", name, SOLUTIONS)
+    if name == "best" and not has_best(game):
+        raise FpsroError(
+            f"model.solution cannot be 'best', which needs a game tree or a matrix: "
+            f"{game.source.name} has neither. Use 'meta', 'average' or 'fused'."
+        )
+
+
+def mixtures(state: State, oracle: Oracle, name: str) -> tuple[Mixture, Mixture]:
+    """Return a solution as what each seat plays."""
+    one_of("the solution", name, SOLUTIONS)
+    population = state.population
+    if name != "fused":
+        return population.mixtures(solve(state, name))
+    fused = [
+        Mixture.of(oracle.member(weighted_average(population.members[side], state.metas[-1][side])))
+        for side in population.sides
+    ]
+    return fused[0], fused[-1]
+
+
 def solve(state: State, name: str) -> MetaStrategy:
     """Return a solution's weights on each seat's members."""
-    one_of("the solution", name, SOLUTIONS)
+    one_of("the mixture", name, SOLUTIONS[:3])
     if name == "meta":
         return state.metas[-1]
     if name == "average":

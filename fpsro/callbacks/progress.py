@@ -18,14 +18,17 @@ def duration(seconds: float) -> str:
 
 
 def _score(rows: tuple[dict[str, Any], ...]) -> str:
-    if rows[-1].get("exploitability") is not None:
-        return (
-            f"exploitability {rows[-1]['exploitability']:.4f}  NashConv {rows[-1]['nash_conv']:.4f}"
-        )
-    if rows[-1].get("approx_exploitability") is not None:
-        value, error = rows[-1]["approx_exploitability"], rows[-1]["approx_exploitability_stderr"]
+    row = rows[-1]
+    if row.get("exploitability") is not None:
+        return f"exploitability {row['exploitability']:.4f}  NashConv {row['nash_conv']:.4f}"
+    if row.get("approx_exploitability") is not None:
+        value, error = row["approx_exploitability"], row["approx_exploitability_stderr"]
         return f"approx_exploitability {value:.3f} +/- {error:.3f}"
-    return f"response gain {rows[-1].get('response_gain') or 0:.3f}"
+    if row.get("response_gain") is not None or not row.get("moves"):
+        return f"response gain {row.get('response_gain') or 0:.3f}"
+    scores = (past["exploitability"] for past in reversed(rows))
+    latest = next((score for score in scores if score is not None), None)
+    return f"{row['moves']:,} moves" + ("" if latest is None else f"  last scored {latest:.4f}")
 
 
 class ShowProgress(Callback):
@@ -47,7 +50,8 @@ class ShowProgress(Callback):
         """Return the share of the run that is done."""
         by_iterations = module.state.iteration / (trainer.max_epochs or 1)
         by_episodes = module.state.episodes / module.max_episodes if module.max_episodes else 0
-        return min(max(by_iterations, by_episodes), 1.0)
+        by_moves = module.state.moves / module.max_moves if module.max_moves else 0
+        return min(max(by_iterations, by_episodes, by_moves), 1.0)
 
     def on_train_epoch_end(self, trainer: Trainer, pl_module: Any) -> None:
         now, done = time.monotonic(), self._done(trainer, pl_module)

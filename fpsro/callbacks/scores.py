@@ -1,7 +1,10 @@
 """Each iteration's exploitability, and what else its row of metrics.csv holds."""
 
 import logging
-from dataclasses import dataclass
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,8 +13,9 @@ from lightning import Callback, Trainer
 
 from fpsro.answers import solutions
 from fpsro.answers.matches import approximate_exploitability
-from fpsro.errors import count
-from fpsro.games import ExactGame, MixtureGame
+from fpsro.errors import FpsroError, count
+from fpsro.games import ExactGame, Mixture, MixtureGame, SteppedGame
+from fpsro.oracles.network_oracle import NetworkOracle
 from fpsro.schedules import Iteration
 from fpsro.seeds import stream
 from fpsro.state import State
@@ -20,6 +24,13 @@ _log = logging.getLogger("fpsro")
 _STALL_ITERATIONS = 10
 _STALL_SHARE = 0.01  # Of the gain that an exact best response would have.
 _CURVE_POINTS = 40
+_APPROX_INTERVAL = 10
+_CLOSING_RESPONSES = 3  # A budgeted run's one lower bound trains for so many responses per seat.
+_PLAIN_BUDGET = 20_000
+_ANSWERS_PER_MOVE = 6  # A move, with its training, takes about as long as so many states' answers.
+_TRAINING_PER_SCORING = 4
+
+Scores = dict[str, float | None]
 
 
 @dataclass(frozen=True)
@@ -29,18 +40,28 @@ class Scoring:
     Args:
         best_interval: Iterations between scores of the solution `best`; 0 for none at all.
         approx_interval: On the stepped path, iterations between approximate exploitabilities;
-            0 for none at all.
+            0 for none at all. Null is 10; with model.max_moves it is only after the last
+            iteration, and only if there is no exact score.
         approx_episodes: New episodes per seat on which the trained responses are scored.
+        exact_interval: For a stepped game with a scorer, moves between exact scores; 0 for none at
+            all; null for as often as takes about a fifth of the run's time.
     """
 
     best_interval: int = 50
-    approx_interval: int = 10
+    approx_interval: int | None = None
     approx_episodes: int = 5_000
+    exact_interval: int | None = None
 
     def __post_init__(self) -> None:
         count("model.scoring.best_interval", self.best_interval, 0)
-        count("model.scoring.approx_interval", self.approx_interval, 0)
         count("model.scoring.approx_episodes", self.approx_episodes, 2)
+        for name in ("approx_interval", "exact_interval"):
+            if getattr(self, name) is not None:
+                count(f"model.scoring.{name}", getattr(self, name), 0)
+
+    def resolved(self, has_move_budget: bool) -> "Scoring":
+        is_open = self.approx_interval is None and not has_move_budget
+        return replace(self, approx_interval=_APPROX_INTERVAL) if is_open else self
 
 
 def both_measures(nash_conv: float | None, prefix: str = "") -> dict[str, float | None]:
@@ -62,7 +83,7 @@ def _response_metrics(iteration: Iteration, state: State) -> dict[str, float | N
     """Return the new members' mean loss, and their payoff and gain against the last σ."""
     population, meta = state.population, iteration.standing.meta
     payoffs, gains = [], []
-    for response in iteration.responses:
+    for response in iteration.responses if population.has_payoffs else ():
         side = response.learner.side
         row = population.members[side].index(response.member)
         against = population.payoffs(side)[:, : len(meta[1 - side])] @ meta[1 - side]
@@ -88,6 +109,14 @@ class Score(Callback):
         self._told_of_stall = False
         for note in pl_module.game.notes:
             _log.warning(note)
+        game = pl_module.game
+        self._has_exact_scores = bool(game.scorer) and pl_module.scoring.exact_interval != 0
+        if self._has_exact_scores and isinstance(game, SteppedGame) and game.scorer:
+            try:
+                game.scorer.check_memory()
+            except FpsroError as shortage:
+                self._has_exact_scores = False
+                _log.warning(f"The run will not be scored exactly: {shortage}")
         if hasattr(pl_module, "state") and pl_module.state.metrics and not pl_module.finished:
             # An unbroken run would not have taken the closing scores here.
             closing = pl_module.state.details[-1].pop("closing", ())
@@ -101,57 +130,110 @@ class Score(Callback):
         state, iteration, game = pl_module.state, pl_module.iteration, pl_module.game
         row, details = state.metrics[-1], state.details[-1]
         if isinstance(game, ExactGame):
-            row |= self._exact(state, "meta", "") | self._exact(state, "average", "average_")
+            row |= self._exact_game(pl_module)
         else:
-            row |= both_measures(None) | {"payoff_stderr": float(state.population.errors.mean())}
-        row |= self._at_intervals(pl_module)
+            has_payoffs = state.population.has_payoffs
+            row |= both_measures(None)
+            row["payoff_stderr"] = float(state.population.errors.mean()) if has_payoffs else None
+            row |= self._by_scorer(pl_module) | self._approximate(pl_module)
         row |= _response_metrics(iteration, state) | _sigma_metrics(state)
         if paths := [r.learner.path for r in iteration.responses if r.learner.path]:
             details["paths"] = [np.round(path, 4).tolist() for path in paths]
-        self._tell_of_stall(state)
+        self._tell_of_stall(state, is_fused=pl_module.solution == "fused")
 
-    def _exact(self, state: State, solution: str, prefix: str) -> dict[str, float | None]:
-        population = state.population
-        mixtures = population.mixtures(solutions.solve(state, solution))
-        return both_measures(population.game.exact("a score").nash_conv(mixtures), prefix)
+    def _exact(self, module: Any, solution: str, is_taken: bool = True) -> Scores:
+        """The run's own solution has the plain columns, and any but `meta` its named ones too."""
+        nash_conv = None
+        if is_taken:
+            mixtures = solutions.mixtures(module.state, module.oracle, solution)
+            nash_conv = module.game.scorer.nash_conv(mixtures)
+        is_own = solution == module.solution
+        prefixes = [""] * is_own + [f"{solution}_"] * (solution != "meta" or not is_own)
+        return {k: v for prefix in prefixes for k, v in both_measures(nash_conv, prefix).items()}
 
-    def _at_intervals(self, module: Any) -> dict[str, float | None]:
-        state, scoring, is_exact = module.state, module.scoring, isinstance(module.game, ExactGame)
-        interval = scoring.best_interval if is_exact else scoring.approx_interval
-        if interval == 0 or (is_exact and not solutions.has_best(module.game)):
-            return {}
-        is_due = state.iteration % interval == 0
-        is_taken = is_due or module.finished
-        if is_exact:
-            scores = (
-                self._exact(state, "best", "best_") if is_taken else both_measures(None, "best_")
-            )
-        else:
-            scores = self._approximate(module, "meta", "", is_taken)
-            scores |= self._approximate(module, "average", "average_", is_taken)
-        if is_taken and not is_due:
-            state.details[-1]["closing"] = list(scores)
+    def _now_and_then(self, module: Any, is_due: bool, score: Callable[[bool], Scores]) -> Scores:
+        """Return scores that are taken when they are due, and after the last iteration."""
+        scores = score(is_due or module.finished)
+        if module.finished and not is_due:
+            module.state.details[-1].setdefault("closing", []).extend(scores)
         return scores
 
-    def _approximate(
-        self, module: Any, solution: str, prefix: str, is_taken: bool
-    ) -> dict[str, float | None]:
-        state, nash_conv, stderr = module.state, None, None
-        if is_taken:
-            mean, stderr = approximate_exploitability(
-                module.oracle,
-                state.population.mixtures(solutions.solve(state, solution)),
-                None,
-                module.scoring.approx_episodes,
-                stream(module.seed, state.iteration, "approximate"),
-            )
-            nash_conv = 2 * mean
-        scores = both_measures(nash_conv, f"{prefix}approx_")
-        return scores | {f"{prefix}approx_exploitability_stderr": stderr}
+    def _exact_game(self, module: Any) -> Scores:
+        scores = both_measures(None) | self._exact(module, "meta") | self._exact(module, "average")
+        if module.solution == "fused":
+            scores |= self._exact(module, "fused")
+        if (interval := module.scoring.best_interval) and solutions.has_best(module.game):
+            is_due = module.state.iteration % interval == 0
+            scores |= self._now_and_then(module, is_due, partial(self._exact, module, "best"))
+        return scores
 
-    def _tell_of_stall(self, state: State) -> None:
+    def _by_scorer(self, module: Any) -> Scores:
+        if not self._has_exact_scores:
+            return {}
+        state, names = module.state, [module.solution]
+        if state.population.members[0][-1].temperature == 0 and module.solution != "fused":
+            names = ["meta", "average"]  # Mixtures of greedy members cost little.
+        interval, moves = module.scoring.exact_interval, self._moves(module, state.metrics[-1])
+        spare = math.inf
+        if interval is None:
+            first, second = (Mixture.of(members[-1]) for members in state.population.members)
+            solved = [
+                (first, second)
+                if name == "fused"
+                else solutions.mixtures(state, module.oracle, name)
+                for name in names
+            ]
+            cost = sum(map(module.game.scorer.cost, solved)) / _ANSWERS_PER_MOVE
+            interval, spare = _TRAINING_PER_SCORING * cost, (module.max_moves or math.inf) - moves
+        rows = reversed(state.metrics[:-1])
+        before = next((self._moves(module, r) for r in rows if r["nash_conv"] is not None), 0)
+
+        def score(is_taken: bool) -> Scores:
+            return {k: v for name in names for k, v in self._exact(module, name, is_taken).items()}
+
+        # The closing score needs its own stretch of training.
+        return self._now_and_then(module, min(moves - before, spare) >= interval, score)
+
+    def _moves(self, module: Any, row: dict[str, Any]) -> float:
+        """Return a row's moves, or an estimate if its run does not count them."""
+        return row.get("moves") or row["episodes"] * module.game.typical_moves
+
+    def _approximate(self, module: Any) -> Scores:
+        interval, state = module.scoring.approx_interval, module.state
+        if interval == 0 or (interval is None and self._has_exact_scores):
+            return {}
+        prefixes = {module.solution: [""]}
+        if interval is not None:
+            prefixes.setdefault("average", []).append("average_")
+        budget = None
+        if isinstance(module.oracle, NetworkOracle):
+            responses = _CLOSING_RESPONSES if interval is None else 1
+            budget = responses * module.oracle.response_episodes(module.max_moves)
+
+        def score(is_taken: bool) -> Scores:
+            scores: Scores = {}
+            for solution, names in prefixes.items():
+                nash_conv, stderr = None, None
+                if is_taken:
+                    mean, stderr = approximate_exploitability(
+                        module.game,
+                        module.oracle,
+                        solutions.mixtures(state, module.oracle, solution),
+                        budget or _PLAIN_BUDGET,
+                        module.scoring.approx_episodes,
+                        stream(module.seed, state.iteration, "approximate"),
+                    )
+                    nash_conv = 2 * mean
+                for prefix in names:
+                    scores |= both_measures(nash_conv, f"{prefix}approx_")
+                    scores[f"{prefix}approx_exploitability_stderr"] = stderr
+            return scores
+
+        return self._now_and_then(module, bool(interval) and state.iteration % interval == 0, score)
+
+    def _tell_of_stall(self, state: State, is_fused: bool) -> None:
         rows, game = state.metrics[-_STALL_ITERATIONS:], state.population.game
-        if self._told_of_stall or len(rows) < _STALL_ITERATIONS:
+        if self._told_of_stall or is_fused or len(rows) < _STALL_ITERATIONS:
             return
         exploitability = rows[-1]["exploitability"]
         # Near an equilibrium there is little to gain, and that is no fault.

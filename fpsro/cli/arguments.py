@@ -8,10 +8,11 @@ from typing import Any, NoReturn
 from fpsro.errors import FpsroError, suggestion
 from fpsro.runtime.version import VERSION
 
-_SOLUTIONS = ("meta", "average", "best")
+_SOLUTIONS = ("meta", "average", "best", "fused")
 _SOLUTION_HELP = (
-    "meta: the last meta-strategy (default); average: the mean of the recent ones; "
-    "best: the least exploitable mixture, which needs the game tree"
+    "meta: the last meta-strategy; average: the mean of the recent ones; best: the least "
+    "exploitable mixture, which needs the game tree; fused: one network, the members' weights "
+    "averaged under meta (default: the run's model.solution)"
 )
 
 
@@ -37,10 +38,11 @@ def _parsers() -> tuple[_Parser, dict[str, Any]]:
             name, help=job, description=job, allow_abbrev=False, add_help=name != "fit"
         )
         if run:
-            parser.add_argument("checkpoint", metavar="CKPT", help="a checkpoint or a run's folder")
-            parser.add_argument(
-                "--solution", choices=_SOLUTIONS, default="meta", help=_SOLUTION_HELP
-            )
+            kinds = "a checkpoint or a run's folder" + ", or an .onnx file" * (name != "export")
+            parser.add_argument("checkpoint", metavar="CKPT", help=kinds)
+            if name != "export":
+                parser.add_argument("--game", help="for an .onnx file, the game that it plays")
+            parser.add_argument("--solution", choices=_SOLUTIONS, help=_SOLUTION_HELP)
         if json:
             parser.add_argument("--json", action="store_true", help="print one JSON object only")
         parser.add_argument(
@@ -59,7 +61,7 @@ def _parsers() -> tuple[_Parser, dict[str, Any]]:
 
     command("fit", "Train a population.")
 
-    evaluate = command("evaluate", "Score a run's solution.", run=True, json=True)
+    evaluate = command("evaluate", "Score a run's solution, or a network.", run=True, json=True)
     evaluate.add_argument(
         "--softmax",
         type=float,
@@ -73,12 +75,14 @@ def _parsers() -> tuple[_Parser, dict[str, Any]]:
         "--training-episodes",
         type=int,
         metavar="N",
-        help="each one's budget (default: 5 of the run's responses, at least 100,000)",
+        help="each one's budget (default: about 3 million moves)",
     )
     sampling(evaluate, "episodes per seat on which those responses are scored")
 
-    export = command("export", "Write the solution as one behavioural policy per seat.", run=True)
-    export.add_argument("out", type=Path, metavar="OUT.json")
+    export = command(
+        "export", "Write the solution as one network, or as a table per seat.", run=True
+    )
+    export.add_argument("out", type=Path, metavar="OUT", help="an .onnx or a .json file")
 
     play = command("play", "Play against the solution in the terminal.", run=True)
     play.add_argument("--seat", type=int, choices=(0, 1), help="keep one seat (default: alternate)")
@@ -86,7 +90,9 @@ def _parsers() -> tuple[_Parser, dict[str, Any]]:
     play.add_argument("--seed", type=int, help="repeat the same deals")
 
     match = command("match", "Play one run's solution against another's.", run=True, json=True)
-    match.add_argument("other", metavar="OTHER", help="the opponent's checkpoint or folder")
+    match.add_argument(
+        "other", metavar="OTHER", help="the opponent's checkpoint, folder or .onnx file"
+    )
     match.add_argument("--other-solution", choices=_SOLUTIONS, help="default: as --solution")
     sampling(match, "episodes per seat, where the game has no exact payoffs")
 

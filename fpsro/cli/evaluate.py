@@ -3,7 +3,7 @@
 import argparse
 from typing import Any
 
-from fpsro.answers.run import load
+from fpsro.cli.contenders import open_contender
 from fpsro.cli.output import show
 from fpsro.errors import FpsroError
 from fpsro.games import ExactGame
@@ -14,26 +14,23 @@ def main(options: argparse.Namespace) -> None:
     if options.training_episodes is not None and not options.approximate:
         raise FpsroError("--training-episodes goes with --approximate.")
     with configured_processor(None):
-        run = load(options.checkpoint)
+        scored = open_contender(options.checkpoint, options.solution, options.game, options.softmax)
+        game = scored.game
         result: dict[str, Any] = {
-            "game": run.game,
-            "iteration": run.iteration,
-            "solution": options.solution,
+            "game": game.source.name,
+            "iteration": scored.iteration,
+            "solution": scored.solution,
             "softmax": options.softmax,
             "nash_conv": None,
             "exploitability": None,
         }
-        if isinstance(run._game, ExactGame) or not options.approximate:
-            nash_conv = run.nash_conv(options.solution, options.softmax)
+        if isinstance(game, ExactGame) or not options.approximate:
+            nash_conv = game.exact_scorer().nash_conv(scored.mixtures)
             result |= {"nash_conv": nash_conv, "exploitability": nash_conv / 2}
         if options.approximate:
-            mean, stderr = run.approx_exploitability(
-                options.solution,
-                options.softmax,
-                training_episodes=options.training_episodes,
-                episodes=options.episodes,
-                seed=options.seed,
+            mean, stderr = scored.approx_exploitability(
+                options.training_episodes, options.episodes, options.seed
             )
             result["approx_nash_conv"] = 2 * mean
             result |= {"approx_exploitability": mean, "approx_exploitability_stderr": stderr}
-    show(result, options.json, run._game.notes)
+    show(result, options.json, game.notes)

@@ -9,5 +9,6 @@ from fpsro.runtime.processor import configured_processor
 
 def main(options: argparse.Namespace) -> None:
     with configured_processor(None):
-        load(options.checkpoint).export(options.out, options.solution)
-    print(printable(f"Wrote the solution '{options.solution}' to {options.out}."))
+        run = load(options.checkpoint)
+        run.export(options.out, options.solution)
+    print(printable(f"Wrote the solution '{run._named(options.solution)}' to {options.out}."))

@@ -4,53 +4,70 @@ import argparse
 import shlex
 from pathlib import Path
 
+from fpsro.answers.solutions import SOLUTIONS
 from fpsro.callbacks.progress import duration
 from fpsro.files.text import printable
 from fpsro.fitting.folder import command, resume_command
 from fpsro.fitting.launch import fit
 from fpsro.fitting.request import parse
 from fpsro.games import ExactGame, SequentialGame
+from fpsro.oracles.network_oracle import NetworkOracle
 from fpsro.training.psro import PSRO
-
-_PREFIXES = {"meta": "", "average": "average_", "best": "best_"}
 
 
 def _scores(model: PSRO) -> tuple[list[str], str]:
     """Return the lines that score each solution, and the strongest one's name."""
     row = model.state.metrics[-1]
-    kind = "" if isinstance(model.game, ExactGame) else "approx_"
-    scores = {name: row.get(f"{prefix}{kind}exploitability") for name, prefix in _PREFIXES.items()}
+    kind = "" if row.get("exploitability") is not None else "approx_"
+    prefixes = {name: f"{name}_" * (name != model.solution) + kind for name in SOLUTIONS}
+    scores = {name: row.get(f"{prefix}exploitability") for name, prefix in prefixes.items()}
     taken = {name: score for name, score in scores.items() if score is not None}
     if not taken:
-        return [], "meta"
+        return [], model.solution
     lines = [f"  {'solution':<10}{kind + 'exploitability':<24}{kind}nash_conv"]
     for name, score in taken.items():
-        error = f" +/- {row[f'{_PREFIXES[name]}approx_exploitability_stderr']:.3f}" if kind else ""
+        error = f" +/- {row[f'{prefixes[name]}exploitability_stderr']:.3f}" if kind else ""
         remark = "  (model-based)" * (name == "best")
         lines.append(f"  {name:<10}{f'{score:.4f}{error}':<24}{2 * score:.4f}{remark}")
     strongest = min(taken, key=lambda name: round(taken[name], 9))
+    if len(taken) == 1:
+        return [
+            *lines,
+            "That is a lower bound, and may be loose." if kind else "That is exact.",
+        ], strongest
     verdict = "has the lowest bound, which may be loose" if kind else "is the strongest"
     return [*lines, f"The solution '{strongest}' {verdict}."], strongest
+
+
+def _going_on(model: PSRO) -> str:
+    """Return the options that make a run twice as long."""
+    row, limit = model.state.metrics[-1], model.trainer.max_epochs or -1
+    if model.max_moves and limit < 0 and not model.max_episodes:
+        return f" --model.max_moves {2 * row['moves']}"
+    more = f" --trainer.max_epochs {2 * row['iteration']}"
+    return more + f" --model.max_episodes {2 * row['episodes']}" * bool(model.max_episodes)
 
 
 def summary(model: PSRO, folder: Path) -> str:
     if not model.state.metrics:
         return f"No iteration was run. The files are in {folder}."
-    row, is_exact = model.state.metrics[-1], isinstance(model.game, ExactGame)
+    row = model.state.metrics[-1]
     lines, strongest = _scores(model)
     chosen = ("--solution", strongest)
-    commands = [command("evaluate", folder, *chosen, *(() if is_exact else ("--approximate",)))]
-    if is_exact:
+    commands = [command("evaluate", folder, *chosen, *["--approximate"] * (not model.game.scorer))]
+    if strongest == "fused" and isinstance(model.oracle, NetworkOracle):
+        commands.append(command("export", folder, folder / "policy.onnx", *chosen))
+    elif isinstance(model.game, ExactGame):
         commands.append(command("export", folder, folder / "policy.json", *chosen))
     if isinstance(model.game, SequentialGame):
         commands.append(command("play", folder, *chosen))
-    more = f" --model.max_episodes {2 * row['episodes']}" if model.max_episodes else ""
     commands += [
         command("report", folder),
         f"tensorboard --logdir {shlex.quote(str(folder))}",
-        f"{resume_command(folder)} --trainer.max_epochs {2 * row['iteration']}{more}",
+        f"{resume_command(folder)}{_going_on(model)}",
     ]
     episodes = f" and {row['episodes']:,} episodes" * (row["episodes"] > 0)
+    episodes += f" ({row.get('moves') or 0:,} moves)" * bool(model.max_moves)
     lines = [
         f"Finished {row['iteration']} iterations{episodes} in {duration(row['seconds'])}.",
         *lines,

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from fpsro.answers.run import load
+from fpsro.cli.contenders import open_contender
 from fpsro.errors import FpsroError, count, suggestion
 from fpsro.files.text import printable, printable_lines
 from fpsro.games import Mixture, SequentialGame
@@ -75,14 +75,15 @@ def main(options: argparse.Namespace) -> None:
             count(f"--{name}", getattr(options, name), low=int(name == "games"))
     rng, scores = np.random.default_rng(options.seed), []
     with configured_processor(None):
-        run = load(options.checkpoint)
-        game, rules = run._game, rules_of(run._game)
+        rival = open_contender(options.checkpoint, options.solution, options.game)
+        game, rules = rival.game, rules_of(rival.game)
         if rules is None or not isinstance(game, SequentialGame):
             raise FpsroError(
-                f"{run.game} has no moves to play. `fpsro export` writes its solution."
+                f"{game.source.name} has no moves to play. `fpsro export` writes its solution."
             )
-        solution = run._mixtures(options.solution)
-        _say(f"{run.game}, against the solution '{options.solution}'. Type quit to stop.")
+        solution = rival.mixtures
+        name = f"the solution '{rival.solution}'" if rival.solution else options.checkpoint
+        _say(f"{game.source.name}, against {name}. Type quit to stop.")
         try:
             for number in range(options.games) if options.games else naturals():
                 seat = number % 2 if options.seat is None else options.seat

@@ -15,7 +15,7 @@ def main(options: argparse.Namespace) -> None:
         count("--workers", options.workers, high=1024)
         if options.ray:
             raise FpsroError("--workers counts local processes, so it does not go with --ray.")
-    study = read_study(options.study, options.set, options.seeds)
+    study = read_study(options.study, options.set, options.seeds, options.out)
     try:
         failed = run_study(study, options.out, options.workers, options.ray, options.arms)
     except Interrupted as interruption:

@@ -58,7 +58,7 @@ class _NearestPolicy(Shaping):
         self.device = members[0].weights.device
         self.hull = torch.from_numpy(hull).float().to(self.device)
         self.table: Tensor | None = None
-        states = game.states
+        states = self._compiled = game.states
         if states is not None and states.legal.size * len(members) <= _TABLE_ENTRIES:
             for member in members:
                 if "log_policy" not in member.cache:
@@ -71,7 +71,7 @@ class _NearestPolicy(Shaping):
 
     def _candidates(self, states: States, rows: np.ndarray) -> Tensor:
         """Return the candidates' log-probabilities [rows, actions, candidates]."""
-        if self.table is not None:
+        if self.table is not None and states is self._compiled:
             return self.table.index_select(0, torch.from_numpy(rows).to(self.device))
         return self._with_hull([log_policy(member, states, rows) for member in self.members])
 

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import LogNorm, Normalize, PowerNorm
 from matplotlib.figure import Figure
+from matplotlib.ticker import EngFormatter
 
 from fpsro.figures.style import (
     COLOURS,
@@ -19,10 +20,14 @@ from fpsro.figures.style import (
     plain,
 )
 from fpsro.files.metrics import curve
+from fpsro.games import SteppedGame
 from fpsro.games.mixture import heights
+from fpsro.population.table import Population
+from fpsro.seeds import stream
 from fpsro.state import State
 
 Rows = Sequence[Mapping[str, Any]]
+_SHOWN_MEMBERS, _SHOWN_MOVES = 8, 400_000  # Of a payoff table that the run never sampled.
 
 
 def _has(rows: Rows, key: str) -> bool:
@@ -35,10 +40,17 @@ def _legend_above(axes: Axes, columns: int) -> None:
     )
 
 
-def _lines(axes: Axes, rows: Rows, names: Mapping[str, str], y: str, log: bool = False) -> None:
+def _lines(
+    axes: Axes,
+    rows: Rows,
+    names: Mapping[str, str],
+    y: str,
+    log: bool = False,
+    x: str = "iteration",
+) -> None:
     names = {key: name for key, name in names.items() if _has(rows, key)}
     for (key, name), style in zip(names.items(), line_styles(len(names)), strict=True):
-        iterations, values = curve(rows, key)
+        iterations, values = curve(rows, key, x)
         marker = "o" if len(values) < max(len(rows), 2) else None
         axes.plot(iterations, values, label=name, marker=marker, markersize=4, **style)
         if _has(rows, f"{key}_stderr"):
@@ -46,25 +58,31 @@ def _lines(axes: Axes, rows: Rows, names: Mapping[str, str], y: str, log: bool =
             axes.errorbar(iterations, values, errors, linestyle="none", color=style["color"])
     if log and names:
         log_scale_if_wide(axes, np.concatenate([curve(rows, key)[1] for key in names]))
-    label(plain(axes), "iteration", y)
+    label(plain(axes), x, y)
+    if x == "moves":
+        axes.xaxis.set_major_formatter(EngFormatter(sep=""))
+        axes.set_xlim(0, 1.03 * rows[-1][x])
     if len(names) > 1:
         _legend_above(axes, columns=2 if max(map(len, names.values())) < 28 else 1)
 
 
-def exploitability(rows: Rows) -> Figure:
+def exploitability(rows: Rows, solution: str = "meta") -> Figure:
     figure = new_figure()
     axes = figure.subplots()
+    x = "moves" if "payoff_stderr" in rows[-1] and rows[0].get("moves") else "iteration"
     if _has(rows, "exploitability"):
         names = {
-            "exploitability": "meta",
+            "exploitability": solution,
+            "meta_exploitability": "meta",
             "average_exploitability": "average",
             "best_exploitability": "best (model-based)",
             "softmax_exploitability": "meta, scored as a softmax",
         }
-        _lines(axes, rows, names, "exploitability (half of NashConv)", log=True)
+        names.pop(f"{solution}_exploitability", None)
+        _lines(axes, rows, names, "exploitability (half of NashConv)", log=True, x=x)
     else:
-        names = {"approx_exploitability": "meta", "average_approx_exploitability": "average"}
-        _lines(axes, rows, names, "approximate exploitability (a lower bound)")
+        names = {"approx_exploitability": solution, "average_approx_exploitability": "average"}
+        _lines(axes, rows, names, "approximate exploitability (a lower bound)", x=x)
     return figure
 
 
@@ -78,8 +96,30 @@ def responses(rows: Rows) -> Figure:
     return figure
 
 
+def _some_payoffs(population: Population) -> tuple[np.ndarray, list[np.ndarray]]:
+    """Sample payoffs among a few evenly spaced members, and return them with their numbers."""
+    game = population.game
+    assert isinstance(game, SteppedGame)
+    chosen = [
+        np.unique(np.linspace(0, n - 1, _SHOWN_MEMBERS).round().astype(int))
+        for n in population.shape
+    ]
+    rows, columns = ([population.members[s][i] for i in chosen[s]] for s in (0, 1))
+    episodes = int(
+        np.clip(
+            _SHOWN_MOVES / game.typical_moves / _SHOWN_MEMBERS**2, 2, game.source.payoff_episodes
+        )
+    )
+    table = game.payoffs(rows, columns, stream(0, "figure"), episodes)[0]
+    return (table - table.T) / 2 if population.shared else table, chosen
+
+
 def payoff_table(state: State) -> Figure:
-    payoffs = state.population.payoffs()
+    population, chosen = state.population, None
+    if population.has_payoffs:
+        payoffs = population.payoffs()
+    else:
+        payoffs, chosen = _some_payoffs(population)
     # The first, random members lose heavily, and would wash out all the later entries.
     reach = float(np.quantile(np.abs(payoffs), 0.98)) or 1.0
     figure = new_picture(5.6, 4.4)
@@ -88,6 +128,9 @@ def payoff_table(state: State) -> Figure:
     shared = state.population.shared
     label(axes, *(("opponent", "member") if shared else ("seat 1's member", "seat 0's member")))
     axes.locator_params(integer=True)
+    if chosen is not None:
+        axes.set_yticks(range(len(chosen[0])), map(str, chosen[0]))
+        axes.set_xticks(range(len(chosen[1])), map(str, chosen[1]))
     figure.colorbar(image, label="payoff" if shared else "seat 0's payoff", extend="both")
     return figure
 
@@ -224,7 +267,8 @@ def shortfall(rows: Rows) -> Figure:
 
 def pictures(state: State) -> dict[str, Figure]:
     """Return the figures that are no curves of a scalar."""
-    figures = {"payoff_table": payoff_table(state), "meta_strategy": meta_strategy(state)}
+    figures = {"payoff_table": payoff_table(state)} if state.population.has_payoffs else {}
+    figures["meta_strategy"] = meta_strategy(state)
     if any("paths" in step for step in state.details):
         figures["trajectories"] = trajectories(state.details)
     if _has(state.metrics, "ensemble_distance_fused"):
@@ -232,12 +276,14 @@ def pictures(state: State) -> dict[str, Figure]:
     return figures
 
 
-def all_figures(state: State) -> dict[str, Figure]:
+def all_figures(state: State, solution: str = "meta") -> dict[str, Figure]:
     rows, details, figures = state.metrics, state.details, {}
     if _has(rows, "exploitability") or _has(rows, "approx_exploitability"):
-        figures["exploitability"] = exploitability(rows)
+        figures["exploitability"] = exploitability(rows, solution)
     if rows:
         figures["responses"] = responses(rows)
+    if not state.population.has_payoffs:
+        figures["payoff_table"] = payoff_table(state)
     figures |= pictures(state)
     if any("side_responses" in step for step in details):
         figures["side_responses"] = side_responses(details)

@@ -19,7 +19,8 @@ Row = Mapping[str, Any]
 
 def curve(rows: Sequence[Row], column: str, axis: str = "iteration") -> tuple[np.ndarray, ...]:
     """Return the axis and the column's values, from the rows in which it was taken."""
-    kept = [(row[axis], row[column]) for row in rows if row.get(column) is not None]
+    pairs = ((row.get(axis), row.get(column)) for row in rows)
+    kept = [pair for pair in pairs if None not in pair]
     return tuple(np.array(kept, float).reshape(-1, 2).T)
 
 

@@ -26,6 +26,7 @@ from fpsro.files.lock import locked
 from fpsro.fitting import folder as folders
 from fpsro.fitting.request import Request
 from fpsro.runtime.interruptions import Interrupted, interruptible
+from fpsro.runtime.slow_steps import silenced
 from fpsro.training.psro import COMPUTE_TYPES, PSRO
 
 # Trainer options that a loop of one step per epoch, with its own optimisers, cannot follow.
@@ -157,6 +158,11 @@ def fit(request: Request, quiet: bool = False) -> tuple[PSRO, Path]:
     # For a user's own classes; ours draw only from their streams.
     for seed in (random.seed, np.random.seed, torch.manual_seed):
         seed(request.seed)
+    with silenced(quiet):
+        return _fit(request, quiet)
+
+
+def _fit(request: Request, quiet: bool) -> tuple[PSRO, Path]:
     model, options = request.build()
     check_trainer(options)
     _check_accelerator(options["accelerator"])

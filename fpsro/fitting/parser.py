@@ -17,8 +17,8 @@ from fpsro.training.psro import OPTION_GROUPS, PARTS, PSRO
 _TRAINER_DEFAULTS = {"devices": 1, "log_every_n_steps": 1}
 _DESCRIPTION = """Train a population. --config takes a file, or the name of a preset (kuhn, leduc,
 goofspiel, liars_dice, liars_dice_ir, mixture, matrix; leduc_tuned, goofspiel_tuned,
-liars_dice_tuned) or of a method (psd, pipeline, no_fusion, ...), and may be repeated; later
-arguments win."""
+liars_dice_tuned; phantom_ttt, abrupt_phantom_ttt, dark_hex, abrupt_dark_hex, liars_dice_2x5) or of
+a method (psd, pipeline, no_fusion, ...), and may be repeated; later arguments win."""
 
 
 def _known_keys() -> set[str]:

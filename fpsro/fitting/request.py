@@ -15,13 +15,14 @@ from fpsro.files import checkpoint as checkpoints
 from fpsro.files.presets import find_config
 from fpsro.files.settings import EXPONENT_FORM, read_settings, whole_if_possible
 from fpsro.fitting.parser import FitCLI
+from fpsro.fitting.presumed import presumed_settings
 from fpsro.games import Source
 from fpsro.games.loading import kind_of
 from fpsro.games.stored import saved_source
 from fpsro.parts import Part, build, describe, find_class
 from fpsro.runtime import user_modules
 from fpsro.training import resuming
-from fpsro.training.defaults import default_iterations, default_parts
+from fpsro.training.defaults import default_iterations
 from fpsro.training.psro import MAX_SEED, OPTION_GROUPS, PARTS, PSRO
 
 
@@ -48,8 +49,10 @@ class Request:
         model_arguments, trainer_arguments = self.cli.instantiated()
         model_arguments |= {"game": self.source, "seed": self.seed}
         model = PSRO(**model_arguments)
+        self.cli.config.model.scoring.approx_interval = model.scoring.approx_interval
+        self.cli.config.model.solution = model.solution
         if trainer_arguments["max_epochs"] is None:
-            limit = default_iterations(model.oracle, model.max_episodes)
+            limit = default_iterations(model.oracle, bool(model.max_episodes or model.max_moves))
             trainer_arguments["max_epochs"] = self.cli.config.trainer.max_epochs = limit
         if trainer_arguments["max_epochs"] != -1:
             count("trainer.max_epochs", trainer_arguments["max_epochs"])
@@ -172,8 +175,13 @@ def _remember_user_classes(model: dict[str, Any]) -> None:
             user_modules.remember(module)
 
 
-def parse(arguments: list[str], base: dict[str, Any] | None = None) -> Request:
-    """Read `fit`'s arguments, on top of a configuration that is already in memory."""
+def parse(
+    arguments: list[str], base: dict[str, Any] | None = None, stored: dict[str, Any] | None = None
+) -> Request:
+    """Read `fit`'s arguments, on top of a configuration that is already in memory.
+
+    `stored` is the `model` section of runs that exist already, whose defaults are to stay.
+    """
     own, layers = _own_options(arguments), _with_configs_read(_with_whole_numbers(arguments))
     layers = [base, *layers] if base else layers
     configs = [layer for layer in layers if isinstance(layer, dict)]
@@ -190,7 +198,9 @@ def parse(arguments: list[str], base: dict[str, Any] | None = None) -> Request:
 
     game = own.game or next(filter(None, map(_game_in, configs[::-1])), "")
     # As the parser's own defaults, these would hand their options on to a class that replaces them.
-    layers.insert(0, {"model": default_parts(str(game))})
+    layers.insert(
+        0, {"model": presumed_settings(str(game), layers, saved["model"] if saved else stored)}
+    )
     texts = [
         x if isinstance(x, str) else f"--config={yaml.safe_dump(x, sort_keys=False)}"
         for x in layers
@@ -204,9 +214,10 @@ def parse(arguments: list[str], base: dict[str, Any] | None = None) -> Request:
         folder = own.folder or path.parent
         with checkpoints.unpacking(str(path)):
             seed = saved["seed"] if isinstance(seed, bool) else seed
-            stored = saved_source(saved)
-        if stored.name == source.name and not Path(source.name).is_file():
-            source = replace(source, content=stored.content)
+            stored_source = saved_source(saved)
+        source = replace(source, revision=stored_source.revision)
+        if stored_source.name == source.name and not Path(source.name).is_file():
+            source = replace(source, content=stored_source.content)
     seed = secrets.randbits(31) if isinstance(seed, bool) else seed
     count("seed_everything", seed, 0, MAX_SEED)
     return Request(

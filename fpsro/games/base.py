@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
@@ -12,6 +13,8 @@ from fpsro.games.member import Member, Mixture
 DEFAULT_NODE_LIMIT = 1_000_000
 MAX_NODE_LIMIT = 50_000_000
 DEFAULT_PAYOFF_EPISODES = 1_000
+# Revision 1 took Dark Hex's strings for its states, and gave `dark_hex_ir` the wrong features.
+REVISION = 2
 
 
 @dataclass(frozen=True)
@@ -20,12 +23,24 @@ class Source:
 
     Attributes:
         content: For a game from a file, what the file held.
+        revision: How games are read. A stored run keeps the one that its members were made in.
     """
 
     name: str
     node_limit: int = DEFAULT_NODE_LIMIT
     payoff_episodes: int = DEFAULT_PAYOFF_EPISODES
     content: str | bytes | None = None
+    revision: int = REVISION
+
+
+class Scorer(Protocol):
+    """Exact values of solutions, each of which is one mixture per seat."""
+
+    def nash_conv(self, solution: Sequence[Mixture]) -> float:
+        """Return the sum over both seats of what a best response gains."""
+
+    def payoff(self, first: Mixture, second: Mixture) -> float:
+        """Return what `first` earns in seat 0 against `second`."""
 
 
 class Game(ABC):
@@ -42,11 +57,25 @@ class Game(ABC):
     payoff_bound: float
     notes: list[str]
 
+    @property
+    def scorer(self) -> Scorer | None:
+        """What gives exact scores, if anything does."""
+        return None
+
     @abstractmethod
     def payoffs(
         self, rows: Sequence[Member], columns: Sequence[Member], rng: np.random.Generator
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return seat 0's payoffs [rows, columns] and their standard errors."""
+
+    @property
+    def reading(self) -> tuple[int, ...]:
+        """What must agree, beside the identity, for two revisions' members to meet."""
+        return ()
+
+    def exact_scorer(self) -> Scorer:
+        """Return the scorer, or refuse an exact score."""
+        return self.scorer or self.exact("an exact score")
 
     def exact(self, purpose: str) -> "ExactGame":
         """Return this game if it can be scored exactly; otherwise refuse `purpose`."""
@@ -64,6 +93,10 @@ class ExactGame(Game):
 
     A mixture's plan is the weighted sum of its members' plans.
     """
+
+    @property
+    def scorer(self) -> Scorer:
+        return self
 
     @abstractmethod
     def compute_plans(self, member: Member) -> tuple[np.ndarray, np.ndarray]: ...
@@ -90,6 +123,9 @@ class ExactGame(Game):
             for seat in (0, 1)
         )
         return max(float(sum(values)), 0.0)  # Rounding alone can push the sum below zero.
+
+    def payoff(self, first: Mixture, second: Mixture) -> float:
+        return float(self.mixed_plan(0, first) @ self.payoff_vector(0, self.mixed_plan(1, second)))
 
     def payoffs_against(self, seat: int, member: Member, opponents: Sequence[Member]) -> np.ndarray:
         """Return what a member in `seat` earns against each opponent."""

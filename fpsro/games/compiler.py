@@ -9,6 +9,7 @@ import numpy as np
 from fpsro import _core
 from fpsro.games.sources.openspiel import Rules
 from fpsro.games.tree import Compiled
+from fpsro.runtime.slow_steps import SlowStep
 
 MAX_DEPTH = 2_000
 MAX_TABLE_BYTES = 2_000_000_000
@@ -47,7 +48,7 @@ def compile_tree(rules: Rules, node_limit: int, estimated_nodes: float) -> Compi
     """Return the compiled game, or raise TooLarge."""
     if estimated_nodes > _ESTIMATE_MARGIN * node_limit:
         raise _too_many_nodes(node_limit)
-    if rules.native is None:
+    if rules.native is None or rules.is_outdated:
         return _Walk(rules, node_limit).compile()
     if (result := rules.native.compile(node_limit)) is None:
         raise _too_many_nodes(node_limit)
@@ -64,13 +65,13 @@ class _Walk:
 
     def __init__(self, rules: Rules, node_limit: int) -> None:
         self.rules, self.node_limit = rules, node_limit
-        self.keys: dict[tuple[int, str, tuple[int, ...]], int] = {}
+        self.keys: dict[tuple[int, str | bytes, tuple[int, ...]], int] = {}
         self.rows: dict[tuple[bytes, tuple[int, ...]], int] = {}
         self.row_of_key: list[int] = []
 
     def _key(self, state: Any, seat: int, actions: list[int]) -> int:
         legal = tuple(actions)
-        key = self.keys.setdefault((seat, self.rules.state_name(state), legal), len(self.keys))
+        key = self.keys.setdefault((seat, self.rules.state_key(state), legal), len(self.keys))
         if key == len(self.row_of_key):
             has_features = self.rules.num_features > 0
             features = self.rules.features(state).tobytes() if has_features else b"%d" % key
@@ -84,7 +85,10 @@ class _Walk:
         parent, action, chance = array("q", [-1]), array("q", [-1]), array("d", [1.0])
         visited, player, key, returns = array("q"), array("q"), array("q"), array("d")
         stack = [(0, 0, self.rules.game.new_initial_state())]
+        step = SlowStep("Compiling the game's tree")
         while stack:
+            if len(visited) % 256 == 0:
+                step.report(f"{len(visited):,} nodes, of at most {self.node_limit:,}")
             node, depth, state = stack.pop()
             if node > 0:
                 state = state.child(action[node])

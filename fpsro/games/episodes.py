@@ -12,8 +12,10 @@ from torch import Tensor
 from fpsro import _core
 from fpsro.errors import diverged
 from fpsro.games.base import Game
+from fpsro.games.functions import PolicyFunction, checked_call
 from fpsro.games.member import Member, Mixture
-from fpsro.games.simulator import Simulator
+from fpsro.games.moves import meter
+from fpsro.games.simulator import Batch, Simulator
 
 _ILLEGAL = -1e30  # Not −inf, so that a probability of zero times its logarithm is zero.
 _ROWS_PER_CALL = 2048  # Bounds the activations' memory, and keeps them in the cache.
@@ -27,9 +29,11 @@ def distinct(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 class States:
     """Rows of features, each with its legal actions. Everything else refers to rows by index."""
 
-    def __init__(self, features: Tensor, legal: np.ndarray) -> None:
-        self.features = features
-        self.legal = legal
+    def __init__(
+        self, features: Tensor, legal: np.ndarray, seats: np.ndarray | None = None
+    ) -> None:
+        """`seats` is needed only for features that do not start with the seat, one-hot."""
+        self.features, self.legal, self._seats = features, legal, seats
         self._copies = {features.device: features}
 
     def __len__(self) -> int:
@@ -40,6 +44,11 @@ class States:
         if device not in self._copies:
             self._copies[device] = self.features.to(device)
         return self._copies[device].index_select(0, torch.from_numpy(rows).to(device))
+
+    def seats(self, rows: np.ndarray) -> np.ndarray:
+        if self._seats is None:
+            return self.features[:, 1].cpu().numpy()[rows].astype(np.int64)
+        return self._seats[rows]
 
     def masked(self, rows: np.ndarray, values: Tensor) -> Tensor:
         """Return values [rows, actions] with the illegal actions' far below any other."""
@@ -136,6 +145,19 @@ class Ensemble:
         return self.policy(states, rows).cpu().double().numpy()
 
 
+class _Outsider:
+    """Plays a member that is a function."""
+
+    device = torch.device("cpu")
+
+    def __init__(self, policy: Callable[..., np.ndarray]) -> None:
+        self.policy = policy
+
+    def probabilities(self, states: States, rows: np.ndarray, remember: bool = False) -> np.ndarray:
+        features = states.gather(rows, self.device).numpy()
+        return self.policy(features, states.seats(rows), states.legal[rows], None)
+
+
 class Player(Protocol):
     """What chooses the learner's actions: an `Actor` or an `Ensemble`."""
 
@@ -144,6 +166,10 @@ class Player(Protocol):
     def probabilities(
         self, states: States, rows: np.ndarray, remember: bool = False
     ) -> np.ndarray: ...
+
+
+def player_of(member: Member) -> Player:
+    return Actor.of(member) if member.policy is None else _Outsider(member.policy)
 
 
 @dataclass
@@ -176,6 +202,7 @@ class SequentialGame(Game):
     Attributes:
         states: Every state of a compiled game; None on the stepped path.
         batch_episodes: How many episodes fit in one call of `play`.
+        typical_moves: An episode's moves under random play.
     """
 
     rules: Simulator
@@ -183,6 +210,11 @@ class SequentialGame(Game):
     num_actions: int
     states: States | None
     batch_episodes: int
+    typical_moves: float
+
+    @property
+    def reading(self) -> tuple[int, ...]:
+        return (self.num_features,)
 
     @property
     def row_bytes(self) -> int:
@@ -199,7 +231,31 @@ class SequentialGame(Game):
     ) -> Episodes:
         """Play episodes, each from one of `seats` against a member drawn from `opponents`."""
         drawn_seats = np.asarray(seats)[rng.integers(len(seats), size=count)]
-        return self.roll_out(actor, drawn_seats, opponents.members, opponents.draw(count, rng), rng)
+        drawn = opponents.draw(count, rng)
+        episodes = self.roll_out(actor, drawn_seats, opponents.members, drawn, rng)
+        meter().episodes += count
+        return episodes
+
+    def member_of(self, policy: PolicyFunction) -> Member:
+        """Return anyone's policy as a member, whose answers are checked."""
+        added = self.rules.added_features
+
+        def play(
+            features: np.ndarray,
+            seats: np.ndarray,
+            legal: np.ndarray,
+            describe: Callable[[int], str] | None,
+        ) -> np.ndarray:
+            own = features[:, added:]
+
+            def by_features(row: int) -> str:
+                return (
+                    f"the features that are not zero are {np.flatnonzero(own[row])[:60].tolist()}"
+                )
+
+            return checked_call(policy, own, seats, legal, describe or by_features)
+
+        return Member(torch.zeros(0), policy=play)
 
     def batches(self, count: int) -> list[int]:
         """Split a number of episodes into calls of `play`."""
@@ -216,6 +272,10 @@ class SequentialGame(Game):
         rng: np.random.Generator,
     ) -> Episodes:
         """Play episode e from `seats[e]` against `members[opponents[e]]`."""
+
+    @abstractmethod
+    def start(self, count: int, rng: np.random.Generator) -> Batch:
+        """Return new episodes, for a caller that chooses both seats' moves and meters them."""
 
     @abstractmethod
     def policy_at(self, member: Member, history: Sequence[int]) -> dict[int, float]:

@@ -16,12 +16,15 @@ class Member:
         weights: One flat vector: a network's parameters, a table, a point or a mixed strategy.
         values: For a network, the map from features [rows, features] to values [rows, actions].
         temperature: 0 plays the best legal action; more plays a softmax over the legal ones.
+        policy: In place of `values`, for a policy from outside: its probabilities, given rows of
+            features, their seats and legal actions, and a function that describes a row's state.
         cache: What was derived from the fields above and is worth keeping.
     """
 
     weights: Tensor
     values: Callable[[Tensor], Tensor] | None = None
     temperature: float = 0.0
+    policy: Callable[..., np.ndarray] | None = None
     cache: dict[str, Any] = field(default_factory=dict, init=False, repr=False)
 
 

@@ -14,12 +14,15 @@ from fpsro.games.sources.openspiel import Rules
 from fpsro.games.stepped import SteppedGame
 from fpsro.games.tree import TreeGame
 
+_KEPT_GAMES = 2
+_built: dict[tuple[Source, str, type], Game] = {}
+
 
 def load_openspiel_game(source: Source, is_efg: bool) -> Game:
     with errors_reported(source.name):
         if is_efg:
             return _load_efg(source)
-        return _choose_path(source, Rules(source.name, load_spiel(source.name)))
+        return _choose_path(source, Rules(source.name, load_spiel(source.name), source.revision))
 
 
 def _load_efg(source: Source) -> Game:
@@ -33,11 +36,22 @@ def _load_efg(source: Source) -> Game:
 
 
 def _choose_path(source: Source, rules: Rules) -> Game:
+    """Build a game once: a command asks for it again, and so does each run on a study's worker."""
+    key = source, rules.identity, rules.origin  # A user may define a game's class anew.
+    game = _built.pop(key, None) or _build(source, rules)
+    _built[key] = game
+    while len(_built) > _KEPT_GAMES:
+        del _built[next(iter(_built))]
+    return game
+
+
+def _build(source: Source, rules: Rules) -> Game:
     nodes, moves = compiler.probe(rules)
     reason = rules.not_enumerable
     if reason is None:
         try:
-            return TreeGame(source, rules, compiler.compile_tree(rules, source.node_limit, nodes))
+            compiled = compiler.compile_tree(rules, source.node_limit, nodes)
+            return TreeGame(source, rules, compiled, moves)
         except compiler.TooLarge as limit:
             reason = str(limit)
     if rules.num_features == 0:
@@ -45,4 +59,4 @@ def _choose_path(source: Source, rules: Rules) -> Game:
             f"{source.name} cannot be trained: it has no tensor for a network to read, and it "
             f"cannot be compiled, as {reason}."
         )
-    return SteppedGame(source, rules, reason, moves)
+    return SteppedGame(source, rules, reason, moves, rules.scorer())

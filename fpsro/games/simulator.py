@@ -24,12 +24,15 @@ class Simulator(Protocol):
 
     Attributes:
         identity: Equal for two spellings of one game.
+        added_features: 2 if features are the seat, one-hot, and then the game's own; 0 if the
+            game's own start so already.
         payoff_bound: No payoff is larger in magnitude.
         notes: What a user should know about how this game is handled.
     """
 
     identity: str
     num_features: int
+    added_features: int
     num_actions: int
     payoff_bound: float
     notes: list[str]

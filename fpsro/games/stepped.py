@@ -8,8 +8,10 @@ import torch
 
 from fpsro import _core
 from fpsro.games.base import Source
-from fpsro.games.episodes import Actor, Episodes, Player, SequentialGame, States, distinct
+from fpsro.games.episodes import Episodes, Player, SequentialGame, States, distinct, player_of
 from fpsro.games.member import Member
+from fpsro.games.moves import meter
+from fpsro.games.scorers.base import PlanScorer
 from fpsro.games.simulator import Batch, Simulator
 
 _BATCH_BYTES = 200_000_000
@@ -35,7 +37,7 @@ def sample_actions(probabilities: np.ndarray, rng: np.random.Generator) -> np.nd
     return (cumulative > thresholds).argmax(1)
 
 
-def _first_copies(features: np.ndarray, legal: np.ndarray) -> np.ndarray:
+def first_copies(features: np.ndarray, legal: np.ndarray) -> np.ndarray:
     """Return for each row an equal one, the first if possible: a network need see it only once."""
     firsts, positions = _core.distinct_rows(features)
     copies = firsts[positions]
@@ -47,19 +49,33 @@ class SteppedGame(SequentialGame):
 
     states = None
 
-    def __init__(self, source: Source, rules: Simulator, reason: str, moves: float) -> None:
+    def __init__(
+        self,
+        source: Source,
+        rules: Simulator,
+        reason: str,
+        moves: float,
+        scorer: PlanScorer | None = None,
+    ) -> None:
         """`moves` is a typical episode's number of decisions, by which batches are sized."""
-        self.source, self.rules = source, rules
+        self.source, self.rules, self.typical_moves, self._scorer = source, rules, moves, scorer
         self.identity, self.payoff_bound = rules.identity, rules.payoff_bound
         self.num_features, self.num_actions = rules.num_features, rules.num_actions
         rows = _BATCH_BYTES / self.row_bytes
         self.batch_episodes = int(np.clip(rows / moves, 1, _BATCH_EPISODES))
         self._payoff_batch = int(np.clip(rows / 20, 1, _BATCH_EPISODES))
+        scores = "exploitability is only approximate" if scorer is None else "scores are exact"
         self.notes = [
             *rules.notes,
-            f"This game takes the stepped path, as {reason}: payoffs are sampled, and "
-            "exploitability is only approximate.",
+            f"This game takes the stepped path, as {reason}: payoffs are sampled, and {scores}.",
         ]
+
+    @property
+    def scorer(self) -> PlanScorer | None:
+        return self._scorer
+
+    def start(self, count: int, rng: np.random.Generator) -> Batch:
+        return self.rules.start(count, rng)
 
     def _moves(
         self, batch: Batch, actors: Sequence[Player], cast: np.ndarray, rng: np.random.Generator
@@ -69,10 +85,11 @@ class SteppedGame(SequentialGame):
             episodes, seats, features, legal = batch.observe()
             if len(episodes) == 0:
                 return
+            meter().spend(len(episodes))
             states = States(torch.from_numpy(features), legal)
             deciders = cast[episodes, seats]
             actions = np.empty(len(episodes), np.int64)
-            copies = _first_copies(features, legal)
+            copies = first_copies(features, legal)
             for index in np.unique(deciders):
                 own = np.flatnonzero(deciders == index)
                 rows, positions = distinct(copies[own])
@@ -92,7 +109,7 @@ class SteppedGame(SequentialGame):
         count = len(seats)
         cast = np.stack([opponents, opponents], 1)
         cast[np.arange(count), seats] = len(members)
-        batch = self.rules.start(count, rng)
+        batch = self.start(count, rng)
         kept = [
             (
                 np.empty(0, np.int64),
@@ -102,7 +119,7 @@ class SteppedGame(SequentialGame):
                 np.empty(0),
             )
         ]
-        for move in self._moves(batch, [*map(Actor.of, members), actor], cast, rng):
+        for move in self._moves(batch, [*map(player_of, members), actor], cast, rng):
             own = np.flatnonzero(move.seats == seats[move.episodes])
             columns = move.episodes, move.features, move.legal, move.actions, move.returns
             kept.append(tuple(column[own] for column in columns))  # type: ignore[arg-type]
@@ -130,18 +147,22 @@ class SteppedGame(SequentialGame):
         returns = [np.empty(0)]
         for start in range(0, len(cast), self._payoff_batch):
             chunk = cast[start : start + self._payoff_batch]
-            batch = self.rules.start(len(chunk), rng)
+            batch = self.start(len(chunk), rng)
             for _ in self._moves(batch, actors, chunk, rng):
                 pass
             returns.append(batch.returns())
         return np.concatenate(returns)
 
     def payoffs(
-        self, rows: Sequence[Member], columns: Sequence[Member], rng: np.random.Generator
+        self,
+        rows: Sequence[Member],
+        columns: Sequence[Member],
+        rng: np.random.Generator,
+        episodes: int | None = None,
     ) -> tuple[np.ndarray, np.ndarray]:
-        count = self.source.payoff_episodes
+        count = episodes or self.source.payoff_episodes
         pairs = np.indices((len(rows), len(columns))).reshape(2, -1).T + np.array([0, len(rows)])
-        actors = [Actor.of(member) for member in (*rows, *columns)]
+        actors = [player_of(member) for member in (*rows, *columns)]
         returns = self.sample_returns(actors, pairs.repeat(count, 0), rng)
         returns = returns.reshape(len(rows), len(columns), count)
         return returns.mean(2), returns.std(2, ddof=1) / np.sqrt(count)
@@ -151,5 +172,5 @@ class SteppedGame(SequentialGame):
         legal = np.zeros((1, self.num_actions), bool)
         legal[0, actions] = True
         states = States(torch.from_numpy(features[None]), legal)
-        probabilities = Actor.of(member).probabilities(states, np.arange(1))[0]
+        probabilities = player_of(member).probabilities(states, np.arange(1))[0]
         return {action: float(probabilities[action]) for action in actions}

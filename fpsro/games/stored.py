@@ -18,6 +18,7 @@ def game_record(game: Game) -> dict[str, Any]:
     return {
         "game_identity": game.identity,
         "game_content": content,
+        "game_revision": game.source.revision,
         "stepped": isinstance(game, SteppedGame),
     }
 
@@ -29,7 +30,8 @@ def saved_source(saved: dict[str, Any]) -> Source:
         content = content.numpy().tobytes()
     if content is None and kind_of(model["game"]) in ("matrix", "efg"):
         raise ValueError("the game's file is not stored")
-    return Source(model["game"], model["node_limit"], model["payoff_episodes"], content)
+    revision = int(saved.get("game_revision", 1))  # Format 1 has none.
+    return Source(model["game"], model["node_limit"], model["payoff_episodes"], content, revision)
 
 
 def check_same_game(saved: dict[str, Any], game: Game) -> None:

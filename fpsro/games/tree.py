@@ -1,6 +1,6 @@
 """The compiled path: exact payoffs and best responses, and episodes from tables."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -12,10 +12,15 @@ from fpsro import _core
 from fpsro.games.base import ExactGame, Source
 from fpsro.games.episodes import Actor, Episodes, Player, SequentialGame, States, distinct
 from fpsro.games.member import Member
+from fpsro.games.moves import meter
+from fpsro.games.simulator import Batch
+from fpsro.games.tree_batch import TreeBatch
 from fpsro.seeds import draw_seed
 
 if TYPE_CHECKING:
     from fpsro.games.sources.openspiel import Rules
+
+_ROWS_PER_CALL = 4096
 
 
 @dataclass(frozen=True)
@@ -55,36 +60,52 @@ class TreeGame(ExactGame, SequentialGame):
     states: States
     batch_episodes = 100_000
 
-    def __init__(self, source: Source, rules: "Rules", compiled: Compiled) -> None:
+    def __init__(self, source: Source, rules: "Rules", compiled: Compiled, moves: float) -> None:
+        self.typical_moves = moves
         self.source, self.rules, self.tree = source, rules, compiled.tree
         self.identity, self.payoff_bound = rules.identity, rules.payoff_bound
-        self.states = States(torch.from_numpy(compiled.features), compiled.legal)
         self.num_features, self.num_actions = compiled.features.shape[1], compiled.legal.shape[1]
         self.sequences = [Sequences(self.tree, seat) for seat in (0, 1)]
+        row_seats = np.zeros(len(compiled.legal), np.int64)
+        row_seats[compiled.rows[self.sequences[1].keys]] = 1
+        self.states = States(torch.from_numpy(compiled.features), compiled.legal, row_seats)
         self._rows = compiled.rows.astype(np.int32)
         self._table_cells = [
             compiled.rows[seat.keys][seat.states] * self.num_actions + seat.actions[1:]
             for seat in self.sequences
         ]
         self.notes = list(rules.notes)
+        if rules.is_outdated:
+            self.notes.append(
+                "This run began in a release that read this game wrongly, and keeps that reading: "
+                + (
+                    "its best responses count hidden tries, so its exploitability is overstated."
+                    if rules.strings_leak
+                    else "its networks recall all their tries."
+                )
+            )
         if self.forgets:
             self.notes.append(
                 "This game's information-state strings forget a seat's own past. Scores are over "
                 "a perfect-recall tree that keeps such states apart, and `export` writes a mixture."
             )
 
+    @property
+    def reading(self) -> tuple[int, ...]:
+        return (*super().reading, self.rules.is_outdated)
+
     @cached_property
     def state_names(self) -> list[list[str]]:
         """Per seat and state, OpenSpiel's information-state string."""
-        return [
-            [self.rules.state_name(self.rules.replay(self.tree.history(node))) for node in nodes]
-            for nodes in (seat.nodes.tolist() for seat in self.sequences)
-        ]
+        return [list(map(self.name_at, seat.nodes)) for seat in self.sequences]
+
+    def name_at(self, node: int) -> str:
+        return self.rules.state_name(self.rules.replay(self.tree.history(node)))
 
     @cached_property
     def forgets(self) -> bool:
         """Whether one of OpenSpiel's strings covers states with different own pasts."""
-        if self.rules.has_perfect_recall or all(
+        if (self.rules.has_perfect_recall and not self.rules.is_outdated) or all(
             len(np.unique(seat.keys)) == len(seat.keys) for seat in self.sequences
         ):
             return False
@@ -95,10 +116,30 @@ class TreeGame(ExactGame, SequentialGame):
         return np.concatenate([[1.0], table.ravel()[self._table_cells[seat]]])
 
     def behaviours(self, member: Member) -> list[np.ndarray]:
+        if member.policy is not None:
+            return [self._asked_behaviour(seat, member.policy) for seat in (0, 1)]
         if member.values is None:
             return np.split(member.weights.double().cpu().numpy(), [len(self.sequences[0])])
         table = Actor.of(member).probabilities(self.states, np.arange(len(self.states)))
         return [self.table_behaviour(seat, table) for seat in (0, 1)]
+
+    def state_rows(self, seat: int) -> np.ndarray:
+        """Return the row of `states` for each of a seat's states."""
+        return self._rows[self.sequences[seat].keys]
+
+    def _asked_behaviour(self, seat: int, policy: Callable[..., np.ndarray]) -> np.ndarray:
+        rows, firsts = np.unique(self.state_rows(seat), return_index=True)
+        table = np.zeros(self.states.legal.shape)
+        for start in range(0, len(rows), _ROWS_PER_CALL):
+            asked = rows[start : start + _ROWS_PER_CALL]
+
+            def describe(row: int, start: int = start) -> str:
+                node = self.sequences[seat].nodes[firsts[start + row]]
+                return f"its state is {self.name_at(node)!r}"
+
+            features, seats = self.states.features.numpy()[asked], np.full(len(asked), seat)
+            table[asked] = policy(features, seats, self.states.legal[asked], describe)
+        return self.table_behaviour(seat, table)
 
     def compute_plans(self, member: Member) -> tuple[np.ndarray, np.ndarray]:
         first, second = self.behaviours(member)
@@ -124,13 +165,18 @@ class TreeGame(ExactGame, SequentialGame):
     ) -> Episodes:
         drawn, positions = distinct(opponents)
         plans = [self.plans(members[index]) for index in drawn]
-        rollout = _core.Rollout(self.tree, self._rows, plans, seats, positions, draw_seed(rng))
+        seed, left = draw_seed(rng), meter().left
+        rollout = _core.Rollout(self.tree, self._rows, plans, seats, positions, seed, left)
         table, known = np.empty(self.states.legal.shape), np.zeros(len(self.states), bool)
         while len(rows := rollout.advance(table, known)):
             table[rows] = actor.probabilities(self.states, rows, remember=True)
             known[rows] = True
+        meter().spend(rollout.moves + rollout.was_cut)
         rows, actions, rewards, lengths, payoffs, sequences = rollout.finish()
         return Episodes(self.states, rows, actions, rewards, lengths, payoffs, opponents, sequences)
+
+    def start(self, count: int, rng: np.random.Generator) -> Batch:
+        return TreeBatch(self.tree, self._rows, self.states, count, rng)
 
     def policy_at(self, member: Member, history: Sequence[int]) -> dict[int, float]:
         if "behaviours" not in member.cache:

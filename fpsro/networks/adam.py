@@ -10,16 +10,18 @@ _STEPS_TO_UNDERFLOW = 200
 class Adam:
     """torch's fused kernel, without the optimiser class, whose bookkeeping costs as much again."""
 
-    def __init__(self, weights: Tensor, memory: dict[str, Tensor]) -> None:
-        self.weights = weights
-        if "adam_mean" not in memory:
-            memory["adam_mean"] = torch.zeros_like(weights)
-            memory["adam_square"] = torch.zeros_like(weights)
-            memory["adam_steps"] = torch.zeros(())
-        for key in ("adam_mean", "adam_square", "adam_steps"):
-            memory[key] = memory[key].to(weights.device)
-        self.mean, self.square = memory["adam_mean"], memory["adam_square"]
-        self.steps = memory["adam_steps"]
+    def __init__(
+        self, weights: Tensor, memory: dict[str, Tensor], prefix: str = "", momentum: float = 0.9
+    ) -> None:
+        self.weights, self.momentum = weights, momentum
+        keys = [f"{prefix}adam_{name}" for name in ("mean", "square", "steps")]
+        for key, shape in zip(keys, (weights.shape, weights.shape, ()), strict=True):
+            memory[key] = (
+                memory[key].to(weights.device)
+                if key in memory
+                else weights.new_zeros(shape, dtype=weights.dtype if shape else torch.float32)
+            )
+        self.mean, self.square, self.steps = (memory[key] for key in keys)
         self._one, self._taken = torch.ones_like(self.steps), 0
 
     def count_step(self) -> None:
@@ -42,7 +44,7 @@ class Adam:
             [],
             [self.steps],
             lr=learning_rate,
-            beta1=0.9,
+            beta1=self.momentum,
             beta2=0.999,
             weight_decay=0.0,
             eps=1e-8,

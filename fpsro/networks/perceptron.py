@@ -62,6 +62,12 @@ class Architecture:
             blocks.append(np.full((rows, outputs), self.noise / math.sqrt(rows - 1)))
         return torch.from_numpy(np.concatenate([block.ravel() for block in blocks])).float()
 
+    def quiet_weights(self, rng: np.random.Generator) -> Tensor:
+        """Return random weights whose outputs are all near zero."""
+        weights = self.random_weights("kaiming", rng)
+        self.blocks(weights)[self.depth - 1].mul_(0.01)
+        return weights
+
 
 def _random_block(scheme: str, rows: int, outputs: int, rng: np.random.Generator) -> np.ndarray:
     inputs = rows - 1

@@ -9,6 +9,7 @@ from torch import Tensor
 
 from fpsro.diversity import Diversity
 from fpsro.games import ExactGame, Game, Member, Mixture
+from fpsro.games.moves import Meter, OutOfMoves
 from fpsro.parts import Part
 from fpsro.population.meta_game import MetaStrategy
 from fpsro.population.table import Population
@@ -61,6 +62,8 @@ class Task:
         seats: The seats that the learner plays.
         share: The part of a response's budget to spend now.
         population: With `meta`, what `diversity` measures against; None without such a term.
+        self_play: For an oracle that `plays_itself`, the share of episodes in which it does.
+        moves: The run's moves before this turn, of its budget `max_moves`.
     """
 
     seats: tuple[int, ...]
@@ -71,6 +74,9 @@ class Task:
     diversity: Diversity | None = None
     population: Population | None = None
     meta: MetaStrategy | None = None
+    self_play: float = 0.0
+    moves: int = 0
+    max_moves: int | None = None
 
 
 @dataclass
@@ -99,6 +105,9 @@ class Oracle(LightningModule, Part):
 
     # The arguments that decide what the weights mean, and so cannot change on resume.
     shape_arguments: ClassVar[tuple[str, ...]] = ()
+    # Whether a learner can meet its own current weights, and learn from both seats' moves.
+    plays_itself: ClassVar[bool] = False
+    plays_episodes: ClassVar[bool] = True
 
     game: Game
     reward_headroom = 0.0
@@ -125,3 +134,14 @@ class Oracle(LightningModule, Part):
     @abstractmethod
     def improve(self, learner: Learner, task: Task) -> Outcome:
         """Spend `task.share` of a response's budget on `learner.weights`."""
+
+
+def take_turn(oracle: Oracle, learner: Learner, task: Task, limit: int) -> tuple[Outcome, int]:
+    """Train a learner until its turn or `limit` moves are spent. Return the moves too."""
+    with Meter(limit).running() as meter:
+        try:
+            outcome = oracle.improve(learner, task)
+        except OutOfMoves:
+            totals, counts = np.zeros((2, len(task.opponents.members)))
+            outcome = Outcome(totals, counts, meter.episodes)
+    return outcome, meter.moves

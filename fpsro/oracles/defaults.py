@@ -1,13 +1,16 @@
-"""The oracle that trains responses for a score, where the run's own has no network."""
+"""The oracle that trains responses for a lower bound on exploitability."""
 
+from fpsro.games import SequentialGame
 from fpsro.oracles.base import Oracle
 from fpsro.oracles.network_oracle import NetworkOracle
-from fpsro.oracles.q_learning.dqn import DQN
+from fpsro.oracles.policy_gradient.ppo import PPO
 
 
-def responder_for(oracle: Oracle, episodes: int | None) -> NetworkOracle:
-    if isinstance(oracle, NetworkOracle):
-        return oracle.responder(episodes)
-    stand_in = DQN().to(oracle.device)
-    stand_in.attach(oracle.game)
-    return stand_in.responder(episodes)
+def responder_for(
+    game: SequentialGame, oracle: Oracle | None, episodes: int | None
+) -> NetworkOracle:
+    """Return the strongest responder that we have, with the run's network if that suits it."""
+    if not isinstance(oracle, PPO):
+        oracle = PPO().to(oracle.device) if oracle else PPO()
+        oracle.attach(game)
+    return oracle.responder(episodes)

@@ -14,6 +14,8 @@ class Exact(Oracle):
     It ignores the weights that it starts from, so the initializer makes no difference.
     """
 
+    plays_episodes = False
+
     game: TreeGame | MatrixGame
 
     def attach(self, game: Game, reward_headroom: float = 0.0) -> None:

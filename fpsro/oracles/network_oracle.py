@@ -6,24 +6,26 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from fpsro.diversity import Diversity, Shaping
 from fpsro.errors import FpsroError
 from fpsro.games import Game, Member, SequentialGame
 from fpsro.networks.perceptron import Architecture, Network
-from fpsro.oracles.base import Oracle
+from fpsro.oracles.base import Learner, Oracle, Task
 
 _WORKING_COPIES = 12  # Weights, gradient, moments and target, and their snapshots.
+_VALUE_TEMPERATURE = 0.02  # For action values, as a share of the largest payoff.
 
 
 class NetworkOracle(Oracle):
     """A model-free oracle whose members are networks of one architecture.
 
     Attributes:
-        episodes: The budget of one response.
+        episodes: The budget of one response, if it is counted in episodes.
     """
 
     game: SequentialGame
     architecture: Architecture
-    episodes: int
+    episodes: int | None
 
     def attach(self, game: Game, reward_headroom: float = 0.0) -> None:
         name = type(self).__name__
@@ -43,24 +45,39 @@ class NetworkOracle(Oracle):
     @abstractmethod
     def design(self, game: SequentialGame) -> Architecture: ...
 
+    def check_diversity(self, diversity: Diversity) -> None:
+        diversity.check_networks()
+
     def new_weights(self, rng: np.random.Generator, scheme: str = "uniform") -> Tensor:
         return self.architecture.random_weights(scheme, rng).to(self.device)
 
     def member(self, weights: Tensor, temperature: float = 0.0) -> Member:
         return Member(weights, Network(self.architecture, weights), temperature)
 
+    @property
+    def softmax_temperature(self) -> float:
+        """That of a stochastic member whose weights are on the scale of the others'."""
+        return _VALUE_TEMPERATURE * self.game.payoff_bound
+
+    def response_episodes(self, max_moves: int | None = None) -> int:
+        """Return about how many episodes one response plays, in a run with this budget."""
+        assert self.episodes is not None
+        return self.episodes
+
     @abstractmethod
     def memory_needs(self) -> dict[str, int]:
         """Return the bytes that a learner needs, by the key that would lower them."""
 
-    def working_bytes(self, batch_size: int) -> int:
+    def working_bytes(self, batch_size: int, other: Architecture | None = None) -> int:
         """Return the size of a network in training, with a batch's activations."""
-        units = sum(width for _, width in self.architecture.shapes)
-        return _WORKING_COPIES * 4 * self.architecture.size + 12 * batch_size * units
+        shape = other or self.architecture
+        units = sum(width for _, width in shape.shapes)
+        return _WORKING_COPIES * 4 * shape.size + 12 * batch_size * units
 
-    @abstractmethod
-    def responder(self, episodes: int | None) -> "NetworkOracle":
-        """Return an oracle set for one strong response from scratch, of so many episodes."""
+    def shaping(self, learner: Learner, task: Task) -> Shaping | None:
+        if task.diversity is None or task.population is None:
+            return None
+        return task.diversity.shaping(self.game, task.population.members[learner.side], task.rng)
 
     def to_device(self, array: np.ndarray) -> Tensor:
         return torch.from_numpy(array).to(self.device)

@@ -7,6 +7,7 @@ import numpy as np
 
 from fpsro.answers import solutions
 from fpsro.answers.run import Run
+from fpsro.callbacks.scores import both_measures
 from fpsro.figures.run import all_figures
 from fpsro.games import ExactGame, MatrixGame
 from fpsro.parts import flattened
@@ -23,7 +24,8 @@ _CAPTIONS = {
     ),
     "payoff_table": (
         "Payoff table",
-        "Each member against each other, oldest first. The largest 2% of entries saturate.",
+        "Each member against each other, oldest first; a few of them, if the run sampled no "
+        "payoffs. The largest 2% of entries saturate.",
     ),
     "meta_strategy": ("The meta-strategy over time", "Each column is one iteration's σ."),
     "trajectories": (
@@ -51,17 +53,23 @@ _CAPTIONS = {
 
 
 def _scores(run: Run) -> dict[str, dict[str, float]]:
-    if isinstance(run._game, ExactGame):
-        names = [s for s in solutions.SOLUTIONS if s != "best" or solutions.has_best(run._game)]
+    """Return each solution's scores, the run's own first."""
+    own, game = run._named(None), run._game
+    if isinstance(game, ExactGame):
+        names = dict.fromkeys([own, "meta", "average", *["best"] * solutions.has_best(game)])
         values = {name: run.nash_conv(name) for name in names}
         return {name: {"exploitability": v / 2, "nash_conv": v} for name, v in values.items()}
     last = run.metrics[-1] if run.metrics else {}
-    keys = ("approx_exploitability", "approx_exploitability_stderr", "approx_nash_conv")
-    return {
-        name: {key: last[prefix + key] for key in keys}
-        for name, prefix in (("meta", ""), ("average", "average_"))
-        if last.get(prefix + keys[0]) is not None
+    if game.scorer and last.get("nash_conv") is None:  # The run was stopped, or did not score.
+        last |= both_measures(run.nash_conv())
+    keys: tuple[str, ...] = ("exploitability", "nash_conv")
+    keys += ("approx_exploitability", "approx_exploitability_stderr", "approx_nash_conv")
+    prefixes = {own: ""} | {name: f"{name}_" for name in solutions.SOLUTIONS if name != own}
+    scores = {
+        name: {key: last[prefix + key] for key in keys if last.get(prefix + key) is not None}
+        for name, prefix in prefixes.items()
     }
+    return {name: taken for name, taken in scores.items() if taken}
 
 
 def _strategy_table(run: Run, game: MatrixGame) -> Table:
@@ -78,22 +86,25 @@ def write_run_report(run: Run, out: Path) -> dict[str, Any]:
     """Write the report, and return its headline numbers."""
     scores, last = _scores(run), run.metrics[-1] if run.metrics else {}
     facts = {"game": run.game, "iteration": run.iteration, "seed": run.seed}
-    facts |= {key: last.get(key) for key in ("episodes", "members", "seconds")}
+    facts |= {key: last.get(key) for key in ("episodes", "moves", "members", "seconds")}
     tables = [Table("Run", list(facts), [list(facts.values())], " ".join(run._game.notes))]
     if scores:
+        keys = list(dict.fromkeys(key for taken in scores.values() for key in taken))
         rows = [
-            [name + " (model-based)" * (name == "best"), *s.values()] for name, s in scores.items()
+            [name + " (model-based)" * (name == "best"), *map(taken.get, keys)]
+            for name, taken in scores.items()
         ]
-        tables.append(Table("Solutions", ["solution", *scores["meta"]], rows))
+        tables.append(Table("Solutions", ["solution", *keys], rows))
     if isinstance(run._game, MatrixGame):
         tables.append(_strategy_table(run, run._game))
     plates = {
-        name: Plate(*_CAPTIONS[name], figure) for name, figure in all_figures(run._state).items()
+        name: Plate(*_CAPTIONS[name], figure)
+        for name, figure in all_figures(run._state, run._named(None)).items()
     }
     settings = Table("Settings", ("key", "value"), list(flattened({"model": run.settings}).items()))
     page = write_page(out, f"fpsro run: {run.game}", tables, plates, [settings])
     return (
         facts
-        | scores.get("meta", {})
+        | scores.get(run._named(None), {})
         | {"solutions": scores, "figures": list(plates), "report": str(page)}
     )

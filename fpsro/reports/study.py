@@ -11,14 +11,16 @@ from fpsro.files.text import printable, spreadsheet_text
 from fpsro.parts import flattened
 from fpsro.reports import study_figures as figures
 from fpsro.reports.page import Plate, Table, cell, write_page
-from fpsro.studies.results import Interval, StudyResult
+from fpsro.studies.results import ArmResult, Interval, StudyResult
 
 _SCORES = {
-    "": "meta",
+    "": "{own}",
+    "meta_": "meta",
+    "fused_": "fused",
     "average_": "average",
     "best_": "best (model-based)",
     "softmax_": "meta, scored as a softmax",
-    "approx_": "meta, lower bound",
+    "approx_": "{own}, lower bound",
     "average_approx_": "average, lower bound",
 }
 
@@ -70,11 +72,15 @@ def comparison(study: StudyResult) -> Table:
     return Table("Final values", columns, rows, caption)
 
 
+def _own_solution(arm: ArmResult) -> str:
+    return str(flattened(arm.config).get("model.solution") or "meta")
+
+
 def _solutions_table(study: StudyResult) -> Table:
     rows = [
         [
             arm.name,
-            name,
+            name.format(own=_own_solution(arm)),
             *(
                 _with_error(arm.final(f"{prefix}{m}", study.window))
                 for m in ("exploitability", "nash_conv")
@@ -82,7 +88,7 @@ def _solutions_table(study: StudyResult) -> Table:
         ]
         for arm in study.arms
         for prefix, name in _SCORES.items()
-        if arm.finals(f"{prefix}exploitability")
+        if arm.finals(f"{prefix}exploitability") and prefix != f"{_own_solution(arm)}_"
     ]
     caption = "± is the half-width of the 95% interval. A lower bound is approximate, not exact."
     return Table(
@@ -136,7 +142,7 @@ def _write_tables(study: StudyResult, out: Path) -> None:
             "difference_high",
         ]
     ]
-    runs: list[list[Any]] = [["arm", "seed", "iteration", "episodes", "seconds", *metrics]]
+    runs: list[list[Any]] = [["arm", "seed", "iteration", "episodes", "seconds", *metrics, "moves"]]
     for arm in study.arms:
         for metric in metrics:
             gap = None if arm is first else arm.difference(first, metric, study.window)
@@ -145,7 +151,15 @@ def _write_tables(study: StudyResult, out: Path) -> None:
             summary.append([arm.name, metric, *values])
         for seed, run in arm.runs.items():
             values = [run.final_value(metric, study.window) for metric in metrics]
-            runs.append([arm.name, seed, *(run.final.get(key) for key in runs[0][2:5]), *values])
+            runs.append(
+                [
+                    arm.name,
+                    seed,
+                    *(run.final.get(key) for key in runs[0][2:5]),
+                    *values,
+                    run.final.get("moves"),
+                ]
+            )
     _write_csv(out / "summary.csv", summary)
     _write_csv(out / "runs.csv", runs)
 
@@ -179,7 +193,8 @@ def write_study_report(study: StudyResult, title: str, out: Path) -> dict[str, A
     if any(arm.finals(study.metric) for arm in study.arms):
         caption = "Each dot is a seed; a bar is the 95% interval of the mean."
         plates["final"] = Plate("Final values and differences", caption, figures.finals(study))
-    for axis, name in ("iteration", "iterations"), ("episodes", "episodes"), ("seconds", "seconds"):
+    for name in ("iterations", "episodes", "moves", "seconds"):
+        axis = "iteration" if name == "iterations" else name
         if figure := figures.curves(study, axis):
             caption = "The mean over seeds, in its 95% band."
             plates[f"curves_{name}"] = Plate(f"Against {name}", caption, figure)

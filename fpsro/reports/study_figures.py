@@ -33,7 +33,7 @@ def draw_curves(axes: Axes, study: StudyResult, axis: str) -> tuple[list, list[s
         if axes.get_yscale() == "log":  # A wide band reaches below zero.
             axes.set_ylim(values.min() / 1.5, values.max() * 1.3)
     label(plain(axes), axis, as_text(study.metric).replace("_", " "))
-    if axis == "episodes":
+    if axis in ("episodes", "moves"):
         axes.xaxis.set_major_formatter(EngFormatter(sep=""))
     return lines, names
 

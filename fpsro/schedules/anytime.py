@@ -1,5 +1,6 @@
 """Opponents that adapt while the response trains (McAleer et al., Anytime and Self-Play PSRO)."""
 
+import contextlib
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,7 @@ import torch
 
 from fpsro.errors import FpsroError, count, in_range
 from fpsro.games import Actor, Member, Mixture
+from fpsro.games.moves import OutOfMoves
 from fpsro.games.visits import Visits, visit
 from fpsro.oracles import Learner, Oracle, Outcome
 from fpsro.oracles.imitation import imitate
@@ -17,7 +19,6 @@ from fpsro.schedules.iteration import Iteration
 _FORGETTING = 0.5  # The weight that a turn's episodes keep in the next turn's estimates.
 _PRIOR_EPISODES = 10
 _RIVAL_WEIGHT = 0.1  # Among the opponents, at a response's start.
-_TEMPERATURE = 0.02  # Of the distilled rival, as a share of the largest payoff.
 
 
 class Hedge:
@@ -137,14 +138,13 @@ class SelfPlay(Anytime):
             response = Mixture.of(iteration.snapshot(learner))
             iteration.train(rival, response, 1 / self.turns)
             seats, rng = population.seats(rival_side), iteration.rng("distillation")
-            with iteration.timed("response"):
+            with iteration.timed("response"), contextlib.suppress(OutOfMoves):
                 shown.append(visit(oracle.game, Actor.of(snapshot), seats, response, episodes, rng))
-            iteration.episodes += episodes
+                iteration.episodes += episodes
         iteration.freeze(learner)
         with iteration.timed("response"):
-            average = self._distil(
-                oracle, rival, Visits.joined(shown), iteration.rng("distillation")
-            )
+            rng = iteration.rng("distillation")
+            average = self._distil(oracle, rival, Visits.joined(shown), rng) if shown else snapshot
         iteration.retire(rival, average)
         return hedge.time_average()
 
@@ -154,8 +154,7 @@ class SelfPlay(Anytime):
         """Imitate the snapshots where each went, which weighs them by their own reach."""
         chosen = np.zeros(visits.states.legal.shape, np.float32)
         chosen[visits.rows, visits.actions] = 1
-        # Values stay on the payoffs' scale, so that this member can be fused with the others.
-        temperature = _TEMPERATURE * oracle.game.payoff_bound
+        temperature = oracle.softmax_temperature  # So that it can be fused with the others.
         weights = imitate(
             oracle.architecture,
             rival.weights,
@@ -172,4 +171,5 @@ class SelfPlay(Anytime):
     def place(self, iteration: Iteration, seat: int, average: np.ndarray) -> np.ndarray:
         side = 0 if iteration.population.shared else seat
         added = [member for owner, member in iteration.additions if owner == side]
-        return np.append(average[:-1], [average[-1] * (member.temperature > 0) for member in added])
+        responses = [response.member for response in iteration.responses]
+        return np.append(average[:-1], [average[-1] * (new not in responses) for new in added])

@@ -1,6 +1,7 @@
 """One iteration of the loop, as a schedule drives it."""
 
 import copy
+import math
 import time
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -11,16 +12,24 @@ import numpy as np
 
 from fpsro.diversity import Diversity
 from fpsro.errors import FpsroError
-from fpsro.games import Member, Mixture
+from fpsro.games import ExactGame, Game, Member, Mixture
+from fpsro.games.moves import UNLIMITED, Meter, OutOfMoves
 from fpsro.initializers import Context, Initializer
 from fpsro.meta_solvers import MetaSolver
 from fpsro.oracles import Learner, Oracle, Outcome, Task
+from fpsro.oracles.base import take_turn
 from fpsro.population.meta_game import MetaStrategy, checked_strategies, padded
+from fpsro.population.sampling import expected_moves
 from fpsro.population.table import Population
 from fpsro.seeds import stream
 from fpsro.state import State
 
 PHASES = ("response", "payoffs", "meta_solver", "initializer")
+
+
+def needs_payoffs(game: Game, meta_solver: MetaSolver) -> bool:
+    """Whether new members' payoffs are filled in at once: if they are read, or cost nothing."""
+    return meta_solver.reads_payoffs or isinstance(game, ExactGame)
 
 
 @dataclass(frozen=True)
@@ -52,6 +61,7 @@ class Iteration:
         active: Learners that outlive the iteration, for the schedule to keep.
         chosen_meta: Set by a schedule that finds the meta-strategy itself.
         episodes: All of the run's training episodes so far.
+        meter: Counts the run's moves while it is running, and stops training at the budget.
     """
 
     def __init__(
@@ -63,6 +73,7 @@ class Iteration:
         meta_solver: MetaSolver,
         diversity: Diversity | None = None,
         max_episodes: int | None = None,
+        max_moves: int | None = None,
     ) -> None:
         self.seed, self.oracle, self.initializer = seed, oracle, initializer
         self.meta_solver, self.diversity, self.max_episodes = meta_solver, diversity, max_episodes
@@ -78,6 +89,16 @@ class Iteration:
         self._memories = copy.deepcopy(state.memories)
         self._opponents: dict[int, Mixture] = {}
         self._streams: Counter[str] = Counter()
+        self.max_moves = max_moves
+        self._fills_payoffs = needs_payoffs(self.population.game, meta_solver)
+        self.meter = Meter(max_moves or UNLIMITED, state.moves or 0)
+        if self._fills_payoffs:  # Training must leave enough for the new members' payoffs.
+            pairs = (
+                math.prod(size + 1 for size in self.population.shape) - self.population.known.size
+            )
+            self.meter.limit -= min(
+                expected_moves(self.population.game, pairs), self.meter.left // 2
+            )
 
     def rng(self, purpose: str) -> np.random.Generator:
         """Return this iteration's next stream for a purpose."""
@@ -92,7 +113,9 @@ class Iteration:
 
     @property
     def out_of_episodes(self) -> bool:
-        return self.max_episodes is not None and self.episodes >= self.max_episodes
+        """Whether the run's budget, of episodes or of moves, is used up."""
+        by_episodes = self.max_episodes is not None and self.episodes >= self.max_episodes
+        return by_episodes or self.meter.left == 0
 
     def context(
         self, side: int, rng: np.random.Generator, standing: Standing | None = None
@@ -110,7 +133,10 @@ class Iteration:
         context = self.context(side, self.rng("initializer"), standing)
         context.latest = latest or context.latest
         with self.timed("initializer"):
-            weights = self.initializer.initialize(context)
+            try:
+                weights = self.initializer.initialize(context)
+            except OutOfMoves:
+                weights = context.latest.weights
             if getattr(weights, "shape", None) != context.latest.weights.shape:
                 raise FpsroError(
                     f"{type(self.initializer).__name__}.initialize must return one tensor of the "
@@ -132,6 +158,7 @@ class Iteration:
         standing: Standing | None = None,
     ) -> Task:
         task = Task(self.population.seats(side), opponents, rng, share, self.number)
+        task.moves, task.max_moves = self.meter.moves, self.max_moves
         if self.diversity is None:
             return task
         standing = standing or self.standing
@@ -139,18 +166,22 @@ class Iteration:
             task, diversity=self.diversity, population=standing.population, meta=standing.meta
         )
 
-    def train(self, learner: Learner, opponents: Mixture, share: float = 1.0) -> Outcome:
+    def train(
+        self, learner: Learner, opponents: Mixture, share: float = 1.0, self_play: float = 0.0
+    ) -> Outcome:
         """Spend a share of a response's budget on a learner."""
         task = self.task(learner.side, opponents, self.rng("response"), share)
+        task.self_play = self_play
         with self.timed("response"):
-            outcome = self.oracle.improve(learner, task)
-        self.account(learner, task, outcome)
+            outcome, moves = take_turn(self.oracle, learner, task, self.meter.left)
+        self.account(learner, task, outcome, moves)
         return outcome
 
-    def account(self, learner: Learner, task: Task, outcome: Outcome) -> None:
+    def account(self, learner: Learner, task: Task, outcome: Outcome, moves: int = 0) -> None:
         """Record a turn that the oracle has taken, here or on a worker."""
         learner.progress += task.share
         self.episodes += outcome.episodes
+        self.meter.moves += moves
         self._opponents[id(learner)] = task.opponents
 
     def snapshot(self, learner: Learner) -> Member:
@@ -176,31 +207,37 @@ class Iteration:
     def solve(self, population: Population, previous: MetaStrategy) -> MetaStrategy:
         """Return the meta-solver's strategy, given that of the population's first members."""
         with self.timed("meta_solver"):
-            solved = self.meta_solver.solve_again(population.payoffs().copy(), previous)
+            unread = np.broadcast_to(np.nan, population.shape)
+            payoffs = population.payoffs().copy() if self.meta_solver.reads_payoffs else unread
+            solved = self.meta_solver.solve_again(payoffs, previous)
         name = type(self.meta_solver).__name__
-        row, column = checked_strategies(solved, population.table.shape, name)
+        row, column = checked_strategies(solved, population.shape, name)
         return row, row if population.shared else column
 
     def _with_payoffs(
         self, population: Population, additions: Sequence[tuple[int, Member]]
     ) -> Population:
+        if not self._fills_payoffs:
+            return population.as_read().joined_by(additions)
         with self.timed("payoffs"):
             return population.extended(additions, self.rng("payoffs"))
 
     def finish(self) -> State:
         """Add the frozen members, solve the meta-game, and return the run's next state."""
+        self.meter.limit = self.max_moves or UNLIMITED
         if self.chosen_meta is None:
             standing = self.extend(self.standing, self.additions)
             population, meta = standing.population, standing.meta
         else:
             population = self._with_payoffs(self.population, self.additions)
-            rows, columns = population.table.shape
+            rows, columns = population.shape
             meta = padded(self.chosen_meta[0], rows), padded(self.chosen_meta[1], columns)
         return replace(
             self.previous,
             population=population,
             metas=(*self.previous.metas, meta),
             episodes=self.episodes,
+            moves=None if self.previous.moves is None else self.meter.moves,
             active=self.active,
             memories=self._memories,
         )

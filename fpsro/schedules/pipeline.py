@@ -4,6 +4,7 @@ import torch
 
 from fpsro.errors import count
 from fpsro.oracles import Learner, Outcome, Task
+from fpsro.oracles.base import take_turn
 from fpsro.runtime.processor import configured_processor
 from fpsro.runtime.workers import Workers, open_workers
 from fpsro.schedules.base import Schedule
@@ -12,10 +13,10 @@ from fpsro.schedules.iteration import Iteration
 
 def _take_turn(job: bytes, threads: int) -> bytes:
     # Bytes both ways: torch would pass tensors through shared memory, which a cluster lacks.
-    oracle, learner, task = pickle.loads(job)
+    oracle, learner, task, limit = pickle.loads(job)
     with configured_processor(threads):
-        outcome = oracle.improve(learner, task)
-    return pickle.dumps((learner, outcome))
+        outcome, moves = take_turn(oracle, learner, task, limit)
+    return pickle.dumps((learner, outcome, moves))
 
 
 class Pipeline(Schedule):
@@ -57,16 +58,20 @@ class Pipeline(Schedule):
 
         with iteration.timed("response"):
             turns = self._take_turns(iteration, tasks)
-        for index, (learner, outcome) in enumerate(turns):
+        for index, (learner, outcome, moves) in enumerate(turns):
             active[index] = learner
-            iteration.account(learner, tasks[index], outcome)
+            iteration.account(learner, tasks[index], outcome, moves)
         for _ in sides:
             iteration.freeze(active.pop(0))
 
-    def _take_turns(self, iteration: Iteration, tasks: list[Task]) -> list[tuple[Learner, Outcome]]:
-        oracle, jobs = iteration.oracle, list(zip(iteration.active, tasks, strict=True))
+    def _take_turns(
+        self, iteration: Iteration, tasks: list[Task]
+    ) -> list[tuple[Learner, Outcome, int]]:
+        # Equal shares of the moves that are left, so that no turn depends on another.
+        limits = [(iteration.meter.left + index) // len(tasks) for index in range(len(tasks))]
+        oracle, jobs = iteration.oracle, list(zip(iteration.active, tasks, limits, strict=True))
         if self.workers == 1 and self.ray is None:
-            return [(learner, oracle.improve(learner, task)) for learner, task in jobs]
+            return [(job[0], *take_turn(oracle, *job)) for job in jobs]
         threads = torch.get_num_threads()
         if self._workers is None:
             self._workers = open_workers(self.workers, self.ray)

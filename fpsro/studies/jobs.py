@@ -4,7 +4,7 @@ import logging
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from fpsro.files.checkpoint import CHECKPOINT_FILE
@@ -53,7 +53,8 @@ def run_in(job: Job, folder: Path) -> None:
     if (folder / CHECKPOINT_FILE).exists():
         arguments.append(f"--ckpt_path={folder / CHECKPOINT_FILE}")
     request = parse(arguments, job.arm.config)
-    request.source, request.folder, request.shown_folder = job.arm.source, folder, job.folder
+    request.source = replace(job.arm.source, revision=request.source.revision)
+    request.folder, request.shown_folder = folder, job.folder
     if job.arm.config["model"]["threads"] is None:
         request.cli.config.model.threads = job.arm.cpus  # Not whatever OMP_NUM_THREADS says here.
     with _collected_notes() as notes:

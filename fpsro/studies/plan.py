@@ -14,7 +14,7 @@ from fpsro.files.settings import read_settings, split_assignments
 from fpsro.fitting.launch import check_trainer
 from fpsro.fitting.request import parse
 from fpsro.games import Source
-from fpsro.studies.folder import folder_name
+from fpsro.studies.folder import MANIFEST_FILE, folder_name, read_manifest
 from fpsro.training.psro import MAX_SEED
 
 _KEYS = ("config", "seeds", "overrides", "arms", "metric", "window")
@@ -69,9 +69,9 @@ def _arguments(section: Any, where: str, beside: Path) -> list[str]:
     return arguments
 
 
-def _arm(name: str, arguments: list[str]) -> Arm:
+def _arm(name: str, arguments: list[str], stored: dict[str, Any] | None) -> Arm:
     try:
-        request = parse(arguments)
+        request = parse(arguments, stored=stored)
         model, trainer = request.build()
         check_trainer(trainer)
     except FpsroError as error:
@@ -82,6 +82,16 @@ def _arm(name: str, arguments: list[str]) -> Arm:
     return Arm(name, config, model.game.source, model.threads or 1, gpus, model.game.notes)
 
 
+def _stored(out: Path | None, arm: str) -> dict[str, Any] | None:
+    if (
+        out is None
+        or not (out / MANIFEST_FILE).exists()
+        or not any((out / folder_name(arm)).glob("seed_*"))
+    ):
+        return None
+    return read_manifest(out)["arms"].get(arm, {}).get("config", {}).get("model")
+
+
 def _seeds(seeds: Any) -> list[int]:
     if not isinstance(seeds, list) or not seeds:
         raise FpsroError("a study needs a list of seeds, such as `seeds: [0, 1, 2]`.")
@@ -90,8 +100,16 @@ def _seeds(seeds: Any) -> list[int]:
     return seeds
 
 
-def read_study(name: str, assignments: Sequence[str] = (), seeds: list[int] | None = None) -> Study:
-    """Read a study by its path or shipped name. `assignments` (KEY=VALUE) win in every arm."""
+def read_study(
+    name: str,
+    assignments: Sequence[str] = (),
+    seeds: list[int] | None = None,
+    out: Path | None = None,
+) -> Study:
+    """Read a study by its path or shipped name. `assignments` (KEY=VALUE) win in every arm.
+
+    An arm that has runs in `out` keeps the defaults that they were made with.
+    """
     path = find_config(name, shipped=("studies",))
     settings = read_settings(path)
     for key in settings:
@@ -111,7 +129,7 @@ def read_study(name: str, assignments: Sequence[str] = (), seeds: list[int] | No
     base += _arguments(settings.get("overrides"), "overrides", path.parent)
     last = _arguments(split_assignments("--set", assignments), "--set", Path())
     checked = [
-        _arm(arm, base + _arguments(section, f"arm {arm!r}", path.parent) + last)
+        _arm(arm, base + _arguments(section, f"arm {arm!r}", path.parent) + last, _stored(out, arm))
         for arm, section in arms.items()
     ]
     return Study(checked, seeds, metric and str(metric), window)

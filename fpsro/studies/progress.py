@@ -13,13 +13,15 @@ from fpsro.studies.jobs import Job
 
 
 def _share_done(job: Job) -> float:
+    config = job.arm.config
+    limits = {"iteration": config["trainer"]["max_epochs"]}
+    limits |= {name: config["model"].get(f"max_{name}") for name in ("episodes", "moves")}
     try:
-        last_row = (job.folder / METRICS_FILE).read_bytes().rsplit(b"\n", 2)[-2]
-        reached = [float(cell) for cell in last_row.split(b",")[:2]]
-    except (OSError, ValueError, IndexError):
+        lines = (job.folder / METRICS_FILE).read_text().split("\n")
+        row = dict(zip(lines[0].split(","), lines[1:][-2].split(","), strict=True))
+        shares = [float(row[name]) / limit for name, limit in limits.items() if limit]
+    except (OSError, ValueError, LookupError):
         return 0.0
-    limits = job.arm.config["trainer"]["max_epochs"], job.arm.config["model"]["max_episodes"]
-    shares = (done / (limit or -1) for done, limit in zip(reached, limits, strict=False))
     return min(max(0.0, *shares), 1.0)
 
 

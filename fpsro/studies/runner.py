@@ -22,7 +22,7 @@ from fpsro.studies.plan import Arm, Study
 from fpsro.studies.progress import StudyProgress
 
 _log = logging.getLogger("fpsro")
-_BUDGETS = ("trainer.max_epochs", "model.max_episodes")
+_BUDGETS = ("trainer.max_epochs", "model.max_episodes", "model.max_moves")
 _POLL_SECONDS = 1.0
 
 

@@ -1,26 +1,10 @@
 """Refusing, before work starts, a run that cannot fit in memory."""
 
-import os
-from pathlib import Path
-
 from fpsro.errors import FpsroError
 from fpsro.games import TreeGame
 from fpsro.oracles import Oracle
 from fpsro.oracles.network_oracle import NetworkOracle
-
-
-def available_memory() -> float:
-    """Return the least of the machine's memory, its container's and the process's limit."""
-    limits = [float("inf")]
-    if hasattr(os, "sysconf"):
-        import resource
-
-        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
-        limits.append(resource.getrlimit(resource.RLIMIT_AS)[0])
-    container = Path("/sys/fs/cgroup/memory.max")
-    if container.is_file() and container.read_text().strip().isdecimal():
-        limits.append(int(container.read_text()))
-    return min(limit for limit in limits if limit > 0)
+from fpsro.runtime.memory import available_memory
 
 
 def check_memory(oracle: Oracle, members: int, length_key: str) -> None:
@@ -34,7 +18,7 @@ def check_memory(oracle: Oracle, members: int, length_key: str) -> None:
     # If a learner and a hundred members would not fit, fewer iterations are not the cure.
     fits = sum(needs.values()) + 100 * member < available_memory() or not needs
     culprit = length_key if fits else max(needs, key=needs.__getitem__)
-    needs["members"] = members * member + 48 * members**2
+    needs["members"] = members * member + 48 * members**2  # With payoffs and meta-strategies.
     if (total := sum(needs.values())) > (memory := available_memory()):
         raise FpsroError(
             f"this run would need about {total / 1e9:,.1f} GB for {members:,} members and their "

@@ -12,23 +12,27 @@ from typing import Any, Literal
 import torch
 from lightning import Callback, LightningModule
 
+from fpsro.answers.solutions import check_solution
 from fpsro.callbacks.board import Board
 from fpsro.callbacks.diagnostics import Diagnose, Diagnostics
 from fpsro.callbacks.scores import Score, Scoring
 from fpsro.diversity import Diversity
 from fpsro.errors import FpsroError, count, one_of
-from fpsro.games import Source, load_game
+from fpsro.files.checkpoint import check_version, unpacking
+from fpsro.games import ExactGame, SequentialGame, Source, load_game
 from fpsro.games.base import DEFAULT_NODE_LIMIT, DEFAULT_PAYOFF_EPISODES, MAX_NODE_LIMIT
+from fpsro.games.stored import saved_source
 from fpsro.initializers import Initializer
 from fpsro.meta_solvers import MetaSolver
 from fpsro.oracles import Oracle
 from fpsro.oracles.network_oracle import NetworkOracle
-from fpsro.parts import build, describe
+from fpsro.parts import build, describe, find_class
 from fpsro.runtime.processor import configured_processor
 from fpsro.schedules import Iteration, Schedule
+from fpsro.schedules.iteration import needs_payoffs
 from fpsro.state import State
 from fpsro.training import resuming
-from fpsro.training.defaults import default_parts
+from fpsro.training.defaults import default_oracle, default_settings
 from fpsro.training.limits import check_memory
 
 COMPUTE_TYPES = {"32-true": torch.float32, "bf16-mixed": torch.bfloat16}
@@ -69,6 +73,8 @@ class PSRO(LightningModule):
         scoring: Scoring = Scoring(),  # noqa: B008
         diagnostics: Diagnostics = Diagnostics(),  # noqa: B008
         seed: int | None = None,
+        max_moves: int | None = None,
+        solution: Literal["meta", "average", "best", "fused"] | None = None,
     ) -> None:
         """
         Args:
@@ -86,14 +92,20 @@ class PSRO(LightningModule):
             scoring: How often the costlier scores are taken.
             diagnostics: Extra measurements. None of them changes the run.
             seed: The root of every random stream; None for Lightning's global seed.
+            max_moves: A budget of moves, which the run uses up and never exceeds. Both seats'
+                count, in training and in payoff estimates.
+            solution: What is scored, exported and played where none is named; null for `fused`
+                with a policy gradient, and else `meta`.
         """
         super().__init__()
         self.automatic_optimization = False
         one_of("model.population", population, ("shared", "per_seat"))
-        self.shared, self.scoring, self.diagnostics = population == "shared", scoring, diagnostics
+        self.shared, self.diagnostics = population == "shared", diagnostics
+        self.scoring = scoring.resolved(has_move_budget=max_moves is not None)
         self.max_episodes = (
             max_episodes if max_episodes is None else count("model.max_episodes", max_episodes)
         )
+        self.max_moves = max_moves if max_moves is None else count("model.max_moves", max_moves)
         self.threads = threads if threads is None else count("model.threads", threads, high=1024)
         self._seed_given = seed is not None or "PL_GLOBAL_SEED" in os.environ
         seed = int(os.environ.get("PL_GLOBAL_SEED", secrets.randbits(31))) if seed is None else seed
@@ -104,21 +116,43 @@ class PSRO(LightningModule):
             payoff_episodes=count("model.payoff_episodes", payoff_episodes, 2, 10**7),
         )
 
-        defaults = default_parts(source.name)
-        self.oracle = build(defaults["oracle"] if oracle is None else oracle, Oracle)
-        self.initializer = build(initializer or defaults["initializer"], Initializer)
-        self.meta_solver = build(meta_solver or defaults["meta_solver"], MetaSolver)
-        self.schedule = build(schedule or defaults["schedule"], Schedule)
         self.diversity = build(diversity, Diversity) if diversity else None
+        self._given: dict[str, Any] = {
+            "oracle": oracle if oracle is None else build(oracle, Oracle),
+            "initializer": initializer and build(initializer, Initializer),
+            "meta_solver": meta_solver and build(meta_solver, MetaSolver),
+            "schedule": schedule and build(schedule, Schedule),
+            "solution": solution,
+        }
+        self._assemble(source)
+        self._fit_scope = ExitStack()
 
+    def _assemble(self, source: Source, stored_oracle: type[Oracle] | None = None) -> None:
+        """Load the game, fill in the defaults that suit it, and check that the parts fit."""
         self.game = load_game(source)
+        given = {name: value for name, value in self._given.items() if value is not None}
+        kind = type(given["oracle"]) if "oracle" in given else stored_oracle
+        chosen = default_settings(source.name, kind or default_oracle(self.game)) | given
+        self.oracle = build(chosen["oracle"], Oracle)
+        self.initializer = build(chosen["initializer"], Initializer)
+        self.meta_solver = build(chosen["meta_solver"], MetaSolver)
+        self.schedule = build(chosen["schedule"], Schedule)
+        self.solution: str = chosen["solution"]
+        check_solution(self.game, self.solution)
+
         headroom = self.diversity.reward_headroom(self.game) if self.diversity else 0.0
         self.oracle.attach(self.game, headroom)
         if self.diversity is not None:
             self.oracle.check_diversity(self.diversity)
-        for part in (self.initializer, self.schedule, diagnostics):
+        for part in (self.initializer, self.schedule, self.diagnostics):
             part.check(self.oracle)
-        self._fit_scope = ExitStack()
+        if self.max_moves and not (
+            self.oracle.plays_episodes and isinstance(self.game, SequentialGame)
+        ):
+            raise FpsroError(
+                f"the {type(self.oracle).__name__} oracle plays no episodes, so it would never use "
+                "up model.max_moves. Use trainer.max_epochs."
+            )
 
     def training_step(self, batch: Any, batch_index: int) -> None:
         iteration = Iteration(
@@ -129,9 +163,10 @@ class PSRO(LightningModule):
             self.meta_solver,
             self.diversity,
             self.max_episodes,
+            self.max_moves,
         )
         # Oracles choose their own types, so that members always play in full precision.
-        with torch.autocast(self.device.type, enabled=False):
+        with torch.autocast(self.device.type, enabled=False), iteration.meter.running():
             self.schedule.run(iteration)
             state = iteration.finish()
         row = {
@@ -139,10 +174,11 @@ class PSRO(LightningModule):
             "episodes": state.episodes,
             "seconds": round(time.perf_counter() - self._started, 3),
             "members": len(state.population),
+            "moves": state.moves,
         }
         self.iteration = iteration
         self.state = replace(state, metrics=(*state.metrics, row), details=(*state.details, {}))
-        self.trainer.should_stop |= iteration.out_of_episodes
+        self.trainer.should_stop |= self.finished
         self.optimizers().step()  # type: ignore[union-attr]
 
     @property
@@ -155,6 +191,8 @@ class PSRO(LightningModule):
                 "population": "shared" if self.shared else "per_seat",
                 **{name: getattr(self, name) for name in PARTS},
                 "max_episodes": self.max_episodes,
+                "max_moves": self.max_moves,
+                "solution": self.solution,
                 "node_limit": source.node_limit,
                 "payoff_episodes": source.payoff_episodes,
                 "threads": self.threads,
@@ -164,9 +202,14 @@ class PSRO(LightningModule):
 
     @property
     def finished(self) -> bool:
-        """Whether the iterations, the episodes or the time that were asked for are spent."""
-        limits = self.trainer.max_epochs, self.trainer.max_steps, self.max_episodes
-        reached = self.state.iteration, self.state.iteration, self.state.episodes
+        """Whether the iterations, episodes, moves or time that were asked for are spent."""
+        limits = self.trainer.max_epochs, self.trainer.max_steps, self.max_episodes, self.max_moves
+        reached = (
+            self.state.iteration,
+            self.state.iteration,
+            self.state.episodes,
+            self.state.moves or 0,
+        )
         spent = (x is not None and 0 <= x <= y for x, y in zip(limits, reached, strict=True))
         return self.trainer.should_stop or any(spent)
 
@@ -192,8 +235,13 @@ class PSRO(LightningModule):
 
     def check_memory(self, max_epochs: int | None) -> None:
         lengths = {"trainer.max_epochs": max_epochs} if max_epochs and max_epochs > 0 else {}
-        if self.max_episodes and isinstance(self.oracle, NetworkOracle):
-            lengths["model.max_episodes"] = self.max_episodes // self.oracle.episodes
+        if isinstance(oracle := self.oracle, NetworkOracle):
+            by_moves = self.max_moves and self.max_moves / oracle.game.typical_moves
+            for key, episodes in ("max_episodes", self.max_episodes), ("max_moves", by_moves):
+                if episodes:
+                    lengths[f"model.{key}"] = int(
+                        episodes // oracle.response_episodes(self.max_moves)
+                    )
         key, iterations = min(
             lengths.items(), key=lambda item: item[1], default=("model.node_limit", 1)
         )
@@ -204,8 +252,12 @@ class PSRO(LightningModule):
         self._fit_scope.enter_context(configured_processor(self.threads))
         self._fit_scope.callback(self.schedule.close)
         if not hasattr(self, "state"):
-            self.state = State.first(self.oracle, self.shared, self.seed)
-        import_module("cvxpy")  # Now, so that its seconds of loading count as no iteration's.
+            # Under a budget, even the first payoffs wait for the first iteration's meter.
+            is_eager = needs_payoffs(self.game, self.meta_solver) and not self.max_moves
+            is_eager |= isinstance(self.game, ExactGame)
+            self.state = State.first(self.oracle, self.shared, self.seed, is_eager)
+        if self.meta_solver.reads_payoffs:
+            import_module("cvxpy")  # Now, so that its seconds of loading count as no iteration's.
         elapsed = self.state.metrics[-1]["seconds"] if self.state.metrics else 0.0
         self._started = time.perf_counter() - elapsed
         resuming.set_loop_position(self.trainer, self.state.iteration)
@@ -222,6 +274,19 @@ class PSRO(LightningModule):
         resuming.save(checkpoint, self.state, self.oracle, self.settings, self.seed, self.trainer)
 
     def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        with unpacking("the checkpoint"):
+            saved = check_version(checkpoint, "the checkpoint")
+            # What was left to the defaults stays as the stored run has it.
+            stored_oracle = (
+                find_class(saved["model"]["oracle"]["class_path"], Oracle)
+                if self._given["oracle"] is None
+                else None
+            )
+            source = replace(self.game.source, revision=saved_source(saved).revision)
+        if source != self.game.source or stored_oracle not in (None, type(self.oracle)):
+            dtype = self.oracle.compute_dtype
+            self._assemble(source, stored_oracle)
+            self.oracle.compute_dtype = dtype
         if self._trainer is not None:
             self.to(self.trainer.strategy.root_device)
         self.state, seed = resuming.restore(checkpoint, self.oracle, self.settings)

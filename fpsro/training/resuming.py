@@ -4,7 +4,7 @@ from typing import Any
 
 from lightning import Trainer
 
-from fpsro.errors import unchangeable
+from fpsro.errors import FpsroError, unchangeable
 from fpsro.files.checkpoint import FORMAT_VERSION, KEY, check_version, unpacking
 from fpsro.games.stored import check_same_game, game_record
 from fpsro.oracles import Oracle
@@ -49,6 +49,16 @@ def check_resumable(saved: dict[str, Any], oracle: Oracle, now: dict[str, Any]) 
     for key, (old, new) in fixed.items():
         if old != new:
             raise unchangeable(f"model.{key}", old, new)
+    if now["max_moves"] and saved["state"].get("moves") is None:
+        raise FpsroError(
+            "model.max_moves cannot limit this run, which began before moves were counted. "
+            "Use model.max_episodes, or start a new run."
+        )
+    if 0 < (now["max_moves"] or 0) < (saved["state"].get("moves") or 0):
+        raise FpsroError(
+            f"the checkpoint has used {saved['state']['moves']:,} moves, past model.max_moves "
+            f"({now['max_moves']:,}). Raise that to go on."
+        )
     oracle.check_headroom(saved["reward_headroom"])
 
 

@@ -72,7 +72,7 @@ def test_on_the_stepped_path_average_works_and_the_bound_stays_below_the_exact_v
         lambda: run._mixtures("best"),
         lambda: run.export("p.json"),
     ):
-        with pytest.raises(FpsroError, match="--approximate"):
+        with pytest.raises(FpsroError, match="stepped path"):
             refused()
 
 

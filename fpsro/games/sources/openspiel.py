@@ -9,6 +9,8 @@ import pyspiel
 
 from fpsro import _core
 from fpsro.errors import FpsroError
+from fpsro.games.base import REVISION
+from fpsro.games.scorers.base import PlanScorer
 from fpsro.games.simulator import Batch
 from fpsro.games.sources import native
 from fpsro.seeds import draw_seed
@@ -39,16 +41,27 @@ class Rules:
         game: The sequential game in which information-state strings live.
         name: The string that loads `game`.
         native: The C++ twin, if there is one.
+        strings_leak: Whether its information-state strings tell more than a seat knows.
+        is_outdated: Whether the revision reads this game otherwise than the newest does.
         not_enumerable: Why the game can have no tree, whatever its size.
     """
 
-    def __init__(self, name: str, game: Any) -> None:
+    def __init__(self, name: str, game: Any, revision: int = REVISION) -> None:
         _check_solvable(name, game)
         kind = game.get_type()
         parameters = game.get_parameters()
         self.identity = f"{kind.short_name}{sorted(parameters.items())}"
         self.notes: list[str] = []
+        self.origin, self._resolved = type(game), (kind.short_name, parameters)
         self.native = native.twin(kind.short_name, parameters)
+        # Dark Hex's strings count both seats' tries, which its rules and its tensors hide.
+        self.strings_leak = (
+            kind.short_name == "dark_hex" and parameters["obstype"] == "reveal-nothing"
+        )
+        # The information-state tensor of `dark_hex_ir` is that of `dark_hex`, and forgets nothing.
+        self._sees_board_alone = kind.short_name == "dark_hex_ir"
+        self.is_outdated = revision < 2 and (self.strings_leak or self._sees_board_alone)
+        self._sees_board_alone &= not self.is_outdated
         self.has_perfect_recall = self.native is not None and parameters.get("imp_info", True)
         if kind.short_name == "liars_dice_ir":
             game = self._with_perfect_recall(game)
@@ -89,19 +102,26 @@ class Rules:
     def _choose_features(self) -> None:
         kind = self.game.get_type()
         self._tensor: str | None = None
-        self.num_features = 0
+        self.num_features, self.added_features = 0, 2
         if self.native is not None:
             self.num_features = self.native.num_features
-        elif kind.provides_information_state_tensor:
+            self.added_features = self.native.added_features
+        elif kind.provides_information_state_tensor and not self._sees_board_alone:
             self._tensor = "information_state_tensor"
             self.num_features = 2 + self.game.information_state_tensor_size()
         elif kind.provides_observation_tensor:
             self._tensor = "observation_tensor"
             self.num_features = 2 + self.game.observation_tensor_size()
             self.notes.append(
-                "This game has no information-state tensor, so networks see its observation "
-                "tensor, with the seat added. Scores are over true information states."
+                "This game has no information-state tensor of its own, so networks see its "
+                "observation tensor, with the seat added. Scores are over true information "
+                "states."
             )
+        else:
+            self.added_features = 0
+
+    def scorer(self) -> PlanScorer | None:
+        return native.scorer(*self._resolved)
 
     def start(self, count: int, rng: np.random.Generator) -> Batch:
         if self.native is not None:
@@ -121,6 +141,12 @@ class Rules:
     def state_name(self, state: Any) -> str:
         """Return the acting seat's information-state string, or else the history's."""
         return state.information_state_string() if self._has_strings else state.history_str()
+
+    def state_key(self, state: Any) -> str | bytes:
+        """Return what the acting seat knows."""
+        if self.strings_leak and not self.is_outdated:
+            return self.features(state).tobytes()
+        return self.state_name(state)
 
     def legal_actions(self, state: Any) -> list[int]:
         """Return a state's actions or chance outcomes, having checked that there are valid ones."""

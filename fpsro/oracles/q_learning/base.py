@@ -1,6 +1,5 @@
 """What DQN and Rainbow share: rounds of episodes, each followed by a few updates."""
 
-import copy
 import math
 from abc import abstractmethod
 from collections.abc import Sequence
@@ -11,7 +10,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from fpsro.diversity import Diversity, Shaping
+from fpsro.diversity import Shaping
 from fpsro.errors import FpsroError, count, diverged, in_range
 from fpsro.games import Actor, Episodes, SequentialGame
 from fpsro.games.episodes import distinct
@@ -20,8 +19,6 @@ from fpsro.networks.perceptron import Architecture, Network, TrainableNetwork
 from fpsro.oracles.base import Guide, Learner, Outcome, Task
 from fpsro.oracles.network_oracle import NetworkOracle
 from fpsro.oracles.q_learning.replay import Replay, Transitions
-
-_RESPONDER_BYTES = 200_000_000
 
 
 @dataclass
@@ -55,6 +52,7 @@ class QLearning(NetworkOracle):
 
     shape_arguments: ClassVar[tuple[str, ...]] = ("hidden",)
 
+    episodes: int
     n_step = 1
     priority_exponent = 0.0
 
@@ -112,24 +110,12 @@ class QLearning(NetworkOracle):
     def design(self, game: SequentialGame) -> Architecture:
         return Architecture(game.num_features, self.hidden, game.num_actions)
 
-    def check_diversity(self, diversity: Diversity) -> None:
-        diversity.check_networks()
-
     def memory_needs(self) -> dict[str, int]:
         slot = 56 + self.game.row_bytes * (self.game.states is None)
         return {
             "model.oracle.hidden": self.working_bytes(self.batch_size),
             "model.oracle.buffer_size": 2 * self.buffer_size * slot,
         }
-
-    def responder(self, episodes: int | None) -> "QLearning":
-        responder = copy.copy(self)
-        responder.episodes = episodes or self.episodes
-        responder.learning_rate_decay, responder.epsilon = 1.0, max(self.epsilon, 0.2)
-        affordable = _RESPONDER_BYTES // self.game.row_bytes
-        responder.buffer_size = max(self.buffer_size, min(100_000, affordable))
-        responder.attach(self.game)
-        return responder
 
     @abstractmethod
     def learn(self, session: Session, actor: Actor, updates: int) -> Tensor:
@@ -164,10 +150,7 @@ class QLearning(NetworkOracle):
         if not self.carry_over and not learner.curve:
             learner.memory.clear()
         learner.weights = learner.weights.to(self.device)
-        shaping = None
-        if task.diversity is not None and task.population is not None:
-            peers = task.population.members[learner.side]
-            shaping = task.diversity.shaping(self.game, peers, task.rng)
+        shaping = self.shaping(learner, task)
         return Session(
             learner,
             self._network(learner.weights),

@@ -1,0 +1,5 @@
+# Abrupt Dark Hex on 3 x 3, with the defaults for games that can only be simulated.
+model:
+  game: dark_hex(gameversion=adh)
+  max_moves: 10000000
+  oracle: PPO

@@ -1,0 +1,92 @@
+"""Which defaults a `fit` command gets. They depend on its game, and on what else it sets."""
+
+import logging
+from collections.abc import Sequence
+from itertools import pairwise
+from pkgutil import resolve_name
+from typing import Any
+
+import yaml
+
+from fpsro.errors import FpsroError
+from fpsro.games import Source, load_game
+from fpsro.games.base import MAX_NODE_LIMIT
+from fpsro.games.loading import kind_of
+from fpsro.oracles import Oracle
+from fpsro.parts import arguments_of, find_class, flattened
+from fpsro.training.defaults import default_oracle, default_settings
+from fpsro.training.psro import PARTS
+
+Layers = Sequence[str | dict[str, Any]]
+
+
+def _given(layers: Layers) -> dict[str, Any]:
+    """Return the last value of each key of `model` that the configs and arguments set."""
+    given: dict[str, Any] = {}
+    for layer, following in pairwise([*layers, ""]):
+        if isinstance(layer, str) and layer.startswith("--model"):
+            key, equals, text = layer[2:].partition("=")
+            try:
+                layer = {key.rstrip("+"): yaml.safe_load(text if equals else str(following))}
+            except yaml.YAMLError:
+                continue  # The parser will say what is wrong.
+        if isinstance(layer, dict):
+            given |= flattened(layer)
+    return {k.removeprefix("model."): v for k, v in given.items() if k.startswith("model.")}
+
+
+def _oracle_named(name: str, may_import: bool) -> type[Oracle]:
+    """Return the class, or the base class for a name that the parser will refuse."""
+    try:
+        found = resolve_name(name) if may_import and "." in name else find_class(name, Oracle)
+    except Exception:
+        return Oracle
+    return found if isinstance(found, type) and issubclass(found, Oracle) else Oracle
+
+
+def _options_taken(settings: dict[str, Any], given: dict[str, Any]) -> list[bool]:
+    """For each option set on a part without a named class: whether these defaults have it."""
+    return [
+        option in arguments_of(find_class(settings[part]["class_path"], PARTS[part]))
+        for part, option in (key.split(".")[:2] for key in given if "." in key)
+        if part in settings and part in PARTS and not given.get(part) and option != "help"
+    ]
+
+
+def _for_the_game(game: str, given: dict[str, Any]) -> type[Oracle] | None:
+    if not game or kind_of(game) in ("matrix", "mixture"):
+        return None
+    try:
+        limits = {
+            key: int(float(given[key])) for key in ("node_limit", "payoff_episodes") if key in given
+        }
+        if not 0 <= limits.get("node_limit", 0) <= MAX_NODE_LIMIT:
+            return None
+        oracle = default_oracle(load_game(Source(game, **limits)))  # type: ignore[arg-type]
+    except (FpsroError, TypeError, ValueError, OverflowError):
+        return None  # Building the model will say what is wrong.
+    taken = _options_taken(default_settings(game), given)
+    if oracle is not None and taken and all(taken):
+        # Such a command has always meant these parts.
+        logging.getLogger("fpsro").warning(
+            "An option of Q-learning's parts is set without a class, so the run has those parts. "
+            f"On this game --model.oracle {oracle.__name__} is likely to be far stronger."
+        )
+        return None
+    return oracle
+
+
+def presumed_settings(game: str, layers: Layers, stored: dict[str, Any] | None) -> dict[str, Any]:
+    """Return the `model` section to lay the command over. `stored` is that of a run to go on."""
+    given = _given(layers)
+    stored_name = flattened(stored or {}).get("oracle")
+    if named := given.get("oracle") or stored_name:
+        oracle: type[Oracle] | None = _oracle_named(
+            str(named), may_import=bool(given.get("oracle"))
+        )
+    else:
+        oracle = _for_the_game(game, given)
+    settings = default_settings(game, oracle)
+    if given.get("meta_solver"):
+        settings["meta_solver"]["init_args"] = {}  # A class that is named has its own defaults.
+    return settings

@@ -1,0 +1,128 @@
+"""A network's passes between NumPy arrays, for learners that keep their episodes on the host."""
+
+from collections.abc import Callable
+from typing import Protocol
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from fpsro import _core
+from fpsro.networks.perceptron import Architecture, Network, TrainableNetwork
+
+_PANEL = 16  # The C++ passes take hidden widths that are multiples of this.
+_MOST_WIDTH = 256  # Past this, torch's products are faster.
+
+
+class Inputs:
+    """Rows of features, which a network may read dense or sparse."""
+
+    def __init__(self, features: np.ndarray) -> None:
+        self._features = features
+        self._sparse: _core.SparseInputs | None = None
+
+    def dense(self) -> np.ndarray:
+        return self._features
+
+    def sparse(self) -> _core.SparseInputs:
+        if self._sparse is None:
+            self._sparse = _core.SparseInputs(self.dense())
+        return self._sparse
+
+    def joined(self, rows: np.ndarray, flags: np.ndarray | None = None, width: int = 0) -> "Inputs":
+        """Return new rows: some of these side by side [new rows, parts], then `flags` one-hot.
+
+        An index of -1 stands for zeros.
+        """
+        return _Joined(self, rows, np.full(len(rows), -1) if flags is None else flags, width)
+
+
+class _Joined(Inputs):
+    def __init__(self, whole: Inputs, rows: np.ndarray, flags: np.ndarray, width: int) -> None:
+        self._whole, self._rows, self._flags, self._width = whole, rows, flags, width
+
+    def dense(self) -> np.ndarray:
+        parts = [self._whole.dense()[rows] * (rows >= 0)[:, None] for rows in self._rows.T]
+        return np.hstack([*parts, self._flags[:, None] == np.arange(self._width)], dtype=np.float32)
+
+    def sparse(self) -> _core.SparseInputs:
+        return self._whole.sparse().joined(self._rows, self._flags, self._width)
+
+
+class Passes(Protocol):
+    """A network over some weights, which follows changes made to them in place."""
+
+    def forward(self, inputs: Inputs) -> np.ndarray:
+        """Return the outputs, float32 [rows, outputs]."""
+
+    def backward(self, by_outputs: np.ndarray) -> Tensor:
+        """Return the gradient by the weights, given that by the last pass's outputs."""
+
+
+class TensorPasses:
+    """On any device, in torch."""
+
+    def __init__(self, architecture: Architecture, weights: Tensor, dtype: torch.dtype) -> None:
+        self._network, self._device = TrainableNetwork(architecture, weights, dtype), weights.device
+
+    def forward(self, inputs: Inputs) -> np.ndarray:
+        self._network.refresh()
+        features = torch.from_numpy(inputs.dense()).to(self._device)
+        return self._network.forward(features)[..., 0].cpu().numpy()
+
+    def backward(self, by_outputs: np.ndarray) -> Tensor:
+        return self._network.backward(torch.from_numpy(by_outputs[..., None]).to(self._device))
+
+
+class SmallPasses:
+    """On one core, in C++: at these sizes, calls into torch cost as much as the products."""
+
+    def __init__(self, architecture: Architecture, weights: Tensor) -> None:
+        shape = architecture
+        self._pass = _core.DensePass([shape.features, *shape.hidden, shape.actions])
+        self._weights, self._gradient = weights.numpy(), torch.zeros_like(weights)
+
+    @staticmethod
+    def suit(architecture: Architecture, weights: Tensor, dtype: torch.dtype) -> bool:
+        shape = architecture
+        return (
+            weights.device.type == "cpu"
+            and weights.dtype == dtype == torch.float32
+            and not (shape.dueling or shape.noise or shape.atoms > 1)
+            and len(shape.hidden) > 0
+            and all(width % _PANEL == 0 and width <= _MOST_WIDTH for width in shape.hidden)
+        )
+
+    def forward(self, inputs: Inputs) -> np.ndarray:
+        self._inputs = inputs.sparse()
+        return self._pass.forward(self._weights, self._inputs)
+
+    def backward(self, by_outputs: np.ndarray) -> Tensor:
+        self._pass.backward(self._weights, self._inputs, by_outputs, self._gradient.numpy())
+        return self._gradient
+
+
+def passes(
+    architecture: Architecture, weights: Tensor, dtype: torch.dtype = torch.float32
+) -> Passes:
+    """Return the quickest passes for a network without noise and with one value per action."""
+    if SmallPasses.suit(architecture, weights, dtype):
+        return SmallPasses(architecture, weights)
+    return TensorPasses(architecture, weights, dtype)
+
+
+def host_values(
+    network: Callable[[Tensor], Tensor], device: torch.device
+) -> Callable[[np.ndarray], np.ndarray]:
+    """Return a member's `values` as a function of NumPy arrays."""
+    if isinstance(network, Network) and SmallPasses.suit(
+        network.architecture, network.weights, torch.float32
+    ):
+        small = SmallPasses(network.architecture, network.weights)
+        return lambda features: small.forward(Inputs(features))
+
+    @torch.no_grad()
+    def values(features: np.ndarray) -> np.ndarray:
+        return network(torch.from_numpy(features).to(device)).float().cpu().numpy()
+
+    return values

@@ -1,0 +1,1 @@
+"""An oracle whose members are stochastic policies: PPO with an entropy term."""

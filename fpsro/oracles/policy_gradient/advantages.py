@@ -1,0 +1,90 @@
+"""From a round's moves and the critic's values to each action's advantage.
+
+The critic values every action of a history, as the mover sees its payoff. It knows the mover's
+input, and the other seat's latest input and action.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fpsro import _core
+from fpsro.games.transcripts import Transcript
+
+
+@dataclass
+class Histories:
+    """What the critic sees of a round, each thing once.
+
+    Attributes:
+        rows: [histories, 2] The mover's row of the transcript, and the other seat's latest or -1.
+        actions: The other seat's latest action, or -1.
+        of_move: Per move, its history.
+    """
+
+    rows: np.ndarray
+    actions: np.ndarray
+    of_move: np.ndarray
+
+    @classmethod
+    def of(cls, moves: Transcript) -> "Histories":
+        earlier = _core.opposing_moves(moves.episodes, moves.seats, len(moves.returns))
+        rows, actions = (np.append(x, -1)[earlier] for x in (moves.rows, moves.actions))
+        states, choices = moves.legal.shape
+        keys = (moves.rows * (states + 1) + rows + 1) * (choices + 1) + actions + 1
+        distinct, positions = _core.distinct(keys)
+        example = np.empty(len(distinct), np.int64)
+        example[positions] = np.arange(len(positions))
+        return cls(np.stack([moves.rows[example], rows[example]], 1), actions[example], positions)
+
+
+def lambda_returns(
+    moves: Transcript, taken: np.ndarray, expected: np.ndarray, scale: float, decay: float
+) -> np.ndarray:
+    """Return each mover's expected-SARSA λ-return, in units of `scale`.
+
+    Per move, `taken` is the critic's value of its action and `expected` the mean over the policy.
+    Then G = r + V′ + λ(G′ − Q′): the luck of later choices cancels where the critic is right.
+    """
+    signs = 1.0 - 2.0 * moves.seats
+    earned = moves.earned / scale
+    totals = _core.traced_returns(
+        moves.episodes,
+        earned + signs * taken,
+        earned + signs * expected,
+        moves.returns / scale,
+        decay,
+    )
+    return signs * (totals - earned)
+
+
+def by_action(
+    rows: np.ndarray, actions: np.ndarray, amounts: np.ndarray, shape: tuple[int, ...]
+) -> np.ndarray:
+    """Return the amounts summed into a table [rows, actions]."""
+    sums = np.bincount(rows * shape[1] + actions, amounts, shape[0] * shape[1])
+    return sums.reshape(shape).astype(np.float32)
+
+
+def weighted_advantages(
+    moves: Transcript, histories: Histories, values: np.ndarray, surprises: np.ndarray
+) -> np.ndarray:
+    """Return π(a|s)·A(s, a) [rows, actions], summed over the moves made at each row s.
+
+    Every action gets the critic's value [histories, actions], and the one that was taken also its
+    return's surprise over its probability. That is unbiased however wrong the critic is.
+    """
+    policy = moves.probabilities.astype(np.float32)
+    weighted = policy * _core.sum_rows(values, histories.of_move, moves.rows, len(policy))
+    weighted += by_action(moves.rows, moves.actions, surprises, policy.shape)
+    return weighted - policy * (weighted @ np.ones(policy.shape[1], np.float32))[:, None]
+
+
+def own_later_sums(moves: Transcript, rewards: np.ndarray) -> np.ndarray:
+    """Return for each move the sum of its seat's rewards from there to the episode's end."""
+    sums, later, end = np.empty(len(rewards)), np.zeros((len(moves.returns), 2)), len(rewards)
+    for size in moves.steps[::-1].tolist():
+        step, end = slice(end - size, end), end - size
+        later[moves.episodes[step], moves.seats[step]] += rewards[step]
+        sums[step] = later[moves.episodes[step], moves.seats[step]]
+    return sums

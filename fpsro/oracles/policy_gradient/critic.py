@@ -1,0 +1,50 @@
+"""PPO's critic, which lives in the learner's memory and is no part of a member."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from fpsro.games import SequentialGame
+from fpsro.networks.adam import Adam
+from fpsro.networks.passes import Inputs, passes
+from fpsro.networks.perceptron import Architecture
+from fpsro.oracles.policy_gradient.advantages import Histories
+
+
+def critic_design(game: SequentialGame, hidden: Sequence[int]) -> Architecture:
+    """Its last output is added to each action's, so that an untried action has a fair value."""
+    return Architecture(
+        2 * game.num_features + game.num_actions, tuple(hidden), game.num_actions + 1
+    )
+
+
+class Critic:
+    def __init__(
+        self,
+        architecture: Architecture,
+        memory: dict[str, Tensor],
+        device: torch.device,
+        dtype: torch.dtype,
+        rng: np.random.Generator,
+    ) -> None:
+        if "critic" not in memory:
+            memory["critic"] = architecture.quiet_weights(rng)
+        weights = memory["critic"] = memory["critic"].to(device)
+        self._passes = passes(architecture, weights, dtype)
+        self._optimiser = Adam(weights, memory, prefix="critic_")
+        self._actions = architecture.actions - 1
+
+    def values(
+        self, inputs: Inputs, histories: Histories, chosen: np.ndarray | slice = slice(None)
+    ) -> np.ndarray:
+        """Return the mover's action values [histories, actions]."""
+        seen = inputs.joined(histories.rows[chosen], histories.actions[chosen], self._actions)
+        outputs = self._passes.forward(seen)
+        return outputs[:, :-1] + outputs[:, -1:]
+
+    def descend(self, by_values: np.ndarray, rate: float) -> None:
+        """Take a step, given a loss's gradient by the last values."""
+        shared = by_values @ np.ones((self._actions, 1), np.float32)
+        self._optimiser.step(self._passes.backward(np.hstack([by_values, shared])), rate)

@@ -1,0 +1,193 @@
+"""PPO, regularised as in Rudolph et al., Reevaluating Policy Gradient Methods for
+Imperfect-Information Games. docs/methods.md says where we differ."""
+
+import copy
+import math
+from collections.abc import Sequence
+from typing import ClassVar
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from fpsro.errors import count, in_range
+from fpsro.games import Member, Mixture, SequentialGame
+from fpsro.games.episodes import Ensemble
+from fpsro.games.transcripts import LEARNER, Transcript, transcribe
+from fpsro.networks.adam import Adam
+from fpsro.networks.passes import Inputs, passes
+from fpsro.networks.perceptron import Architecture
+from fpsro.oracles.base import Learner, Outcome, Task
+from fpsro.oracles.network_oracle import NetworkOracle
+from fpsro.oracles.policy_gradient.critic import Critic, critic_design
+from fpsro.oracles.policy_gradient.update import Session, Settings
+
+_USUAL_MOVES = 10_000_000  # What the schedules run over, in a run without a budget of moves.
+_RESPONSES = 100
+_LEAST_EPISODES = 32  # Of a round, however long they are: fewer would be too alike.
+_RESPONDER_MOVES = 3_000_000
+
+
+class PPO(NetworkOracle):
+    """A policy gradient with an entropy term. A member is the actor, played as a softmax."""
+
+    shape_arguments: ClassVar[tuple[str, ...]] = ("hidden", "critic_hidden")
+    plays_itself = True
+
+    def __init__(
+        self,
+        episodes: int | None = None,
+        hidden: Sequence[int] = (128, 128),
+        critic_hidden: Sequence[int] = (128, 128),
+        learning_rate: float = 5e-3,
+        final_learning_rate: float = 1e-4,
+        entropy_weight: float = 0.1,
+        final_entropy_weight: float = 0.02,
+        clip: float = 0.05,
+        trace_decay: float = 0.9,
+        round_moves: int = 2_560,
+        passes: int = 2,
+        minibatches: int = 2,
+    ) -> None:
+        """
+        Args:
+            episodes: The budget of one response; null for a hundredth of model.max_moves, or
+                100,000 moves.
+            hidden: The widths of the actor's hidden layers.
+            critic_hidden: Those of the critic.
+            learning_rate: Adam's step size at the start of the run.
+            final_learning_rate: That at the end of model.max_moves, or after 10 million moves.
+            entropy_weight: The entropy term's weight at the start, in units of a typical payoff.
+            final_entropy_weight: That at the end. The weight falls geometrically.
+            clip: How far an action's probability may change in a round, as a share of itself,
+                before its advantage stops pushing.
+            trace_decay: λ. At 0 a return trusts the critic at once, and at 1 never.
+            round_moves: The moves played before each round of updates.
+            passes: How often the actor goes through a round's moves.
+            minibatches: Gradient steps per pass.
+        """
+        super().__init__()
+        key = "model.oracle."
+        self.episodes = episodes if episodes is None else count(key + "episodes", episodes)
+        self.hidden = tuple(count(key + "hidden", width, high=100_000) for width in hidden)
+        self.critic_hidden = tuple(
+            count(key + "critic_hidden", width, high=100_000) for width in critic_hidden
+        )
+        self.learning_rate = in_range(key + "learning_rate", learning_rate, 0, above=True)
+        self.final_learning_rate = in_range(key + "final_learning_rate", final_learning_rate, 0)
+        self.entropy_weight = in_range(key + "entropy_weight", entropy_weight, 0)
+        self.final_entropy_weight = in_range(key + "final_entropy_weight", final_entropy_weight, 0)
+        self.clip = in_range(key + "clip", clip, 0, above=True)
+        self.trace_decay = in_range(key + "trace_decay", trace_decay, 0, 1)
+        self.round_moves = count(key + "round_moves", round_moves, high=10**8)
+        self.passes = count(key + "passes", passes, high=1_000)
+        self.minibatches = count(key + "minibatches", minibatches, high=10_000)
+        self._decays_within_a_response = False
+
+    def design(self, game: SequentialGame) -> Architecture:
+        return Architecture(game.num_features, self.hidden, game.num_actions)
+
+    def new_weights(self, rng: np.random.Generator, scheme: str = "uniform") -> Tensor:
+        if scheme != "uniform":
+            return super().new_weights(rng, scheme)
+        return self.architecture.quiet_weights(rng).to(self.device)  # Uniform play.
+
+    def member(self, weights: Tensor, temperature: float = 1.0) -> Member:
+        return super().member(weights, temperature)
+
+    @property
+    def softmax_temperature(self) -> float:
+        return 1.0
+
+    def response_episodes(self, max_moves: int | None = None) -> int:
+        return self.episodes or math.ceil(self._response_moves(max_moves) / self.game.typical_moves)
+
+    def _response_moves(self, max_moves: int | None) -> float:
+        return max((max_moves or _USUAL_MOVES) / _RESPONSES, self.round_moves)
+
+    def memory_needs(self) -> dict[str, int]:
+        moves = int(max(self.round_moves, _LEAST_EPISODES * self.game.typical_moves))
+        critic = critic_design(self.game, self.critic_hidden)
+        return {
+            "model.oracle.hidden": self.working_bytes(moves),
+            "model.oracle.critic_hidden": self.working_bytes(moves, critic),
+            "model.oracle.round_moves": moves
+            * (4 * self.game.row_bytes + 60 * self.game.num_actions),
+        }
+
+    def responder(self, episodes: int | None) -> "PPO":
+        """Return an oracle set for one strong response from scratch, of so many episodes."""
+        responder = copy.copy(self)
+        responder.episodes = episodes or math.ceil(_RESPONDER_MOVES / self.game.typical_moves)
+        responder.entropy_weight, responder.final_entropy_weight = 0.2, 0.01
+        responder._decays_within_a_response = True
+        return responder
+
+    def settings_at(self, progress: float) -> Settings:
+        """Return a round's settings, when a share of the schedules has passed."""
+        return Settings(
+            rate=self.learning_rate + (self.final_learning_rate - self.learning_rate) * progress,
+            entropy_weight=self.entropy_weight ** (1 - progress)
+            * self.final_entropy_weight**progress,
+            clip=self.clip,
+            trace_decay=self.trace_decay,
+            passes=self.passes,
+            batch_moves=self.round_moves / self.minibatches,
+        )
+
+    @torch.no_grad()
+    def improve(self, learner: Learner, task: Task) -> Outcome:
+        session, memory = self._open(learner, task), learner.memory
+        totals, counts = np.zeros((2, len(task.opponents.members)))
+        outcome, moves, rounds, loss_sum = Outcome(totals, counts, updates=0), 0, 0, 0.0
+        budget = self.episodes or self._response_moves(task.max_moves)
+        due = round((learner.progress + task.share) * budget) - round(learner.progress * budget)
+        while (spent := outcome.episodes if self.episodes else moves) < due:
+            done = learner.progress + spent / budget
+            by_moves = (task.moves + moves) / (task.max_moves or _USUAL_MOVES)
+            progress = min(done if self._decays_within_a_response else by_moves, 1.0)
+            if learner.guide is not None and done >= learner.guide.share - 1e-9:
+                session.ensemble = None
+            length = float(memory.get("episode_moves", self.game.typical_moves))
+            size = max(round(self.round_moves / length), _LEAST_EPISODES)
+            size = min(size, self.game.batch_episodes, due - spent if self.episodes else size)
+            transcript = self._play_round(session, task, size, outcome)
+            memory["episode_moves"] = torch.tensor(max(len(transcript.rows) / size, 1.0))
+            moves += max(len(transcript.rows), size)
+            if len(transcript.rows) > 0:
+                loss_sum += session.learn(transcript, self.settings_at(progress))
+                rounds += 1
+                learner.loss = loss_sum / rounds
+                outcome.updates += self.passes * self.minibatches
+        return outcome
+
+    def _open(self, learner: Learner, task: Task) -> Session:
+        weights = learner.weights = learner.weights.to(self.device)
+        design = critic_design(self.game, self.critic_hidden)
+        critic = Critic(design, learner.memory, self.device, self.compute_dtype, task.rng)
+        # Momentum would carry on against an opponent who has moved, which widens the cycle.
+        optimiser = Adam(weights, learner.memory, momentum=0.0)
+        actor = passes(self.architecture, weights, self.compute_dtype)
+        session = Session(learner, actor, optimiser, critic, task.rng, self.game.payoff_bound)
+        session.shaping = self.shaping(learner, task)
+        if (guide := learner.guide) is not None:
+            members = [self.member(own.to(self.device)) for own in guide.weights]
+            session.ensemble = Ensemble(Mixture(members, np.array(guide.sigma)))
+        return session
+
+    def _play_round(self, session: Session, task: Task, size: int, outcome: Outcome) -> Transcript:
+        rng, cast = task.rng, np.full((size, 2), LEARNER)
+        met = np.flatnonzero(rng.random(size) >= task.self_play)  # The episodes against members.
+        seats, drawn = rng.choice(task.seats, len(met)), task.opponents.draw(len(met), rng)
+        cast[met, 1 - seats] = drawn
+
+        def play(features: np.ndarray, legal: np.ndarray) -> np.ndarray:
+            return session.policy(Inputs(features), legal)[1]
+
+        transcript = transcribe(self.game, play, task.opponents.members, cast, rng)
+        payoffs = transcript.returns[met] * (1 - 2 * seats)
+        np.add.at(outcome.totals, drawn, payoffs)
+        np.add.at(outcome.counts, drawn, 1)
+        outcome.episodes += size
+        session.learner.curve.append([size, float(payoffs.mean()) if len(met) else 0.0])
+        return transcript

@@ -1,0 +1,139 @@
+"""One round of PPO's updates."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+
+from fpsro import _core
+from fpsro.diversity import Shaping
+from fpsro.errors import diverged
+from fpsro.games import States
+from fpsro.games.episodes import Ensemble
+from fpsro.games.transcripts import Transcript
+from fpsro.networks.adam import Adam
+from fpsro.networks.passes import Inputs, Passes
+from fpsro.oracles.base import Learner
+from fpsro.oracles.policy_gradient import advantages
+from fpsro.oracles.policy_gradient.critic import Critic
+from fpsro.oracles.policy_gradient.loss import clipped_loss
+
+
+@dataclass(frozen=True)
+class Settings:
+    """`PPO`'s options, as they stand in one round. A gradient step covers `batch_moves` moves."""
+
+    rate: float
+    entropy_weight: float
+    clip: float
+    trace_decay: float
+    passes: int
+    batch_moves: float
+
+
+@dataclass
+class Session:
+    """A learner, opened for a turn of training. `ensemble` is its guide, while that lasts."""
+
+    learner: Learner
+    actor: Passes
+    optimiser: Adam
+    critic: Critic
+    rng: np.random.Generator
+    payoff_bound: float
+    shaping: Shaping | None = None
+    ensemble: Ensemble | None = None
+
+    def policy(self, inputs: Inputs, legal: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the actor's logits and probabilities."""
+        logits = self.actor.forward(inputs)
+        if (probabilities := _core.softmax(logits, legal, 1.0)) is None:
+            raise diverged()
+        return logits, probabilities
+
+    def learn(self, moves: Transcript, settings: Settings) -> float:
+        """Train the actor and the critic on a round, and return the actor's last loss per move."""
+        inputs, histories = Inputs(moves.features), advantages.Histories.of(moves)
+        values, scale = self.critic.values(inputs, histories), self._payoff_scale(moves)
+        expected = np.einsum("ha,ha->h", values, moves.probabilities[histories.rows[:, 0]])
+        taken = values[histories.of_move, moves.actions]
+        returns = advantages.lambda_returns(
+            moves, taken, expected[histories.of_move], scale, settings.trace_decay
+        )
+        surprises = returns - taken
+        if self.shaping is not None:
+            surprises += self._intrinsic_returns(self.shaping, moves) / scale
+        weighted = advantages.weighted_advantages(moves, histories, values, surprises)
+        batches = max(round(len(returns) / settings.batch_moves), 1)
+        loss = self._train_actor(moves, inputs, weighted, batches, settings)
+
+        pairs = histories.of_move, moves.actions
+        visits = advantages.by_action(*pairs, np.ones(len(returns)), values.shape)
+        targets = advantages.by_action(*pairs, returns, values.shape)
+        for chosen in self._batches(np.arange(len(values)), batches):
+            errors = (
+                self.critic.values(inputs, histories, chosen) * visits[chosen] - targets[chosen]
+            )
+            self.critic.descend(errors * (batches / len(returns)), settings.rate)
+        return loss
+
+    def _batches(self, indices: np.ndarray, parts: int) -> list[np.ndarray]:
+        shuffled = self.rng.permutation(indices)
+        return [shuffled[start::parts] for start in range(min(parts, len(indices)))]
+
+    def _train_actor(
+        self,
+        moves: Transcript,
+        inputs: Inputs,
+        weighted: np.ndarray,
+        batches: int,
+        settings: Settings,
+    ) -> float:
+        visits = np.bincount(moves.rows, minlength=len(weighted)).astype(np.float32)
+        rows = np.flatnonzero(moves.is_learners & (np.count_nonzero(moves.legal, 1) > 1))
+        played = moves.probabilities.astype(np.float32)
+        loss, share = 0.0, batches / max(float(visits @ moves.is_learners), 1.0)
+        for _ in range(settings.passes):
+            for chosen in self._batches(rows, batches):
+                logits, policy = self.policy(inputs.joined(chosen[:, None]), moves.legal[chosen])
+                policy, seen = policy.astype(np.float32), visits[chosen]
+                loss, gradient = clipped_loss(
+                    policy,
+                    played[chosen],
+                    weighted[chosen],
+                    seen,
+                    settings.clip,
+                    settings.entropy_weight,
+                )
+                if self.ensemble is not None and (guide := self.learner.guide):
+                    taught = self.ensemble.probabilities(_states(moves), chosen)
+                    gradient += guide.blend * seen[:, None] * (policy - taught)  # Cross-entropy.
+                if self.shaping is not None:
+                    decisions = chosen.repeat(seen.astype(np.int64))
+                    mean = self.shaping.gradient(_states(moves), decisions, self._on_device(logits))
+                    gradient += len(decisions) * mean.cpu().numpy()
+                self.optimiser.step(self.actor.backward(gradient * share), settings.rate)
+        return loss * share
+
+    def _payoff_scale(self, moves: Transcript) -> float:
+        """Return a typical payoff: the largest root mean square of a round's so far."""
+        memory = self.learner.memory
+        share = math.sqrt(np.mean((moves.returns / self.payoff_bound) ** 2))
+        memory["payoff_scale"] = torch.tensor(max(share, float(memory.get("payoff_scale", 0.0))))
+        return (float(memory["payoff_scale"]) or 1.0) * self.payoff_bound
+
+    def _intrinsic_returns(self, shaping: Shaping, moves: Transcript) -> np.ndarray:
+        own, rewards = moves.is_learners[moves.rows], np.zeros(len(moves.rows))
+        if own.any():
+            rows, _ = _core.distinct(moves.rows[own])
+            logits = self._on_device(self.actor.forward(Inputs(moves.features[rows])))
+            rewards[own] = shaping.rewards(_states(moves), moves.rows[own], logits)
+        return advantages.own_later_sums(moves, rewards)
+
+    def _on_device(self, array: np.ndarray) -> torch.Tensor:
+        return torch.from_numpy(array).to(self.learner.weights.device)
+
+
+def _states(moves: Transcript) -> States:
+    return States(torch.from_numpy(moves.features), moves.legal)

@@ -1,0 +1,31 @@
+"""Progress of one slow step, such as compiling a tree, on standard error."""
+
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+_FIRST_SECONDS, _LATER_SECONDS = 2.0, 10.0
+_is_silent = ContextVar("is_silent", default=False)
+
+
+class SlowStep:
+    """Says nothing for two seconds, and then a line now and then."""
+
+    def __init__(self, job: str) -> None:
+        self.job, self._due = job, time.monotonic() + _FIRST_SECONDS
+
+    def report(self, status: str) -> None:
+        if time.monotonic() >= self._due and not _is_silent.get():
+            self._due = time.monotonic() + _LATER_SECONDS
+            print(f"{self.job}: {status} ...", file=sys.stderr, flush=True)
+
+
+@contextmanager
+def silenced(is_silent: bool = True) -> Iterator[None]:
+    token = _is_silent.set(is_silent)
+    try:
+        yield
+    finally:
+        _is_silent.reset(token)
