@@ -22,6 +22,7 @@ class _RecordsArguments(ABCMeta):
             for name, value in list(bound.arguments.items())[1:]
             if named[name].kind is inspect.Parameter.POSITIONAL_OR_KEYWORD
         }
+        part._arguments |= vars(part).get("_restated", {})
         return part
 
 
@@ -29,6 +30,7 @@ class Part(metaclass=_RecordsArguments):
     """A class that a config can name. It remembers its arguments, for checkpoints."""
 
     _arguments: dict[str, Any]
+    _restated: dict[str, Any]  # Arguments that the constructor has put in a form fit for storing.
 
 
 PartType = TypeVar("PartType", bound=Part)

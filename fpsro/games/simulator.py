@@ -5,6 +5,8 @@ from typing import Protocol
 
 import numpy as np
 
+from fpsro.networks.choices import Board
+
 
 class Batch(Protocol):
     """Episodes that advance together, by one decision each per step."""
@@ -26,6 +28,7 @@ class Simulator(Protocol):
         identity: Equal for two spellings of one game.
         added_features: 2 if features are the seat, one-hot, and then the game's own; 0 if the
             game's own start so already.
+        board: The shape of the game's own features, if it declares one.
         payoff_bound: No payoff is larger in magnitude.
         notes: What a user should know about how this game is handled.
     """
@@ -33,6 +36,7 @@ class Simulator(Protocol):
     identity: str
     num_features: int
     added_features: int
+    board: Board | None
     num_actions: int
     payoff_bound: float
     notes: list[str]

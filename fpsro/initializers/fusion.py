@@ -13,7 +13,7 @@ from fpsro.games import Actor, Member, Mixture
 from fpsro.games.visits import Visits
 from fpsro.initializers.base import Context, Initializer
 from fpsro.initializers.baselines import Sampled
-from fpsro.networks.perceptron import Architecture, TrainableNetwork
+from fpsro.networks.choices import Design
 from fpsro.oracles import Guide, Oracle
 from fpsro.parts import build
 
@@ -37,9 +37,9 @@ def heaviest(sigma: np.ndarray, k: int | None) -> np.ndarray:
     return kept / kept.sum()
 
 
-def fisher_information(architecture: Architecture, weights: Tensor, visits: Visits) -> Tensor:
+def fisher_information(architecture: Design, weights: Tensor, visits: Visits) -> Tensor:
     """Return the mean squared gradient of log p(a|s), over decisions of the softmax policy p."""
-    network = TrainableNetwork(architecture, weights)
+    network = architecture.trainable(weights)
     cells, counts = np.unique(
         visits.rows * architecture.actions + visits.actions, return_counts=True
     )

@@ -1,1 +1,5 @@
-"""Networks over one flat vector of weights, and their optimiser."""
+"""Networks over flat vectors of weights, and the choices of `model.oracle.network`."""
+
+from fpsro.networks.choices import MLP, ConvNet
+
+__all__ = ["MLP", "ConvNet"]

@@ -8,7 +8,8 @@ import torch
 from torch import Tensor
 
 from fpsro import _core
-from fpsro.networks.perceptron import Architecture, Network, TrainableNetwork
+from fpsro.networks.choices import Design
+from fpsro.networks.perceptron import Architecture, Network
 
 _PANEL = 16  # The C++ passes take hidden widths that are multiples of this.
 _MOST_WIDTH = 256  # Past this, torch's products are faster.
@@ -62,8 +63,8 @@ class Passes(Protocol):
 class TensorPasses:
     """On any device, in torch."""
 
-    def __init__(self, architecture: Architecture, weights: Tensor, dtype: torch.dtype) -> None:
-        self._network, self._device = TrainableNetwork(architecture, weights, dtype), weights.device
+    def __init__(self, architecture: Design, weights: Tensor, dtype: torch.dtype) -> None:
+        self._network, self._device = architecture.trainable(weights, dtype), weights.device
 
     def forward(self, inputs: Inputs) -> np.ndarray:
         self._network.refresh()
@@ -102,11 +103,9 @@ class SmallPasses:
         return self._gradient
 
 
-def passes(
-    architecture: Architecture, weights: Tensor, dtype: torch.dtype = torch.float32
-) -> Passes:
+def passes(architecture: Design, weights: Tensor, dtype: torch.dtype = torch.float32) -> Passes:
     """Return the quickest passes for a network without noise and with one value per action."""
-    if SmallPasses.suit(architecture, weights, dtype):
+    if isinstance(architecture, Architecture) and SmallPasses.suit(architecture, weights, dtype):
         return SmallPasses(architecture, weights)
     return TensorPasses(architecture, weights, dtype)
 

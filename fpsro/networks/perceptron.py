@@ -51,6 +51,16 @@ class Architecture:
     def depth(self) -> int:
         return len(self.hidden) + 1
 
+    @property
+    def units(self) -> int:
+        return sum(width for _, width in self.shapes)
+
+    def network(self, weights: Tensor) -> "Network":
+        return Network(self, weights)
+
+    def trainable(self, weights: Tensor, dtype: torch.dtype | None = None) -> "TrainableNetwork":
+        return TrainableNetwork(self, weights, dtype)
+
     def blocks(self, weights: Tensor) -> list[Tensor]:
         """Return views of a flat vector, one per block."""
         pieces = weights.split([math.prod(shape) for shape in self.shapes])

@@ -7,14 +7,14 @@ from torch import Tensor
 from fpsro.games import States
 from fpsro.games.episodes import distinct
 from fpsro.networks.adam import Adam
-from fpsro.networks.perceptron import Architecture, TrainableNetwork
+from fpsro.networks.choices import Design
 
 _BATCH_SIZE = 512
 
 
 @torch.no_grad()
 def imitate(
-    architecture: Architecture,
+    architecture: Design,
     student: Tensor,
     states: States,
     probabilities: Tensor,
@@ -31,7 +31,7 @@ def imitate(
     from `visits`, a list of rows. The rate decays linearly to zero.
     """
     weights = student.clone()
-    network, optimiser = TrainableNetwork(architecture, weights), Adam(weights, {})
+    network, optimiser = architecture.trainable(weights), Adam(weights, {})
     for step in range(steps if len(visits) else 0):
         rows, positions = distinct(rng.choice(visits, _BATCH_SIZE))
         shares = torch.from_numpy(np.bincount(positions) / _BATCH_SIZE).to(weights)

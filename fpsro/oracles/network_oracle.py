@@ -9,7 +9,7 @@ from torch import Tensor
 from fpsro.diversity import Diversity, Shaping
 from fpsro.errors import FpsroError
 from fpsro.games import Game, Member, SequentialGame
-from fpsro.networks.perceptron import Architecture, Network
+from fpsro.networks.choices import Design
 from fpsro.oracles.base import Learner, Oracle, Task
 
 _WORKING_COPIES = 12  # Weights, gradient, moments and target, and their snapshots.
@@ -24,7 +24,7 @@ class NetworkOracle(Oracle):
     """
 
     game: SequentialGame
-    architecture: Architecture
+    architecture: Design
     episodes: int | None
 
     def attach(self, game: Game, reward_headroom: float = 0.0) -> None:
@@ -43,7 +43,7 @@ class NetworkOracle(Oracle):
         self.architecture = self.design(game)
 
     @abstractmethod
-    def design(self, game: SequentialGame) -> Architecture: ...
+    def design(self, game: SequentialGame) -> Design: ...
 
     def check_diversity(self, diversity: Diversity) -> None:
         diversity.check_networks()
@@ -52,7 +52,7 @@ class NetworkOracle(Oracle):
         return self.architecture.random_weights(scheme, rng).to(self.device)
 
     def member(self, weights: Tensor, temperature: float = 0.0) -> Member:
-        return Member(weights, Network(self.architecture, weights), temperature)
+        return Member(weights, self.architecture.network(weights), temperature)
 
     @property
     def softmax_temperature(self) -> float:
@@ -68,11 +68,10 @@ class NetworkOracle(Oracle):
     def memory_needs(self) -> dict[str, int]:
         """Return the bytes that a learner needs, by the key that would lower them."""
 
-    def working_bytes(self, batch_size: int, other: Architecture | None = None) -> int:
+    def working_bytes(self, batch_size: int, other: Design | None = None) -> int:
         """Return the size of a network in training, with a batch's activations."""
         shape = other or self.architecture
-        units = sum(width for _, width in shape.shapes)
-        return _WORKING_COPIES * 4 * shape.size + 12 * batch_size * units
+        return _WORKING_COPIES * 4 * shape.size + 12 * batch_size * shape.units
 
     def shaping(self, learner: Learner, task: Task) -> Shaping | None:
         if task.diversity is None or task.population is None:

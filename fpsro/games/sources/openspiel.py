@@ -13,6 +13,7 @@ from fpsro.games.base import REVISION
 from fpsro.games.scorers.base import PlanScorer
 from fpsro.games.simulator import Batch
 from fpsro.games.sources import native
+from fpsro.networks.choices import Board
 from fpsro.seeds import draw_seed
 
 _TYPE = pyspiel.GameType
@@ -119,6 +120,10 @@ class Rules:
             )
         else:
             self.added_features = 0
+        self.board: Board | None = None
+        if self._tensor is not None:
+            shape = getattr(self.game, f"{self._tensor}_shape")()
+            self.board = Board(tuple(shape), planes_last=False)
 
     def scorer(self) -> PlanScorer | None:
         return native.scorer(*self._resolved)

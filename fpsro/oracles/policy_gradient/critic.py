@@ -1,29 +1,27 @@
 """PPO's critic, which lives in the learner's memory and is no part of a member."""
 
-from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from fpsro.games import SequentialGame
 from fpsro.networks.adam import Adam
+from fpsro.networks.choices import Design, Sizes
 from fpsro.networks.passes import Inputs, passes
-from fpsro.networks.perceptron import Architecture
 from fpsro.oracles.policy_gradient.advantages import Histories
 
 
-def critic_design(game: SequentialGame, hidden: Sequence[int]) -> Architecture:
+def critic_sizes(actor: Sizes, hidden: tuple[int, ...]) -> Sizes:
     """Its last output is added to each action's, so that an untried action has a fair value."""
-    return Architecture(
-        2 * game.num_features + game.num_actions, tuple(hidden), game.num_actions + 1
-    )
+    features = 2 * actor.features + actor.actions
+    return replace(actor, features=features, actions=actor.actions + 1, hidden=hidden)
 
 
 class Critic:
     def __init__(
         self,
-        architecture: Architecture,
+        architecture: Design,
         memory: dict[str, Tensor],
         device: torch.device,
         dtype: torch.dtype,

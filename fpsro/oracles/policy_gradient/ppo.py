@@ -4,7 +4,7 @@ Imperfect-Information Games. docs/methods.md says where we differ."""
 import copy
 import math
 from collections.abc import Sequence
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 import torch
@@ -15,12 +15,20 @@ from fpsro.games import Member, Mixture, SequentialGame
 from fpsro.games.episodes import Ensemble
 from fpsro.games.transcripts import LEARNER, Transcript, transcribe
 from fpsro.networks.adam import Adam
+from fpsro.networks.choices import (
+    Design,
+    NetworkChoice,
+    OwnModule,
+    Sizes,
+    chosen_network,
+    stored_form,
+)
 from fpsro.networks.passes import Inputs, passes
-from fpsro.networks.perceptron import Architecture
 from fpsro.oracles.base import Learner, Outcome, Task
 from fpsro.oracles.network_oracle import NetworkOracle
-from fpsro.oracles.policy_gradient.critic import Critic, critic_design
+from fpsro.oracles.policy_gradient.critic import Critic, critic_sizes
 from fpsro.oracles.policy_gradient.update import Session, Settings
+from fpsro.runtime import user_modules
 
 _USUAL_MOVES = 10_000_000  # What the schedules run over, in a run without a budget of moves.
 _RESPONSES = 100
@@ -31,7 +39,12 @@ _RESPONDER_MOVES = 3_000_000
 class PPO(NetworkOracle):
     """A policy gradient with an entropy term. A member is the actor, played as a softmax."""
 
-    shape_arguments: ClassVar[tuple[str, ...]] = ("hidden", "critic_hidden")
+    shape_arguments: ClassVar[tuple[str, ...]] = (
+        "hidden",
+        "critic_hidden",
+        "network",
+        "critic_network",
+    )
     plays_itself = True
 
     def __init__(
@@ -48,6 +61,8 @@ class PPO(NetworkOracle):
         round_moves: int = 2_560,
         passes: int = 2,
         minibatches: int = 2,
+        network: NetworkChoice | str | dict[str, Any] | None = None,
+        critic_network: NetworkChoice | str | dict[str, Any] | None = None,
     ) -> None:
         """
         Args:
@@ -65,6 +80,9 @@ class PPO(NetworkOracle):
             round_moves: The moves played before each round of updates.
             passes: How often the actor goes through a round's moves.
             minibatches: Gradient steps per pass.
+            network: The actor: MLP (as for null), ConvNet, or the path of your own
+                torch.nn.Module, such as `my.Net` or `my.Net(width=64)`.
+            critic_network: The critic, with the same choices.
         """
         super().__init__()
         key = "model.oracle."
@@ -83,9 +101,21 @@ class PPO(NetworkOracle):
         self.passes = count(key + "passes", passes, high=1_000)
         self.minibatches = count(key + "minibatches", minibatches, high=10_000)
         self._decays_within_a_response = False
+        self.network = chosen_network(key + "network", network)
+        self.critic_network = chosen_network(key + "critic_network", critic_network)
+        chosen = {"network": self.network, "critic_network": self.critic_network}
+        self._restated = {name: stored_form(choice) for name, choice in chosen.items()}
+        for choice in chosen.values():
+            if isinstance(choice, OwnModule) and choice.module != "__main__":
+                user_modules.remember(choice.module)  # Workers must import it too.
 
-    def design(self, game: SequentialGame) -> Architecture:
-        return Architecture(game.num_features, self.hidden, game.num_actions)
+    def design(self, game: SequentialGame) -> Design:
+        rules = game.rules
+        sizes = Sizes(
+            game.num_features, game.num_actions, self.hidden, rules.added_features, rules.board
+        )
+        self._critic = self.critic_network.design(critic_sizes(sizes, self.critic_hidden))
+        return self.network.design(sizes)
 
     def new_weights(self, rng: np.random.Generator, scheme: str = "uniform") -> Tensor:
         if scheme != "uniform":
@@ -107,10 +137,9 @@ class PPO(NetworkOracle):
 
     def memory_needs(self) -> dict[str, int]:
         moves = int(max(self.round_moves, _LEAST_EPISODES * self.game.typical_moves))
-        critic = critic_design(self.game, self.critic_hidden)
         return {
             "model.oracle.hidden": self.working_bytes(moves),
-            "model.oracle.critic_hidden": self.working_bytes(moves, critic),
+            "model.oracle.critic_hidden": self.working_bytes(moves, self._critic),
             "model.oracle.round_moves": moves
             * (4 * self.game.row_bytes + 60 * self.game.num_actions),
         }
@@ -163,8 +192,7 @@ class PPO(NetworkOracle):
 
     def _open(self, learner: Learner, task: Task) -> Session:
         weights = learner.weights = learner.weights.to(self.device)
-        design = critic_design(self.game, self.critic_hidden)
-        critic = Critic(design, learner.memory, self.device, self.compute_dtype, task.rng)
+        critic = Critic(self._critic, learner.memory, self.device, self.compute_dtype, task.rng)
         # Momentum would carry on against an opponent who has moved, which widens the cycle.
         optimiser = Adam(weights, learner.memory, momentum=0.0)
         actor = passes(self.architecture, weights, self.compute_dtype)

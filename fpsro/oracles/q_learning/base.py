@@ -52,6 +52,7 @@ class QLearning(NetworkOracle):
 
     shape_arguments: ClassVar[tuple[str, ...]] = ("hidden",)
 
+    architecture: Architecture
     episodes: int
     n_step = 1
     priority_exponent = 0.0
