@@ -1,67 +1,119 @@
 """The run's metrics and pictures, for the Trainer's loggers."""
 
+import contextlib
 import math
 import time
+from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import torch
 from lightning import Callback, Trainer
-from lightning.pytorch.loggers import TensorBoardLogger
+from lightning.pytorch.loggers import Logger, TensorBoardLogger
 
 from fpsro.figures.run import pictures
 from fpsro.figures.style import pixels
 from fpsro.parts import flattened
+from fpsro.state import State
 
 _PICTURE_SECONDS = 60
+_ON_BAR = ("exploitability", "approx_exploitability")
 
 
 def _writers(trainer: Trainer) -> list[Any]:
     return [log.experiment for log in trainer.loggers if isinstance(log, TensorBoardLogger)]
 
 
+def _scalars(row: dict[str, Any], details: dict[str, Any]) -> dict[str, float]:
+    seconds = details.get("seconds", {})
+    total = sum(seconds.values()) or math.inf
+    shares = {f"time_split/{phase}": spent / total for phase, spent in seconds.items()}
+    return {key: value for key, value in row.items() if value is not None} | shares
+
+
+def _log_curves(writer: Any, iteration: int, details: dict[str, Any], start: int = 0) -> None:
+    for name, result in details.get("side_responses", {}).items():
+        for episodes, payoff in result["curve"]:
+            if episodes >= start:
+                writer.add_scalar(f"side_responses_{iteration}/{name}", payoff, episodes)
+
+
+def _purge(writer: Any, state: State) -> None:
+    """Hide what a killed run logged after the checkpoint that it goes on from."""
+    from tensorboard.compat.proto.event_pb2 import Event, SessionLog
+
+    if len(list(Path(writer.log_dir).glob("events.out.tfevents.*"))) < 2:
+        return
+    step = state.iteration + 1
+    for _ in range(2):  # TensorBoard takes the first such event for no restart.
+        writer.file_writer.add_event(Event(session_log=SessionLog(status=SessionLog.START)), step)
+    # It purges every tag, and these count episodes.
+    for iteration, details in enumerate(state.details, 1):
+        _log_curves(writer, iteration, details, step)
+
+
 class Board(Callback):
     """Logs every iteration's scalars, and pictures once a minute and at the end."""
 
     def on_train_start(self, trainer: Trainer, pl_module: Any) -> None:
-        self._drawn_at = time.monotonic()
+        self._drawn_at, self._drawn = time.monotonic(), pl_module.state.iteration
         settings = flattened(pl_module.settings | {"seed": pl_module.seed})
         for logger in trainer.loggers:
             if isinstance(logger, TensorBoardLogger):
+                _purge(logger.experiment, pl_module.state)
                 _log_hyperparameters(logger.experiment, settings)
             else:
                 logger.log_hyperparams(settings)
 
+    def on_train_batch_end(self, trainer: Trainer, pl_module: Any, *_: Any) -> None:
+        # For callbacks to monitor. `LightningModule.log` would cost a sixth of a matrix run.
+        row = _scalars(pl_module.state.metrics[-1], {})
+        trainer.callback_metrics.update({k: torch.tensor(float(x)) for k, x in row.items()})
+        trainer.progress_bar_metrics.update({key: row[key] for key in _ON_BAR if key in row})
+
     def on_train_epoch_end(self, trainer: Trainer, pl_module: Any) -> None:
         state = pl_module.state
-        row, details = state.metrics[-1], state.details[-1]
-        scalars = {key: value for key, value in row.items() if value is not None}
-        # For callbacks to monitor. `LightningModule.log` would cost a sixth of a matrix run.
-        trainer.callback_metrics.update({k: torch.tensor(float(x)) for k, x in scalars.items()})
-        seconds = details.get("seconds", {})
-        scalars |= {
-            f"time_split/{k}": v / (sum(seconds.values()) or math.inf) for k, v in seconds.items()
-        }
         for logger in trainer.loggers:
-            logger.log_metrics(scalars, step=state.iteration)
-        curves = {
-            name: result["curve"] for name, result in details.get("side_responses", {}).items()
-        }
+            logger.log_metrics(_scalars(state.metrics[-1], state.details[-1]), step=state.iteration)
         for writer in _writers(trainer):
-            for name, curve in curves.items():
-                for episodes, payoff in curve:
-                    writer.add_scalar(f"side_responses_{state.iteration}/{name}", payoff, episodes)
-        if time.monotonic() - self._drawn_at > _PICTURE_SECONDS:
+            _log_curves(writer, state.iteration, state.details[-1])
+        if time.monotonic() - self._drawn_at > _PICTURE_SECONDS or pl_module.finished:
             self._draw(trainer, pl_module)
 
+    def on_save_checkpoint(self, trainer: Trainer, pl_module: Any, checkpoint: Any) -> None:
+        """A resumed run logs none of the saved iterations again, so they must be on disk."""
+        if trainer.state.finished:
+            return
+        with contextlib.suppress(OSError):  # The checkpoint matters more.
+            for logger in trainer.loggers:
+                logger.save()
+            for writer in _writers(trainer):
+                writer.flush()
+
     def on_train_end(self, trainer: Trainer, pl_module: Any) -> None:
-        self._draw(trainer, pl_module)
+        if self._drawn != pl_module.state.iteration:
+            self._draw(trainer, pl_module)
 
     def _draw(self, trainer: Trainer, module: Any) -> None:
         for writer in _writers(trainer):
             for name, figure in pictures(module.state).items():
                 image = pixels(figure)
                 writer.add_image(name, image, module.state.iteration, dataformats="HWC")
-        self._drawn_at = time.monotonic()
+        self._drawn_at, self._drawn = time.monotonic(), module.state.iteration
+
+
+class Backfill(Callback):
+    """Logs a resumed run's earlier iterations to loggers that have deleted theirs."""
+
+    def __init__(self, loggers: Sequence[Logger]) -> None:
+        self._loggers = loggers
+
+    def on_fit_start(self, trainer: Trainer, pl_module: Any) -> None:
+        state = pl_module.state
+        for logger in self._loggers:
+            for row, details in zip(state.metrics, state.details, strict=True):
+                logger.log_metrics(_scalars(row, details), step=row["iteration"])
+            logger.save()
 
 
 def _log_hyperparameters(writer: Any, settings: dict[str, Any]) -> None:

@@ -52,31 +52,34 @@ class RunFiles(Callback):
 
     def on_train_start(self, trainer: Trainer, pl_module: Any) -> None:
         self._whole = pl_module.state
-        self._saved_at = time.monotonic()
+        self._saved_at = self._began_at = time.monotonic()
         if self.saved is None:
             self._save(trainer, pl_module)
         self._metrics = MetricsFile(self.folder / METRICS_FILE, pl_module.state.metrics)
 
     def on_train_epoch_start(self, trainer: Trainer, pl_module: Any) -> None:
+        # Only now have all loggers and callbacks seen the iteration before.
+        self._whole = pl_module.state
         raise_if_interrupted()
+        now = time.monotonic()
+        next_end = now + (now - self._began_at)
+        if next_end - self._saved_at > SAVE_SECONDS and self.saved != self._whole.iteration:
+            self._save(trainer, pl_module)
         self._began_at = time.monotonic()
 
     def on_train_epoch_end(self, trainer: Trainer, pl_module: Any) -> None:
-        self._whole = pl_module.state
         self._metrics.append_last(pl_module.state.metrics)
-        now = time.monotonic()
-        next_end = now + (now - self._began_at)
-        if next_end - self._saved_at > SAVE_SECONDS or pl_module.finished:
-            self._save(trainer, pl_module)
 
     def on_train_end(self, trainer: Trainer, pl_module: Any) -> None:
+        self._whole = pl_module.state
         if self.saved != pl_module.state.iteration:
             self._save(trainer, pl_module)
 
     def on_exception(self, trainer: Trainer, pl_module: Any, exception: BaseException) -> None:
         if self._whole is None or self.saved == self._whole.iteration:
             return
-        pl_module.state = self._whole
+        if pl_module.state is not self._whole:
+            pl_module.state, trainer.should_stop = self._whole, False
         try:
             self._save(trainer, pl_module)
             MetricsFile(self.folder / METRICS_FILE, self._whole.metrics)

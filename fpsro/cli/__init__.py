@@ -1,5 +1,6 @@
 """The `fpsro` command. A command's module, and what it needs, is imported only when it runs."""
 
+import contextlib
 import importlib
 import logging
 import os
@@ -50,7 +51,8 @@ def run(arguments: Sequence[str]) -> int:
         tell(f"error: {error}")
         return error.exit_status
     except Interrupted as interruption:
-        tell(interruption.message)
+        with contextlib.suppress(OSError):  # After SIGHUP there is no terminal.
+            tell(interruption.message)
         return interruption.exit_status
     except KeyboardInterrupt:
         tell("Stopped by Ctrl-C.")

@@ -16,11 +16,14 @@ def main(options: argparse.Namespace) -> None:
         if options.ray:
             raise FpsroError("--workers counts local processes, so it does not go with --ray.")
     study = read_study(options.study, options.set, options.seeds, options.out)
+
+    def report() -> None:
+        print(printable(f"The report is {report_study(options.out)['report']}."))
+
     try:
-        failed = run_study(study, options.out, options.workers, options.ray, options.arms)
+        failed = run_study(study, options.out, options.workers, options.ray, options.arms, report)
     except Interrupted as interruption:
         interruption.message += " The same command resumes the study."
         raise
-    print(printable(f"The report is {report_study(options.out)['report']}."))
     if failed:
         raise RunFailure(f"{failed} of the runs failed. The same command tries them again.")

@@ -45,6 +45,12 @@ def new_folder(game: str) -> Path:
     return folder
 
 
+def stamp(path: Path) -> tuple[int, int]:
+    """Return what changes whenever a file is written anew."""
+    status = path.stat()
+    return status.st_mtime_ns, status.st_size
+
+
 def check_free(folder: Path, resumed: Path | None) -> bool:
     """Refuse a folder that holds another run. Return whether it holds the resumed checkpoint."""
     own = folder / CHECKPOINT_FILE
@@ -52,8 +58,8 @@ def check_free(folder: Path, resumed: Path | None) -> bool:
         return True
     if own.exists():
         raise FpsroError(
-            f"{folder} already holds a run. Choose another --trainer.default_root_dir, or resume "
-            f"it:\n  {resume_command(folder)}"
+            f"{folder} already holds a run. Choose another --trainer.default_root_dir, add "
+            f"--resume to go on with it, or run:\n  {resume_command(folder)}"
         )
     if (folder / METRICS_FILE).exists() and not (resumed and resumed.parent.samefile(folder)):
         raise FpsroError(
@@ -63,9 +69,15 @@ def check_free(folder: Path, resumed: Path | None) -> bool:
     return False
 
 
+def has_own_config(folder: Path) -> bool:
+    """Whether the folder's config.yaml is one that a run wrote."""
+    path = folder / CONFIG_FILE
+    return path.is_file() and _HEADER.strip().encode() in path.read_bytes()
+
+
 def write_config(folder: Path, text: str) -> None:
     path = folder / CONFIG_FILE
-    if path.is_file() and _HEADER.strip().encode() not in path.read_bytes():
+    if path.is_file() and not has_own_config(folder):
         kept = next(p for n in count(1) if not (p := folder / f"config.{n}.yaml").exists())
         path.rename(kept)
         _log.warning(f"Your {path} is now {kept}; the run's whole configuration takes its place.")

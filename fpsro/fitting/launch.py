@@ -13,22 +13,27 @@ import numpy as np
 import torch
 from lightning import Trainer
 from lightning.pytorch.accelerators import CPUAccelerator, CUDAAccelerator, MPSAccelerator
-from lightning.pytorch.callbacks import Checkpoint
-from lightning.pytorch.loggers import TensorBoardLogger
-from lightning.pytorch.plugins.environments import LightningEnvironment
+from lightning.pytorch.callbacks import Checkpoint, LambdaCallback
+from lightning.pytorch.loggers import CSVLogger, TensorBoardLogger
+from lightning.pytorch.plugins.environments import ClusterEnvironment, LightningEnvironment
 from lightning.pytorch.utilities.exceptions import MisconfigurationException
 
+from fpsro.callbacks.board import Backfill
 from fpsro.callbacks.files import CheckedIO, RunFiles
 from fpsro.callbacks.progress import ShowProgress
 from fpsro.errors import FpsroError, RunFailure, one_of
 from fpsro.files.atomic import write_failure
+from fpsro.files.checkpoint import KEY
 from fpsro.files.lock import locked
 from fpsro.fitting import folder as folders
+from fpsro.fitting import slurm
 from fpsro.fitting.request import Request
+from fpsro.parts import flattened
 from fpsro.runtime.interruptions import Interrupted, interruptible
 from fpsro.runtime.slow_steps import silenced
 from fpsro.training.psro import COMPUTE_TYPES, PSRO
 
+_log = logging.getLogger("fpsro")
 # Trainer options that a loop of one step per epoch, with its own optimisers, cannot follow.
 _FIXED = {
     "fast_dev_run": (False, "Use --trainer.max_epochs 1."),
@@ -71,11 +76,15 @@ def check_trainer(options: dict[str, Any]) -> None:
         one_of("trainer.precision", str(options["precision"]), COMPUTE_TYPES)
 
 
+def present_accelerators() -> list[str]:
+    kinds: dict[str, Any] = {"cpu": CPUAccelerator, "cuda": CUDAAccelerator, "mps": MPSAccelerator}
+    return [name for name, kind in kinds.items() if kind.is_available()]
+
+
 def _check_accelerator(accelerator: Any) -> None:
     """Apart from `check_trainer`: a study's driver may lack the GPU that its workers have."""
-    kinds: dict[str, Any] = {"cpu": CPUAccelerator, "cuda": CUDAAccelerator, "mps": MPSAccelerator}
     if isinstance(accelerator, str) and accelerator not in ("auto", "cpu"):
-        present = [name for name, kind in kinds.items() if kind.is_available()]
+        present = present_accelerators()
         if accelerator not in present + ["gpu"] * (len(present) > 1):
             raise FpsroError(
                 f"trainer.accelerator cannot be {accelerator!r}: this machine has "
@@ -84,7 +93,7 @@ def _check_accelerator(accelerator: Any) -> None:
 
 
 @contextmanager
-def _lightning_quiet() -> Iterator[None]:
+def lightning_quiet() -> Iterator[None]:
     """Silence banners, tips and advice about data loaders, none of which concerns this loop."""
     names = ("lightning", "lightning.pytorch", "lightning.fabric")
     levels = {name: logging.getLogger(name).level for name in names}
@@ -122,20 +131,21 @@ def _trainer(options: dict[str, Any], files: RunFiles, request: Request, quiet: 
         callbacks.append(ShowProgress())
     logger = options["logger"]
     if logger is None or logger is True:
-        # TensorBoard hides what a killed run logged after its last checkpoint.
-        purge: dict[str, Any] = {} if files.saved is None else {"purge_step": files.saved + 1}
-        logger = _Logger(files.folder, "", "", default_hp_metric=False, **purge)
+        logger = _Logger(files.folder, "", "", default_hp_metric=False)
+    # A CSVLogger with a fixed version deletes the file that it finds.
+    tables = [x for x in _as_list(logger) if isinstance(x, CSVLogger)]
+    if request.checkpoint and (used := [x for x in tables if Path(x.log_dir).exists()]):
+        callbacks.append(Backfill(used))
+    plugins = [*_as_list(options["plugins"]), CheckedIO(request.checkpoint)]
+    if not any(isinstance(plugin, ClusterEnvironment) for plugin in plugins):
+        # Under SLURM, Lightning would take sibling runs for its ranks.
+        plugins.append(LightningEnvironment())
     ours = {
         "default_root_dir": files.folder,
         "devices": 1 if options["devices"] == "auto" else options["devices"],
         "callbacks": callbacks,
         "logger": logger,
-        # The plain environment: under SLURM, Lightning would take sibling runs for its ranks.
-        "plugins": [
-            *_as_list(options["plugins"]),
-            CheckedIO(request.checkpoint),
-            LightningEnvironment(),
-        ],
+        "plugins": plugins,
         "enable_checkpointing": any(isinstance(c, Checkpoint) for c in callbacks),
         "enable_progress_bar": False,
         "enable_model_summary": False,
@@ -162,24 +172,68 @@ def fit(request: Request, quiet: bool = False) -> tuple[PSRO, Path]:
         return _fit(request, quiet)
 
 
+def _note_changes(saved: dict[str, Any], model: PSRO) -> bool:
+    """Say how the command differs from the run that --resume found, and return whether it does."""
+    before, now = flattened({"model": saved["model"]}), flattened({"model": model.settings})
+    changes = [f"{k} was {v}, is {now[k]}" for k, v in before.items() if now.get(k, v) != v]
+    if changes:
+        _log.warning(f"The folder's run was made with other settings: {'; '.join(changes)}.")
+    return bool(changes)
+
+
+def _is_over(request: Request, model: PSRO, options: dict[str, Any]) -> bool:
+    """Whether --resume has found a run that reached its limits, or that a callback stopped."""
+    assert request.checkpoint is not None
+    saved, limit = request.checkpoint[KEY], options["max_epochs"]
+    is_same = not _note_changes(saved, model) and limit == saved["trainer"]["max_epochs"]
+    has_other_limit = options["max_time"] or options["max_steps"] != -1  # Lightning checks these.
+    is_stopped = is_same and saved.get("stopped") and not has_other_limit
+    return bool(is_stopped) or limit == request.checkpoint["epoch"]
+
+
+def _train(
+    request: Request, model: PSRO, options: dict[str, Any], files: RunFiles, quiet: bool
+) -> None:
+    folder, path = files.folder, request.checkpoint_path
+    is_over = False
+    if folders.check_free(folder, path) and path and request.checkpoint:
+        if folders.stamp(path) != request.stamp:
+            raise FpsroError(
+                f"another fpsro process wrote to {folder} while this one was starting. Run the "
+                "command again."
+            )
+        files.saved = request.checkpoint["epoch"]
+        is_over = request.resume and _is_over(request, model, options)
+    if is_over:  # Restore it for the summary, and write nothing.
+        stop = LambdaCallback(on_fit_start=lambda trainer, _: setattr(trainer, "should_stop", True))
+        options = options | {"logger": False, "callbacks": stop}
+    trainer = _trainer(options, files, request, quiet)
+    request.checkpoint = None  # Its tensors now belong to the model alone.
+    if not is_over:
+        folders.write_config(folder, request.config_text(request.shown_folder or folder))
+    trainer.fit(model, ckpt_path=path)
+
+
 def _fit(request: Request, quiet: bool) -> tuple[PSRO, Path]:
     model, options = request.build()
     check_trainer(options)
     _check_accelerator(options["accelerator"])
-    folder = request.folder or folders.new_folder(model.game.source.name)
-    with locked(folder), _lightning_quiet(), _one_report_of_a_full_disk(), interruptible():
-        files = RunFiles(folder)
-        if folders.check_free(folder, request.checkpoint_path) and request.checkpoint:
-            files.saved = request.checkpoint["epoch"]
-        trainer = _trainer(options, files, request, quiet)
-        request.checkpoint = None  # Its tensors now belong to the model alone.
-        try:
-            folders.write_config(folder, request.config_text(request.shown_folder or folder))
-            trainer.fit(model, ckpt_path=request.checkpoint_path)
-        except Interrupted as interruption:
-            interruption.message += _how_to_go_on(files)
-            raise
-        except (RunFailure, OSError) as error:
-            failure = write_failure(folder, error) if isinstance(error, OSError) else error
-            raise RunFailure(f"{failure}{_how_to_go_on(files)}") from None
-    return model, folder
+    files = RunFiles(request.folder or folders.new_folder(model.game.source.name))
+    requeued_at = slurm.requeue_signals(_as_list(options["plugins"]))
+    try:
+        with (
+            locked(files.folder),
+            lightning_quiet(),
+            _one_report_of_a_full_disk(),
+            interruptible(*requeued_at),
+        ):
+            _train(request, model, options, files, quiet)
+    except Interrupted as interruption:
+        interruption.message += _how_to_go_on(files)
+        if interruption.number in requeued_at:
+            interruption.message += slurm.requeue()
+        raise
+    except (RunFailure, OSError) as error:
+        failure = write_failure(files.folder, error) if isinstance(error, OSError) else error
+        raise RunFailure(f"{failure}{_how_to_go_on(files)}") from None
+    return model, files.folder

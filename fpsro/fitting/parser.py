@@ -18,11 +18,13 @@ _TRAINER_DEFAULTS = {"devices": 1, "log_every_n_steps": 1}
 _DESCRIPTION = """Train a population. --config takes a file, or the name of a preset (kuhn, leduc,
 goofspiel, liars_dice, liars_dice_ir, mixture, matrix; leduc_tuned, goofspiel_tuned,
 liars_dice_tuned; phantom_ttt, abrupt_phantom_ttt, dark_hex, abrupt_dark_hex, liars_dice_2x5) or of
-a method (psd, pipeline, no_fusion, ...), and may be repeated; later arguments win."""
+a method (psd, pipeline, no_fusion, ...), and may be repeated; later arguments win. With --resume,
+the command starts the run in --trainer.default_root_dir, or resumes it, or finds it finished."""
 
 
 def _known_keys() -> set[str]:
     keys = {"seed_everything", "ckpt_path", "config", "print_config", "model", "trainer", "import"}
+    keys.add("resume")
     for prefix, cls in ("model", PSRO), ("trainer", Trainer):
         keys |= {f"{prefix}.{name}" for name in inspect.signature(cls).parameters}
     for prefix, options in OPTION_GROUPS.items():
@@ -133,7 +135,7 @@ class FitCLI(LightningCLI):
         """Return the arguments of PSRO and of the Trainer, with the classes in them built."""
         try:
             built = self.parser.instantiate(self.config)
-        except (ValueError, TypeError) as error:
+        except (ValueError, TypeError, RuntimeError) as error:
             cause: BaseException | None = error
             while cause is not None and not isinstance(cause, FpsroError):
                 cause = cause.__cause__ or cause.__context__  # The parser wraps a part's own check.

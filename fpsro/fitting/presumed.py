@@ -20,11 +20,11 @@ from fpsro.training.psro import PARTS
 Layers = Sequence[str | dict[str, Any]]
 
 
-def _given(layers: Layers) -> dict[str, Any]:
-    """Return the last value of each key of `model` that the configs and arguments set."""
+def given_keys(layers: Layers, section: str = "model") -> dict[str, Any]:
+    """Return the last value of each key of a section that the configs and arguments set."""
     given: dict[str, Any] = {}
     for layer, following in pairwise([*layers, ""]):
-        if isinstance(layer, str) and layer.startswith("--model"):
+        if isinstance(layer, str) and layer.startswith(f"--{section}"):
             key, equals, text = layer[2:].partition("=")
             try:
                 layer = {key.rstrip("+"): yaml.safe_load(text if equals else str(following))}
@@ -32,7 +32,7 @@ def _given(layers: Layers) -> dict[str, Any]:
                 continue  # The parser will say what is wrong.
         if isinstance(layer, dict):
             given |= flattened(layer)
-    return {k.removeprefix("model."): v for k, v in given.items() if k.startswith("model.")}
+    return {k.partition(".")[2]: v for k, v in given.items() if k.startswith(f"{section}.")}
 
 
 def _oracle_named(name: str, may_import: bool) -> type[Oracle]:
@@ -78,7 +78,7 @@ def _for_the_game(game: str, given: dict[str, Any]) -> type[Oracle] | None:
 
 def presumed_settings(game: str, layers: Layers, stored: dict[str, Any] | None) -> dict[str, Any]:
     """Return the `model` section to lay the command over. `stored` is that of a run to go on."""
-    given = _given(layers)
+    given = given_keys(layers)
     stored_name = flattened(stored or {}).get("oracle")
     if named := given.get("oracle") or stored_name:
         oracle: type[Oracle] | None = _oracle_named(

@@ -14,8 +14,10 @@ from fpsro.errors import FpsroError, count
 from fpsro.files import checkpoint as checkpoints
 from fpsro.files.presets import find_config
 from fpsro.files.settings import EXPONENT_FORM, read_settings, whole_if_possible
+from fpsro.fitting.carried import carried_options
+from fpsro.fitting.folder import stamp
 from fpsro.fitting.parser import FitCLI
-from fpsro.fitting.presumed import presumed_settings
+from fpsro.fitting.presumed import Layers, given_keys, presumed_settings
 from fpsro.games import Source
 from fpsro.games.loading import kind_of
 from fpsro.games.stored import saved_source
@@ -24,6 +26,8 @@ from fpsro.runtime import user_modules
 from fpsro.training import resuming
 from fpsro.training.defaults import default_iterations
 from fpsro.training.psro import MAX_SEED, OPTION_GROUPS, PARTS, PSRO
+
+_NO_RUN = ("--help", "-h", "--print_config")
 
 
 @dataclass
@@ -34,6 +38,9 @@ class Request:
         folder: Where the run was asked to lie, if anywhere.
         source: The game, with its file's content if that is not to be read from disk.
         shown_folder: The folder for config.yaml to name, if the files will move there.
+        stamp: That of the checkpoint's file, from before it was read.
+        resume: Whether --resume was given.
+        accelerator: One to use instead of the configuration's.
     """
 
     cli: FitCLI
@@ -43,6 +50,9 @@ class Request:
     checkpoint_path: Path | None = None
     checkpoint: dict[str, Any] | None = None
     shown_folder: Path | None = None
+    stamp: tuple[int, int] | None = None
+    resume: bool = False
+    accelerator: str | None = None
 
     def build(self) -> tuple[PSRO, dict[str, Any]]:
         """Return the checked model, and the Trainer's arguments."""
@@ -56,6 +66,7 @@ class Request:
             trainer_arguments["max_epochs"] = self.cli.config.trainer.max_epochs = limit
         if trainer_arguments["max_epochs"] != -1:
             count("trainer.max_epochs", trainer_arguments["max_epochs"])
+        trainer_arguments["accelerator"] = self.accelerator or trainer_arguments["accelerator"]
         model.check_memory(trainer_arguments["max_epochs"])
         if self.checkpoint is not None:
             saved = self.checkpoint[checkpoints.KEY]
@@ -175,6 +186,17 @@ def _remember_user_classes(model: dict[str, Any]) -> None:
             user_modules.remember(module)
 
 
+def _run_to_resume(layers: Layers, typed: str | None, named: Any) -> Path | None:
+    """Return the checkpoint in the folder that a command with --resume names, if there is one."""
+    folder = typed or (not named and given_keys(layers, "trainer").get("default_root_dir"))
+    if not folder and not named and not any(str(x).startswith(_NO_RUN) for x in layers):
+        raise FpsroError(
+            "--resume needs the run's folder, to find it again. Add --trainer.default_root_dir."
+        )
+    path = Path(str(folder)).expanduser() / checkpoints.CHECKPOINT_FILE
+    return path if folder and path.exists() else None
+
+
 def parse(
     arguments: list[str], base: dict[str, Any] | None = None, stored: dict[str, Any] | None = None
 ) -> Request:
@@ -182,19 +204,26 @@ def parse(
 
     `stored` is the `model` section of runs that exist already, whose defaults are to stay.
     """
+    resume, arguments = "--resume" in arguments, [a for a in arguments if a != "--resume"]
     own, layers = _own_options(arguments), _with_configs_read(_with_whole_numbers(arguments))
     layers = [base, *layers] if base else layers
     configs = [layer for layer in layers if isinstance(layer, dict)]
     named = own.ckpt_path or next(
         (c["ckpt_path"] for c in configs[::-1] if c.get("ckpt_path")), None
     )
-    path = checkpoints.locate(str(named)) if named not in (None, "null") else None
+    named = None if named == "null" else named
+    found = _run_to_resume(layers, own.folder, named) if resume else None
+    path = found or (checkpoints.locate(str(named)) if named else None)
+    read_as = stamp(path) if path else None
     checkpoint = checkpoints.read_checkpoint(path) if path else None
     saved = checkpoint and checkpoint[checkpoints.KEY]
     if saved and not any(map(_game_in, configs)):
         with checkpoints.unpacking(str(path)):
             configs.insert(0, _saved_config(saved))
         layers.insert(0, configs[0])
+    if path:
+        given = {key.partition(".")[0].rstrip("+") for key in given_keys(layers, "trainer")}
+        layers.insert(0, {"trainer": carried_options(path.parent, given)})
 
     game = own.game or next(filter(None, map(_game_in, configs[::-1])), "")
     # As the parser's own defaults, these would hand their options on to a class that replaces them.
@@ -215,11 +244,15 @@ def parse(
         with checkpoints.unpacking(str(path)):
             seed = saved["seed"] if isinstance(seed, bool) else seed
             stored_source = saved_source(saved)
+        if found and seed != saved["seed"]:
+            raise FpsroError(
+                f"{path.parent} holds a run with the seed {saved['seed']}, not {seed}. Give each "
+                "seed its own --trainer.default_root_dir."
+            )
         source = replace(source, revision=stored_source.revision)
         if stored_source.name == source.name and not Path(source.name).is_file():
             source = replace(source, content=stored_source.content)
     seed = secrets.randbits(31) if isinstance(seed, bool) else seed
     count("seed_everything", seed, 0, MAX_SEED)
-    return Request(
-        cli, seed, Path(folder).expanduser() if folder else None, source, path, checkpoint
-    )
+    folder = Path(folder).expanduser() if folder else None
+    return Request(cli, seed, folder, source, path, checkpoint, stamp=read_as, resume=resume)

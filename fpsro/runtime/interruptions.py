@@ -1,4 +1,4 @@
-"""Ctrl-C and SIGTERM, as one exception that stops work at once."""
+"""Ctrl-C and a scheduler's signals, as one exception that stops work at once."""
 
 import signal
 import threading
@@ -6,7 +6,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from types import FrameType
 
-_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+_NAMES = ("SIGINT", "SIGTERM", "SIGUSR1", "SIGUSR2", "SIGHUP")
+_SIGNALS = tuple(getattr(signal, name) for name in _NAMES if hasattr(signal, name))
 _received: list[int] = []
 
 
@@ -15,8 +16,9 @@ class Interrupted(BaseException):
 
     def __init__(self, number: int) -> None:
         super().__init__(number)
-        self.exit_status = 128 + number
-        self.message = f"Stopped by {'Ctrl-C' if number == signal.SIGINT else 'SIGTERM'}."
+        self.number, self.exit_status = number, 128 + number
+        name = "Ctrl-C" if number == signal.SIGINT else signal.Signals(number).name
+        self.message = f"Stopped by {name}."
 
 
 def _interrupt(number: int, frame: FrameType | None) -> None:
@@ -32,14 +34,32 @@ def raise_if_interrupted() -> None:
 
 
 @contextmanager
-def interruptible() -> Iterator[None]:
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    previous = {number: signal.signal(number, _interrupt) for number in _SIGNALS}
+def handlers_kept(*more: int) -> Iterator[None]:
+    """Put the signals' handlers back afterwards."""
+    previous = {number: signal.getsignal(number) for number in (*_SIGNALS, *more)}
     try:
         yield
     finally:
-        _received.clear()
-        for number, handler in previous.items():
-            signal.signal(number, handler or signal.SIG_DFL)
+        if threading.current_thread() is threading.main_thread():
+            for number, handler in previous.items():
+                signal.signal(number, handler or signal.SIG_DFL)
+
+
+@contextmanager
+def interruptible(*more: int) -> Iterator[None]:
+    """Raise `Interrupted` at any of our signals, or of `more`."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    with handlers_kept(*more):
+        for number in (*_SIGNALS, *more):
+            is_hang_up = signal.Signals(number).name == "SIGHUP"
+            if not (is_hang_up and signal.getsignal(number) == signal.SIG_IGN):  # As under nohup.
+                signal.signal(number, _interrupt)
+        try:
+            yield
+        except Exception:
+            raise_if_interrupted()  # The failure is the signal's doing: a lost terminal or worker.
+            raise
+        finally:
+            _received.clear()

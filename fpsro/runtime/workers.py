@@ -1,6 +1,7 @@
 """Independent jobs, in local processes or on a Ray cluster."""
 
 import functools
+import itertools
 import logging
 import multiprocessing
 import os
@@ -8,7 +9,7 @@ import signal
 import socket
 import threading
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from multiprocessing.connection import Connection
 from multiprocessing.process import BaseProcess
@@ -16,6 +17,7 @@ from typing import Any
 
 from fpsro.errors import FpsroError, RunFailure
 from fpsro.runtime import user_modules
+from fpsro.runtime.interruptions import handlers_kept
 
 _log = logging.getLogger("fpsro")
 RETRIES = 2
@@ -29,21 +31,30 @@ class Workers(ABC):
 
     @abstractmethod
     def submit(
-        self, function: Callable[..., Any], *args: Any, cpus: int = 1, gpus: int = 0
-    ) -> Future[Any]: ...
+        self, function: Callable[..., Any], *args: Any, cpus: int = 1, gpus: int | None = 0
+    ) -> Future[Any]:
+        """Start a job. With `gpus` None it takes a GPU if the cluster has any."""
 
     @abstractmethod
     def close(self) -> None:
         """Stop the workers, and with them any job that has not ended."""
 
 
-def open_workers(processes: int, ray_address: str | None = None) -> Workers:
-    return _Local(processes) if ray_address is None else _Ray(ray_address)
+def open_workers(
+    processes: int, ray_address: str | None = None, gpus: Sequence[str] = ()
+) -> Workers:
+    """`gpus` are CUDA's names of devices to deal out, one to each local process."""
+    return _Local(processes, gpus) if ray_address is None else _Ray(ray_address)
 
 
 def _call(modules: dict[str, bytes | None], function: Callable[..., Any], *args: Any) -> Any:
     user_modules.unpack(modules)
     return function(*args)
+
+
+def _call_once(*args: Any) -> Any:
+    """`_call` under another name, since Ray keeps `max_calls` by the function."""
+    return _call(*args)
 
 
 def _as_failure(error: BaseException) -> FpsroError:
@@ -57,7 +68,9 @@ def _end_with_parent() -> None:
     os._exit(1)
 
 
-def _serve(connection: Connection) -> None:
+def _serve(connection: Connection, gpu: str | None) -> None:
+    if gpu is not None:
+        os.environ["CUDA_VISIBLE_DEVICES"] = gpu
     if hasattr(os, "setpgrp"):
         os.setpgrp()  # Ctrl-C reaches the driver alone, which then stops each worker once.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
@@ -82,7 +95,8 @@ class _Local(Workers):
 
     shares_files = True
 
-    def __init__(self, processes: int) -> None:
+    def __init__(self, processes: int, gpus: Sequence[str] = ()) -> None:
+        self._gpus = itertools.cycle(gpus)
         self._slots = ThreadPoolExecutor(processes)
         self._slot = threading.local()
         self._processes: list[BaseProcess] = []
@@ -90,7 +104,7 @@ class _Local(Workers):
         self._closed = False
 
     def submit(
-        self, function: Callable[..., Any], *args: Any, cpus: int = 1, gpus: int = 0
+        self, function: Callable[..., Any], *args: Any, cpus: int = 1, gpus: int | None = 0
     ) -> Future[Any]:
         return self._slots.submit(self._run, function, args)
 
@@ -101,7 +115,10 @@ class _Local(Workers):
             if getattr(self._slot, "connection", None) is None:
                 context = multiprocessing.get_context("spawn")
                 self._slot.connection, theirs = context.Pipe()
-                self._processes.append(context.Process(target=_serve, args=(theirs,)))
+                if not hasattr(self._slot, "gpu"):  # A replacement takes the lost process's.
+                    self._slot.gpu = next(self._gpus, None)
+                arguments = theirs, self._slot.gpu
+                self._processes.append(context.Process(target=_serve, args=arguments))
                 self._processes[-1].start()
                 theirs.close()
             return self._slot.connection
@@ -151,39 +168,67 @@ class _Ray(Workers):
         if self._owns_connection:
             try:
                 _knock(address)
-                ray.init(address=address, log_to_driver=False, logging_level="ERROR")
+                with handlers_kept():  # Ray takes SIGTERM for itself.
+                    ray.init(address=address, log_to_driver=False, logging_level="ERROR")
             except Exception as error:
                 raise FpsroError(f"cannot reach a Ray cluster at {address}: {error}") from None
-        self._remote = ray.remote(_call)
+        # We count the tries: Ray's own count leaves out, and so never ends, kills for memory.
+        self._on_cpu = ray.remote(max_retries=0)(_call)
+        # A process gives its GPU memory back only by ending.
+        self._on_gpu = ray.remote(max_retries=0, max_calls=1)(_call_once)
         self._pending: set[Any] = set()
+        self._starting, self._closed = threading.Lock(), False
 
     def submit(
-        self, function: Callable[..., Any], *args: Any, cpus: int = 1, gpus: int = 0
+        self, function: Callable[..., Any], *args: Any, cpus: int = 1, gpus: int | None = 0
     ) -> Future[Any]:
         nodes = [node["Resources"] for node in self._ray.nodes() if node["Alive"]]
+        gpus = int(any(n.get("GPU", 0) >= 1 for n in nodes)) if gpus is None else gpus
         if not any(n.get("CPU", 0) >= cpus and n.get("GPU", 0) >= gpus for n in nodes):
             # Not an error: an autoscaler may add such a node.
             _log.warning(
                 f"No node of the cluster has {cpus} CPUs and {gpus} GPUs. Waiting for one."
             )
-        options = self._remote.options(num_cpus=cpus, num_gpus=gpus, max_retries=RETRIES)
-        reference = options.remote(user_modules.packed(), function, *args)
-        self._pending.add(reference)
+        task = (self._on_gpu if gpus else self._on_cpu).options(num_cpus=cpus, num_gpus=gpus)
+        start = functools.partial(task.remote, user_modules.packed(), function, *args)
         future: Future[Any] = Future()
-        reference.future().add_done_callback(functools.partial(self._settle, reference, future))
+        self._try(start, future, RETRIES)
         return future
 
-    def _settle(self, reference: Any, future: Future[Any], rays: Future[Any]) -> None:
+    def _try(self, start: Callable[[], Any], future: Future[Any], retries: int) -> None:
+        with self._starting:
+            try:
+                if self._closed:
+                    raise RunFailure("the workers were stopped.")
+                self._pending.add(reference := start())
+            except Exception as error:
+                return future.set_exception(_as_failure(error))
+        settle = functools.partial(self._settle, reference, start, future, retries)
+        reference.future().add_done_callback(settle)
+
+    def _settle(
+        self,
+        reference: Any,
+        start: Callable[[], Any],
+        future: Future[Any],
+        retries: int,
+        rays: Future[Any],
+    ) -> None:
         """Pass on a job's end as a local worker would, without Ray's wrapping and tracebacks."""
         self._pending.discard(reference)  # Ray keeps a result for as long as we keep its reference.
         if (error := rays.exception()) is None:
             future.set_result(rays.result())
         elif isinstance(error, self._ray.exceptions.RayTaskError):
             future.set_exception(_as_failure(error.cause))
+        elif retries:  # Not on this thread, which is Ray's own.
+            threading.Thread(target=self._try, args=(start, future, retries - 1)).start()
         else:
-            future.set_exception(RunFailure(f"Ray lost the job ({type(error).__name__})."))
+            reason = f"Ray lost the job {1 + RETRIES} times ({type(error).__name__})."
+            future.set_exception(RunFailure(reason))
 
     def close(self) -> None:
+        with self._starting:
+            self._closed = True
         for reference in list(self._pending):
             self._ray.cancel(reference, force=True)
         if self._owns_connection:

@@ -57,6 +57,8 @@ def run_in(job: Job, folder: Path) -> None:
     request.folder, request.shown_folder = folder, job.folder
     if job.arm.config["model"]["threads"] is None:
         request.cli.config.model.threads = job.arm.cpus  # Not whatever OMP_NUM_THREADS says here.
+    if job.arm.gpus == 0 and job.arm.config["trainer"]["accelerator"] == "auto":
+        request.accelerator = "cpu"  # No GPU was reserved for it.
     with _collected_notes() as notes:
         model, _ = fit(request, quiet=True)
     final = dict(model.state.metrics[-1])

@@ -14,6 +14,7 @@ from fpsro.files.settings import read_settings, split_assignments
 from fpsro.fitting.launch import check_trainer
 from fpsro.fitting.request import parse
 from fpsro.games import Source
+from fpsro.oracles.network_oracle import NetworkOracle
 from fpsro.studies.folder import MANIFEST_FILE, folder_name, read_manifest
 from fpsro.training.psro import MAX_SEED
 
@@ -28,13 +29,14 @@ class Arm:
     Attributes:
         config: The whole resolved configuration, without seed and folder.
         source: The game, with its file's content: a worker may not see the file.
+        gpus: None for one, if there is any.
     """
 
     name: str
     config: dict[str, Any]
     source: Source
     cpus: int
-    gpus: int
+    gpus: int | None
     notes: list[str]
 
 
@@ -78,7 +80,10 @@ def _arm(name: str, arguments: list[str], stored: dict[str, Any] | None) -> Arm:
         raise FpsroError(f"arm {name!r}: {error}") from None
     config = yaml.safe_load(request.config_text())
     del config["seed_everything"], config["ckpt_path"], config["trainer"]["default_root_dir"]
-    gpus = int(trainer["accelerator"] in ("gpu", "cuda"))
+    accelerator = trainer["accelerator"]
+    # Only networks gain by a GPU, so other runs do not queue for one.
+    is_open = accelerator == "auto" and isinstance(model.oracle, NetworkOracle)
+    gpus = None if is_open else int(accelerator in ("gpu", "cuda"))
     return Arm(name, config, model.game.source, model.threads or 1, gpus, model.game.notes)
 
 

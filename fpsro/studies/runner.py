@@ -1,91 +1,38 @@
 """Running the runs of a study that are not finished yet."""
 
 import contextlib
-import hashlib
 import logging
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+
+import torch
 
 from fpsro.errors import FpsroError, one_of
 from fpsro.files.atomic import make_folder, replacing, write_text
 from fpsro.files.checkpoint import CHECKPOINT_FILE
-from fpsro.files.lock import locked
 from fpsro.runtime.interruptions import interruptible
 from fpsro.runtime.workers import Workers, open_workers
 from fpsro.studies import folder as layout
+from fpsro.studies import sharing
 from fpsro.studies.jobs import Job, run_elsewhere, run_here
-from fpsro.studies.plan import Arm, Study
+from fpsro.studies.plan import Study
 from fpsro.studies.progress import StudyProgress
 
 _log = logging.getLogger("fpsro")
-_BUDGETS = ("trainer.max_epochs", "model.max_episodes", "model.max_moves")
 _POLL_SECONDS = 1.0
-
-
-def _record(arm: Arm) -> dict[str, Any]:
-    """Return what the manifest keeps of an arm: a game from a file is known by its content."""
-    if (content := arm.source.content) is None:
-        return arm.config
-    digest = hashlib.sha256(content.encode() if isinstance(content, str) else content).hexdigest()
-    game = f"{Path(arm.source.name).name} (SHA-256 {digest[:16]})"
-    return arm.config | {"model": arm.config["model"] | {"game": game}}
-
-
-def _extends(changes: dict[str, tuple[Any, Any]]) -> bool:
-    return all(
-        key in _BUDGETS and 0 < (old or 0) < (new or 0) for key, (old, new) in changes.items()
-    )
-
-
-def _update_manifest(study: Study, out: Path) -> None:
-    """Record the study, unless an arm's runs here were made with other settings."""
-    known = layout.read_manifest(out)["arms"] if (out / layout.MANIFEST_FILE).exists() else {}
-    reopened = []
-    for arm in study.arms:
-        folder = out / layout.folder_name(arm.name)
-        runs = [
-            p.parent
-            for name in (CHECKPOINT_FILE, layout.RESULT_FILE)
-            for p in folder.glob(f"seed_*/{name}")
-        ]
-        if runs and arm.name not in known:
-            raise FpsroError(
-                f"{folder} holds runs that are not this study's. Choose another --out."
-            )
-        before = known[arm.name] if runs else {"config": {}, "seeds": []}
-        if changes := layout.changed_settings(before["config"], _record(arm)):
-            listed = "; ".join(f"{key} was {old}, is {new}" for key, (old, new) in changes.items())
-            if not _extends(changes) or not all((run / CHECKPOINT_FILE).exists() for run in runs):
-                raise FpsroError(
-                    f"the settings of arm {arm.name!r} have changed since its runs were made "
-                    f"({listed}). Rename the arm, choose another --out, or delete {folder}."
-                )
-            _log.warning(
-                f"The settings of arm {arm.name!r} have changed ({listed}): its runs go on."
-            )
-            reopened += runs
-        known[arm.name] = {
-            "config": _record(arm),
-            "seeds": sorted({*before["seeds"], *study.seeds}),
-        }
-    for run in reopened:
-        (run / layout.RESULT_FILE).unlink(missing_ok=True)
-    latest = {"arms": [arm.name for arm in study.arms], "seeds": study.seeds}
-    latest |= {"metric": study.metric, "window": study.window}
-    layout.write_record(out / layout.MANIFEST_FILE, {"latest": latest, "arms": known})
+_MOST_ON_RAY = 200  # Each claim is an open file, of which macOS allows 256.
 
 
 def _submit(workers: Workers, job: Job) -> Future[dict[str, bytes]]:
-    needs = {"cpus": job.arm.cpus, "gpus": job.arm.gpus}
+    cpus, gpus = job.arm.cpus, job.arm.gpus
     if workers.shares_files:
-        return workers.submit(run_here, job, **needs)
+        return workers.submit(run_here, job, cpus=cpus, gpus=gpus)
     checkpoint = job.folder / CHECKPOINT_FILE
     files = {CHECKPOINT_FILE: checkpoint.read_bytes()} if checkpoint.exists() else {}
-    return workers.submit(run_elsewhere, replace(job, files=files), **needs)
+    return workers.submit(run_elsewhere, replace(job, files=files), cpus=cpus, gpus=gpus)
 
 
 def _collect(job: Job, future: Future[dict[str, bytes]]) -> str | None:
@@ -111,20 +58,71 @@ def _default_processes(study: Study) -> int:
     return max((cores or 1) // max(arm.cpus for arm in study.arms), 1)
 
 
+def _gpus_to_share(study: Study) -> list[str]:
+    """Return CUDA's names of this process's GPUs, unless no arm needs one or an arm names one."""
+    users = [arm for arm in study.arms if arm.gpus != 0]
+    if not users or any(isinstance(arm.config["trainer"]["devices"], list) for arm in users):
+        return []
+    present = torch.cuda.device_count()
+    visible = os.environ.get("CUDA_VISIBLE_DEVICES")
+    return (visible.split(",") if visible else list(map(str, range(present))))[:present]
+
+
+def _is_finished(job: Job) -> bool:
+    return (job.folder / layout.RESULT_FILE).exists()
+
+
+def _work_through(
+    due: list[Job], out: Path, workers: Workers, slots: int, progress: StudyProgress
+) -> list[Job]:
+    """Do the runs that no other process is doing, and return the rest."""
+    waiting = list(due)
+    running: dict[Future[dict[str, bytes]], tuple[Job, contextlib.ExitStack]] = {}
+    # The workers stop before the claims end.
+    with contextlib.ExitStack() as holds, contextlib.closing(workers):
+        while True:
+            for job in list(waiting):
+                if len(running) == slots:
+                    break
+                if (hold := sharing.claim(job, out)) is None:
+                    continue
+                holds.enter_context(hold)
+                waiting = [other for other in waiting if other is not job]
+                if _is_finished(job):
+                    hold.close()
+                    progress.ended(job, None)
+                else:
+                    running[_submit(workers, job)] = job, hold
+            if not running:
+                return waiting
+            while not (ended := wait(running, _POLL_SECONDS, FIRST_COMPLETED).done):
+                progress.refresh()
+            for future in ended:
+                job, hold = running.pop(future)
+                with hold:
+                    progress.ended(job, _collect(job, future))
+            progress.refresh()
+
+
 def run_study(
     study: Study,
     out: Path,
     processes: int | None = None,
     ray_address: str | None = None,
     only: Sequence[str] | None = None,
+    report: Callable[[], object] | None = None,
 ) -> int:
-    """Run or resume every unfinished run, or those of `only` some arms. Return how many failed."""
+    """Run or resume every unfinished run, or those of `only` some arms. Return how many failed.
+
+    Several processes may do so at once. The last to end calls `report`.
+    """
     for name in only or ():
         one_of("--arms", name, [arm.name for arm in study.arms])
     for note in dict.fromkeys(note for arm in study.arms for note in arm.notes):
         _log.warning(note)
-    with locked(out), interruptible():
-        _update_manifest(study, out)
+    with interruptible():
+        with sharing.turn(out):
+            sharing.update_manifest(study, out)
         # Seed by seed, so that a study that is cut short can already be compared in pairs.
         jobs = [
             Job(arm, seed, layout.run_folder(out, arm.name, seed))
@@ -132,15 +130,18 @@ def run_study(
             for arm in study.arms
             if not only or arm.name in only
         ]
-        due = [job for job in jobs if not (job.folder / layout.RESULT_FILE).exists()]
+        due = [job for job in jobs if not _is_finished(job)]
         with StudyProgress(len(jobs), due) as progress:
             if due:
-                workers = open_workers(processes or _default_processes(study), ray_address)
-                with contextlib.closing(workers):
-                    running = {_submit(workers, job): job for job in due}
-                    while running:
-                        for future in wait(running, _POLL_SECONDS, FIRST_COMPLETED).done:
-                            job = running.pop(future)
-                            progress.ended(job, _collect(job, future))
-                        progress.refresh()
+                processes = processes or _default_processes(study)
+                workers = open_workers(processes, ray_address, _gpus_to_share(study))
+                slots = processes if ray_address is None else _MOST_ON_RAY
+                due = _work_through(due, out, workers, slots, progress)
+        if left := sum(not _is_finished(job) for job in due):
+            _log.warning(
+                f"Other processes are doing {left} of the runs. The last to end writes the report."
+            )
+        elif report is not None:
+            with sharing.turn(out):
+                report()
         return progress.failed

@@ -11,6 +11,7 @@ from typing import Any, Literal
 
 import torch
 from lightning import Callback, LightningModule
+from lightning.pytorch.utilities import rank_zero_only
 
 from fpsro.answers.solutions import check_solution
 from fpsro.callbacks.board import Board
@@ -229,6 +230,8 @@ class PSRO(LightningModule):
                 "a run uses one device and one process. For more, run a study with --workers or "
                 "--ray, or use the Pipeline schedule's workers."
             )
+        # Lightning reads a rank from SLURM_PROCID or RANK, and lets only rank 0 write.
+        rank_zero_only.rank = 0  # type: ignore[attr-defined]
         one_of("trainer.precision", trainer.precision, COMPUTE_TYPES)
         self.oracle.compute_dtype = COMPUTE_TYPES[trainer.precision]
         self.check_memory(trainer.max_epochs)

@@ -27,6 +27,7 @@ def save(
         "seed": seed,
         "model": settings,
         "trainer": {"max_epochs": trainer.max_epochs, "precision": trainer.precision},
+        "stopped": bool(trainer.should_stop) and state.iteration >= (trainer.min_epochs or 0),
         **game_record(oracle.game),
         "reward_headroom": float(oracle.reward_headroom),
         "state": state.to_data(),

@@ -1,0 +1,85 @@
+"""What workers reserve, and how often they try. Ray is a stand-in here."""
+
+import contextlib
+import signal
+import sys
+from concurrent.futures import Future
+from types import SimpleNamespace
+
+import pytest
+
+from fpsro.errors import RunFailure
+from fpsro.runtime.workers import RETRIES, open_workers
+
+
+class OutOfMemoryError(Exception):
+    pass
+
+
+class Ray:
+    exceptions = SimpleNamespace(RayTaskError=type("RayTaskError", (Exception,), {}))
+
+    def __init__(self, gpus=0, kills=0):
+        self.gpus, self.kills, self.tasks = gpus, kills, []
+
+    def is_initialized(self):
+        return False
+
+    def init(self, **options):
+        signal.signal(signal.SIGTERM, lambda *_: None)
+
+    def nodes(self):
+        return [{"Alive": True, "Resources": {"CPU": 4, "GPU": self.gpus}}]
+
+    def remote(self, **fixed):
+        def options(**more):
+            return SimpleNamespace(remote=lambda *args: self._start(fixed | more))
+
+        return lambda function: SimpleNamespace(options=options)
+
+    def _start(self, options):
+        self.tasks.append(options)
+        reference = Future()
+        reference.future = lambda: reference
+        if len(self.tasks) <= self.kills:
+            reference.set_exception(OutOfMemoryError())
+        else:
+            reference.set_result("done")
+        return reference
+
+
+def on(ray, monkeypatch):
+    monkeypatch.setitem(sys.modules, "ray", ray)
+    return open_workers(1, "auto")
+
+
+@pytest.mark.parametrize("present", [0, 2])
+def test_on_ray_auto_reserves_a_gpu_if_there_is_one_and_its_worker_ends(monkeypatch, present):
+    on(ray := Ray(present), monkeypatch).submit(print, gpus=None).result(10)
+    assert ray.tasks[0]["num_gpus"] == ray.tasks[0].get("max_calls", 0) == min(present, 1)
+
+
+def test_on_ray_a_job_that_is_killed_for_memory_is_tried_a_few_times(monkeypatch):
+    assert on(Ray(kills=RETRIES), monkeypatch).submit(print).result(10) == "done"
+    with pytest.raises(RunFailure, match="OutOfMemoryError"):
+        on(ray := Ray(kills=99), monkeypatch).submit(print).result(10)
+    # Any other value lets Ray retry such a job without end.
+    assert [task["max_retries"] for task in ray.tasks] == [0] * (1 + RETRIES)
+
+
+def test_ray_does_not_take_over_sigterm(monkeypatch):
+    before = signal.getsignal(signal.SIGTERM)
+    on(Ray(), monkeypatch)
+    assert signal.getsignal(signal.SIGTERM) == before
+
+
+def test_each_local_process_sees_one_of_the_gpus():
+    # Neither job ends before both have begun, so each has its own process.
+    meet = (
+        "import os, time\n"
+        "open(os.environ['CUDA_VISIBLE_DEVICES'] + '.gpu', 'w').close()\n"
+        "while not (os.path.exists('5.gpu') and os.path.exists('7.gpu')): time.sleep(0.01)"
+    )
+    with contextlib.closing(open_workers(2, gpus=["5", "7"])) as workers:
+        jobs = [workers.submit(exec, meet) for _ in range(2)]
+        assert [job.result(60) for job in jobs] == [None, None]
