@@ -7,13 +7,18 @@ import numpy as np
 from fpsro.errors import FpsroError, RunFailure, one_of
 from fpsro.games import Game, MatrixGame, Mixture, TreeGame
 from fpsro.initializers import weighted_average
-from fpsro.meta_solvers.programmes import INTERIOR_FIRST, attempts
+from fpsro.meta_solvers.programmes import INTERIOR_FIRST, solve_in_time
 from fpsro.oracles import Oracle
 from fpsro.population.meta_game import MetaStrategy, normalised, recent_average
 from fpsro.population.table import Population
 from fpsro.state import State
 
 SOLUTIONS = ("meta", "average", "best", "fused")
+BEST_SECONDS = 600.0  # For each seat's programme.
+
+
+class Unsolved(RunFailure):
+    """The programme for `best` has no answer, which need not end a run."""
 
 
 def has_best(game: Game) -> bool:
@@ -89,8 +94,12 @@ def least_exploitable(population: Population, seat: int) -> np.ndarray:
     flow = _flow_constraints(game, 1 - seat)
     weights, values = cp.Variable(len(kept), nonneg=True), cp.Variable(flow.shape[1])
     constraints = [flow @ values >= gains @ weights, cp.sum(weights) == 1]
-    for _ in attempts(cp.Problem(cp.Minimize(values[0]), constraints), INTERIOR_FIRST):
-        sigma = np.zeros(len(members))
-        sigma[kept] = normalised(weights.value)
-        return sigma
-    raise RunFailure("no solver found the least exploitable mixture. Use the solution 'average'.")
+    problem = cp.Problem(cp.Minimize(values[0]), constraints)
+    if not solve_in_time(problem, INTERIOR_FIRST, BEST_SECONDS):
+        raise Unsolved(
+            f"no solver found the least exploitable mixture within {BEST_SECONDS:g} seconds. "
+            "Use the solution 'average'."
+        )
+    sigma = np.zeros(len(members))
+    sigma[kept] = normalised(weights.value)
+    return sigma

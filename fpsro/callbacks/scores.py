@@ -164,7 +164,11 @@ class Score(Callback):
             scores |= self._exact(module, "fused")
         if (interval := module.scoring.best_interval) and solutions.has_best(module.game):
             is_due = module.state.iteration % interval == 0
-            scores |= self._now_and_then(module, is_due, partial(self._exact, module, "best"))
+            try:
+                scores |= self._now_and_then(module, is_due, partial(self._exact, module, "best"))
+            except solutions.Unsolved as failure:
+                _log.warning(f"Iteration {module.state.iteration} has no 'best': {failure}")
+                scores |= self._exact(module, "best", is_taken=False)
         return scores
 
     def _by_scorer(self, module: Any) -> Scores:

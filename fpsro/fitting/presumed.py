@@ -1,6 +1,7 @@
 """Which defaults a `fit` command gets. They depend on its game, and on what else it sets."""
 
 import logging
+from argparse import Namespace
 from collections.abc import Sequence
 from itertools import pairwise
 from pkgutil import resolve_name
@@ -74,6 +75,15 @@ def _for_the_game(game: str, given: dict[str, Any]) -> type[Oracle] | None:
         )
         return None
     return oracle
+
+
+def keep_stored_rates(solver: Any, layers: Layers, stored: dict[str, Any] | None) -> None:
+    """Leave a stored run its meta-solver's rate, where the command has only the default `auto`."""
+    before, given = flattened(stored or {}), given_keys(layers)
+    for name, value in list(vars(getattr(solver, "init_args", Namespace())).items()):
+        key = f"meta_solver.{name}"
+        if value == "auto" and key not in given and isinstance(before.get(key), int | float):
+            solver.init_args[name] = before[key]
 
 
 def presumed_settings(game: str, layers: Layers, stored: dict[str, Any] | None) -> dict[str, Any]:

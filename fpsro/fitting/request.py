@@ -17,7 +17,7 @@ from fpsro.files.settings import EXPONENT_FORM, read_settings, whole_if_possible
 from fpsro.fitting.carried import carried_options
 from fpsro.fitting.folder import stamp
 from fpsro.fitting.parser import FitCLI
-from fpsro.fitting.presumed import Layers, given_keys, presumed_settings
+from fpsro.fitting.presumed import Layers, given_keys, keep_stored_rates, presumed_settings
 from fpsro.games import Source
 from fpsro.games.loading import kind_of
 from fpsro.games.stored import saved_source
@@ -227,14 +227,14 @@ def parse(
 
     game = own.game or next(filter(None, map(_game_in, configs[::-1])), "")
     # As the parser's own defaults, these would hand their options on to a class that replaces them.
-    layers.insert(
-        0, {"model": presumed_settings(str(game), layers, saved["model"] if saved else stored)}
-    )
+    stored = saved["model"] if saved else stored
+    layers.insert(0, {"model": presumed_settings(str(game), layers, stored)})
     texts = [
         x if isinstance(x, str) else f"--config={yaml.safe_dump(x, sort_keys=False)}"
         for x in layers
     ]
     cli = FitCLI(texts)
+    keep_stored_rates(cli.config.model.meta_solver, layers, stored)
     _remember_user_classes(cli.config.model.as_dict())
     seed, folder = cli.config.seed_everything, cli.config.trainer.default_root_dir
     source = Source(cli.config.model.game)

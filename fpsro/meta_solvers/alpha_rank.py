@@ -1,15 +1,17 @@
 """α-Rank (Omidshafiei et al., α-Rank: Multi-Agent Evaluation by Evolution)."""
 
 import math
+from typing import Literal
 
 import numpy as np
 
 from fpsro.errors import FpsroError, RunFailure, count, in_range
 from fpsro.meta_solvers.base import MetaSolver
-from fpsro.population.meta_game import MetaStrategy, is_antisymmetric, normalised
+from fpsro.population.meta_game import MetaStrategy, is_antisymmetric, normalised, unit_payoffs
 
 MAX_TRANSITIONS = 60_000_000
 _DENSE_STATES = 1_000
+_UNIT_ALPHA = 100.0
 
 
 def fixation(gains: np.ndarray, alpha: float, size: int) -> np.ndarray:
@@ -28,12 +30,17 @@ class AlphaRank(MetaSolver):
     One population evolves in an antisymmetric game; otherwise two do, and these are the marginals.
     """
 
-    def __init__(self, alpha: float | None = 100.0, population_size: int = 50) -> None:
+    def __init__(
+        self, alpha: float | Literal["auto"] | None = "auto", population_size: int = 50
+    ) -> None:
         """
         Args:
-            alpha: The selection pressure; null for the infinite limit.
+            alpha: The selection pressure, for payoffs in the game's own units; `auto` for 100 once
+                they are scaled to span -1 to 1; null for the infinite limit.
             population_size: The number of individuals in each evolving population.
         """
+        self._rescales = alpha == "auto"
+        alpha = _UNIT_ALPHA if alpha == "auto" else alpha
         finite = alpha is not None and alpha != math.inf
         self.alpha = in_range("model.meta_solver.alpha", alpha or 0, 0) if finite else math.inf
         self.population_size = count("model.meta_solver.population_size", population_size, 2)
@@ -42,7 +49,9 @@ class AlphaRank(MetaSolver):
         return fixation(gains, self.alpha, self.population_size)
 
     def solve(self, payoffs: np.ndarray) -> MetaStrategy:
-        if is_antisymmetric(payoffs):
+        one_population = is_antisymmetric(payoffs)
+        payoffs = unit_payoffs(payoffs) if self._rescales else payoffs
+        if one_population:
             sigma = _stationary(self._rates(payoffs.T - payoffs))
             return sigma, sigma
         joint = self._two_populations(payoffs)

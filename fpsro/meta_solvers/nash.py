@@ -5,7 +5,14 @@ import numpy as np
 from fpsro.errors import FpsroError, RunFailure
 from fpsro.meta_solvers.base import MetaSolver
 from fpsro.meta_solvers.programmes import CONIC, INTERIOR_FIRST, SIMPLEX_FIRST, attempts
-from fpsro.population.meta_game import MetaStrategy, is_antisymmetric, nash_conv, normalised, padded
+from fpsro.population.meta_game import (
+    MetaStrategy,
+    is_antisymmetric,
+    nash_conv,
+    normalised,
+    padded,
+    unit_payoffs,
+)
 
 # The largest NashConv that passes for an equilibrium, as a share of the payoff range.
 TOLERANCE = 1e-7
@@ -34,20 +41,13 @@ class Nash(MetaSolver):
         return self._solve(payoffs, previous)
 
     def _solve(self, payoffs: np.ndarray, previous: MetaStrategy | None) -> MetaStrategy:
-        scaled = _unit_range(payoffs)
+        scaled = unit_payoffs(payoffs) / 2
         symmetric = is_antisymmetric(scaled)
         row, column = _equilibrium(scaled) if previous is None else _grow(scaled, previous)
         if self.max_entropy:
             row = _most_entropy(scaled, row, column)
             column = column if symmetric else _most_entropy(-scaled.T, column, row)
         return row, row if symmetric else column
-
-
-def _unit_range(payoffs: np.ndarray) -> np.ndarray:
-    low, high = payoffs.min(), payoffs.max()
-    if high / 2 - low / 2 == 0:
-        return np.zeros(payoffs.shape)
-    return (payoffs - (high / 2 + low / 2)) / (high / 2 - low / 2) / 2
 
 
 def _equilibrium(payoffs: np.ndarray) -> MetaStrategy:

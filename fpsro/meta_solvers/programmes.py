@@ -1,5 +1,6 @@
 """Convex programmes in cvxpy, with other solvers to fall back on."""
 
+import time
 import warnings
 from collections.abc import Iterator
 from typing import Any
@@ -43,3 +44,20 @@ def attempts(problem: Any, solvers: tuple[dict[str, Any], ...]) -> Iterator[None
             continue
         if all(variable.value is not None for variable in problem.variables()):
             yield
+
+
+def solve_in_time(problem: Any, solvers: tuple[dict[str, Any], ...], seconds: float) -> bool:
+    """Return whether a linear programme was solved to its optimum, by any solver, within the time.
+
+    A solver that reaches a limit fills in the variables too, with a point that is not the answer.
+    """
+    deadline = time.monotonic() + seconds
+    for options in solvers:
+        if (left := deadline - time.monotonic()) <= 0:
+            break
+        limit: dict[str, Any] = {"time_limit": left}
+        if "highs_options" in options:
+            limit = {"highs_options": options["highs_options"] | limit}
+        if any(problem.status == "optimal" for _ in attempts(problem, (options | limit,))):
+            return True
+    return False

@@ -32,6 +32,14 @@ def checked_strategies(strategies: Any, shape: tuple[int, ...], solver: str) -> 
     )
 
 
+def unit_payoffs(payoffs: np.ndarray) -> np.ndarray:
+    """Return the same game with its payoffs spanning -1 to 1, or zeros if all are equal."""
+    low, high = payoffs.min(), payoffs.max()
+    if high / 2 - low / 2 == 0:
+        return np.zeros(payoffs.shape)
+    return (payoffs - (high / 2 + low / 2)) / (high / 2 - low / 2)
+
+
 def is_antisymmetric(payoffs: np.ndarray) -> bool:
     return np.array_equal(payoffs, -payoffs.T)
 

@@ -5,6 +5,7 @@ from open_spiel.python.algorithms.projected_replicator_dynamics import (
 )
 from open_spiel.python.egt import alpharank
 
+import fpsro
 from fpsro import _core
 from fpsro.meta_solvers import PRD, AlphaRank, alpha_rank
 
@@ -64,3 +65,31 @@ def test_huge_selection_pressure_does_not_overflow_and_reaches_the_limit(antisym
     np.testing.assert_allclose(
         AlphaRank(1e3).solve(payoffs), AlphaRank(None).solve(payoffs), atol=1e-12
     )
+
+
+@pytest.mark.parametrize("solver", [PRD(20_000), AlphaRank()], ids=lambda s: type(s).__name__)
+@pytest.mark.parametrize("antisymmetric", [False, True])
+@pytest.mark.parametrize("scale", [1e-6, 5e3, 1e100])
+def test_by_default_the_answer_does_not_depend_on_the_payoffs_units(solver, antisymmetric, scale):
+    payoffs = random_matrix(2, (5, 5), antisymmetric)
+    shift = 0 if antisymmetric else 7
+    np.testing.assert_allclose(
+        solver.solve(scale * (payoffs + shift)), solver.solve(payoffs), atol=1e-8
+    )
+
+
+def test_prd_nears_the_equilibrium_of_payoffs_in_the_thousands():
+    row, column = PRD().solve(5_000 * np.array([[3.0, -1], [-2, 1]]))
+    np.testing.assert_allclose([row, column], [[3 / 7, 4 / 7], [2 / 7, 5 / 7]], atol=0.02)
+
+
+@pytest.mark.parametrize(
+    ("method", "name", "rate"), [("prd", "step_size", 1e-3), ("alpha_rank", "alpha", 100)]
+)
+def test_a_stored_run_keeps_its_rate_unless_the_command_sets_one(cli, method, name, rate):
+    command = "fit", "--config=matrix", f"--config={method}", "--trainer.logger=false", "--resume"
+    key = f"--model.meta_solver.{name}"
+    for length, more in enumerate([[f"{key}={rate}"], [], [f"{key}=auto"]], 1):
+        cli(*command, *more, f"--trainer.max_epochs={length}", "--trainer.default_root_dir=a")
+        stored = fpsro.load("a").settings["meta_solver"]["init_args"][name]
+        assert stored == (rate if length < 3 else "auto")
