@@ -19,6 +19,7 @@ from fpsro.games import (
 )
 from fpsro.games.episodes import player_of
 from fpsro.games.functions import PolicyFunction
+from fpsro.games.objects import source_of
 from fpsro.games.scorers.base import PlanScorer
 from fpsro.runtime.processor import configured_processor
 from fpsro.runtime.slow_steps import SlowStep
@@ -50,13 +51,13 @@ def nash_conv(game: str | Any, policy: PolicyFunction) -> float:
     """Return the sum over both seats of what a best response to a policy gains, exactly.
 
     Args:
-        game: An OpenSpiel game string, or the path of a Gambit tree.
+        game: An OpenSpiel game or its string, or the path of a Gambit tree.
         policy: A function of `features` float32 [batch, n], `seat` int64 [batch] and `legal` bool
             [batch, actions], which returns probabilities [batch, actions]. The features are the
             game's own tensor, flattened.
     """
     with configured_processor(torch.get_num_threads()):
-        loaded = game if isinstance(game, Game) else load_game(str(game))
+        loaded = game if isinstance(game, Game) else load_game(source_of(game))
         return loaded.exact_scorer().nash_conv(as_solution(loaded, policy))
 
 

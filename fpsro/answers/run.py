@@ -1,5 +1,6 @@
 """A trained run: scoring it, exporting it, and matching it against another."""
 
+import html
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -7,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from fpsro.answers import export, functions, onnx_files, solutions
 from fpsro.answers.contenders import SCORING_EPISODES, Contender
 from fpsro.answers.matches import Estimate
-from fpsro.errors import FpsroError, in_range
+from fpsro.errors import FpsroError, in_range, one_of
 from fpsro.files import checkpoint as checkpoints
 from fpsro.games import Mixture, load_game
 from fpsro.games.functions import PolicyFunction
@@ -18,11 +19,12 @@ from fpsro.parts import build
 from fpsro.state import State
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
     from open_spiel.python.policy import Policy
 
 
 class Run:
-    """A population and its history. `fpsro.load` returns one.
+    """A population and its history. `fpsro.load` returns one, and so does `PSRO.run`.
 
     Every `solution` argument is "meta", "average", "best" or "fused"; None stands for the run's
     own, `model.solution`.
@@ -48,6 +50,38 @@ class Run:
     def metrics(self) -> list[dict[str, Any]]:
         """The rows of metrics.csv."""
         return [dict(row) for row in self._state.metrics]
+
+    def _summary(self) -> dict[str, str]:
+        """Return the headline facts, from scores that the run has taken already."""
+        last = self._state.metrics[-1] if self._state.metrics else {}
+        facts = {"game": self.game, "oracle": type(self._oracle).__name__, "seed": str(self.seed)}
+        facts |= {"iteration": str(self.iteration), "solution": self._named(None)}
+        facts |= {key: f"{last[key]:,}" for key in ("episodes", "moves") if last.get(key)}
+        scores = {k: v for k, v in last.items() if k.endswith("exploitability") and v is not None}
+        return facts | {key: f"{round(score, 12):.4g}" for key, score in scores.items()}
+
+    def __repr__(self) -> str:
+        return f"<Run: {', '.join(' '.join(fact) for fact in self._summary().items())}>"
+
+    def _repr_html_(self) -> str:
+        rows = (
+            f"<tr><th>{html.escape(key)}</th><td><code>{html.escape(text)}</code></td></tr>"
+            for key, text in self._summary().items()
+        )
+        return f"<table>{''.join(rows)}</table>"
+
+    def plot(self, name: str | None = None) -> "Figure":
+        """Return a figure of the run's report by its name; by default the first, exploitability.
+
+        A notebook shows it, and `savefig` writes it.
+        """
+        from fpsro.figures.run import all_figures
+
+        if not self._state.metrics:
+            raise FpsroError("this run has no iteration to plot yet.")
+        figures = all_figures(self._state, self._named(None))
+        one_of("the figure", name := name or next(iter(figures)), figures)
+        return figures[name]
 
     def _named(self, solution: str | None) -> str:
         return (self.settings.get("solution") or "meta") if solution is None else solution
@@ -111,7 +145,10 @@ class Run:
         return functions.as_function(functions.sequential(self._game), self._mixtures(solution))
 
     def to_openspiel(self, solution: str | None = None) -> "Policy":
-        """Return the solution as an OpenSpiel policy, whose `game` is the sequential game."""
+        """Return the solution as an OpenSpiel policy, whose `game` is the sequential game.
+
+        It also answers at the states of a simultaneous original, for the player that is named.
+        """
         from fpsro.answers.spiel_policy import as_openspiel
 
         return as_openspiel(self._game, self._mixtures(solution))

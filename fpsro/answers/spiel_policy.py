@@ -1,40 +1,80 @@
 """A solution as an `open_spiel.python.policy.Policy`."""
 
+from abc import abstractmethod
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import pyspiel
 from open_spiel.python.policy import Policy
 
 from fpsro.errors import FpsroError
-from fpsro.games import Game, Mixture, SequentialGame, TreeGame
+from fpsro.games import Game, MatrixGame, Mixture, SequentialGame, TreeGame
 from fpsro.games.sources.openspiel import Rules, rules_of
 
 
-class _TreePolicy(Policy):
+def _in_turns(game: Any, state: Any, seat: int | None) -> Any:
+    """Return the state of the turn-based game that stands for one of its simultaneous original."""
+    turns = game.new_initial_state()
+    for move in state.full_history():
+        if move.player == turns.current_player():  # A seat without a legal action has no turn.
+            turns.apply_action(move.action)
+    if seat == 1 and turns.current_player() == 0 and state.is_simultaneous_node():
+        turns.apply_action(turns.legal_actions()[0])  # Any will do, as seat 1 does not see it.
+    return turns
+
+
+class _SequentialPolicy(Policy):
+    @abstractmethod
+    def _at(self, state: Any, seat: int) -> dict[int, float]: ...
+
+    def action_probabilities(self, state: Any, player_id: int | None = None) -> dict[int, float]:
+        if state.is_terminal() or state.is_chance_node():
+            return {}
+        if state.get_game().get_type().dynamics == pyspiel.GameType.Dynamics.SIMULTANEOUS:
+            if player_id is None and state.is_simultaneous_node():
+                raise FpsroError("both players move at this state, so give a player_id.")
+            if player_id is not None and not state.legal_actions(player_id):
+                return {}
+            state = _in_turns(self.game, state, player_id)
+        seat = state.current_player()
+        return self._at(state, seat) if player_id in (None, seat) else {}
+
+
+class _MatrixPolicy(Policy):
+    def __init__(self, game: MatrixGame, solution: Sequence[Mixture]) -> None:
+        payoffs = game.matrix.payoffs
+        super().__init__(pyspiel.create_matrix_game(payoffs, -payoffs), [0, 1])
+        self._plans = [game.mixed_plan(seat, solution[seat]).tolist() for seat in (0, 1)]
+
+    def action_probabilities(self, state: Any, player_id: int | None = None) -> dict[int, float]:
+        if state.is_terminal():
+            return {}
+        if (seat := state.current_player() if player_id is None else player_id) < 0:
+            raise FpsroError("both players move at this state, so give a player_id.")
+        return dict(enumerate(self._plans[seat]))
+
+
+class _TreePolicy(_SequentialPolicy):
     def __init__(self, game: TreeGame, solution: Sequence[Mixture]) -> None:
         super().__init__(game.rules.game, [0, 1])
         self._game = game
         self._behaviours = [game.tree.behaviour(s, game.mixed_plan(s, solution[s])) for s in (0, 1)]
 
-    def action_probabilities(self, state: Any, player_id: int | None = None) -> dict[int, float]:
-        seat, index = self._game.tree.locate(state.history())
-        if seat < 0 or player_id not in (None, seat):
-            return {}
+    def _at(self, state: Any, seat: int) -> dict[int, float]:
+        index = self._game.tree.locate(state.history())[1]
         return self._game.sequences[seat].at(index, self._behaviours[seat])
 
 
-class _SteppedPolicy(Policy):
+class _SteppedPolicy(_SequentialPolicy):
     """Weighs each member by σ times its own probability of the seat's moves so far."""
 
     def __init__(self, game: SequentialGame, rules: Rules, solution: Sequence[Mixture]) -> None:
         super().__init__(rules.game, [0, 1])
         self._game, self._solution = game, solution
 
-    def action_probabilities(self, state: Any, player_id: int | None = None) -> dict[int, float]:
-        seat, history, legal = state.current_player(), state.history(), state.legal_actions()
-        if seat < 0 or player_id not in (None, seat):
-            return {}
+    def _at(self, state: Any, seat: int) -> dict[int, float]:
+        history, legal = state.history(), state.legal_actions()
         own_moves = [i for i, move in enumerate(state.full_history()) if move.player == seat]
         weights = np.zeros(len(legal))
         for reach, member in self._solution[seat].support():
@@ -47,6 +87,8 @@ class _SteppedPolicy(Policy):
 
 
 def as_openspiel(game: Game, solution: Sequence[Mixture]) -> Policy:
+    if isinstance(game, MatrixGame):
+        return _MatrixPolicy(game, solution)
     if isinstance(game, TreeGame):
         return _TreePolicy(game, solution)
     if isinstance(game, SequentialGame) and (rules := rules_of(game)):

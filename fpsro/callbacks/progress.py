@@ -1,5 +1,6 @@
-"""Progress: a bar on a terminal, plain lines anywhere else."""
+"""Progress: a bar on a terminal or in a notebook, plain lines anywhere else."""
 
+import html
 import sys
 import time
 from collections import deque
@@ -11,6 +12,7 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn
 
 _RECENT_ITERATIONS = 20
+_REFRESH_SECONDS = 0.5
 
 
 def duration(seconds: float) -> str:
@@ -39,6 +41,9 @@ class ShowProgress(Callback):
     def on_train_start(self, trainer: Trainer, pl_module: Any) -> None:
         # Timed from the first iteration's end: that one also pays for imports.
         self._marks: deque[tuple[float, float]] = deque(maxlen=_RECENT_ITERATIONS)
+        self._open()
+
+    def _open(self) -> None:
         if sys.stdout.isatty():
             columns = BarColumn(bar_width=None), TextColumn("{task.description}", markup=False)
             console = Console(width=min(Console().width - 3, 110))  # Room for the echo of ^C.
@@ -61,6 +66,9 @@ class ShowProgress(Callback):
         line = f"iteration {pl_module.state.iteration}{total}  {_score(pl_module.state.metrics)}"
         if done > done_then:
             line += f"  {duration((now - then) * (1 - done) / (done - done_then))} left"
+        self._show(done, line)
+
+    def _show(self, done: float, line: str) -> None:
         if self._bar is None:
             print(line, flush=True)
         else:
@@ -72,3 +80,36 @@ class ShowProgress(Callback):
 
     def on_exception(self, trainer: Trainer, pl_module: Any, exception: BaseException) -> None:
         self.on_train_end(trainer, pl_module)
+
+
+def in_notebook() -> bool:
+    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+    return getattr(shell, "kernel", None) is not None
+
+
+class NotebookProgress(ShowProgress):
+    """One output that is updated in place. It needs no widgets, and stays in the saved file."""
+
+    _output: Any = None
+
+    def _open(self) -> None:
+        self._latest, self._shown_at = (0.0, "starting"), time.monotonic()
+        self._output = sys.modules["IPython"].display.display(
+            self._data(), raw=True, display_id=True
+        )
+
+    def _data(self) -> dict[str, str]:
+        done, line = self._latest
+        bar = f'<progress value="{done:.4f}"></progress> {html.escape(line)}'
+        return {"text/plain": line, "text/html": bar}
+
+    def _show(self, done: float, line: str) -> None:
+        self._latest = done, line
+        if time.monotonic() - self._shown_at > _REFRESH_SECONDS:
+            self._output.update(self._data(), raw=True)
+            self._shown_at = time.monotonic()
+
+    def on_train_end(self, trainer: Trainer, pl_module: Any) -> None:
+        if self._output is not None:
+            self._output.update(self._data(), raw=True)
+            self._output = None

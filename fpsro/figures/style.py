@@ -1,5 +1,6 @@
 """What all figures share."""
 
+import io
 from itertools import cycle
 from typing import Any
 
@@ -21,13 +22,20 @@ def line_styles(count: int) -> list[dict[str, Any]]:
     return [{"color": colour, "linestyle": dashes} for _, colour, dashes in pairs]
 
 
+class _Figure(Figure):
+    def _repr_png_(self) -> bytes:
+        """Without this a notebook shows a figure only once pyplot is in use."""
+        self.savefig(image := io.BytesIO(), format="png", dpi=100)
+        return image.getvalue()
+
+
 def new_figure(width: float = 6.4, height: float = 4.0) -> Figure:
-    return Figure(figsize=(width, height), layout="constrained")
+    return _Figure(figsize=(width, height), layout="constrained")
 
 
 def new_picture(width: float = 6.4, height: float = 4.0) -> Figure:
     """Return a figure with fixed margins: a run draws these, and a layout triples their cost."""
-    return Figure(figsize=(width, height), subplotpars=SubplotParams(0.13, 0.12, 0.95, 0.92))
+    return _Figure(figsize=(width, height), subplotpars=SubplotParams(0.13, 0.12, 0.95, 0.92))
 
 
 def label(axes: Axes, x: str, y: str, title: str | None = None) -> None:

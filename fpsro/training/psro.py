@@ -1,5 +1,7 @@
 """The PSRO loop, as a LightningModule whose epochs are iterations."""
 
+import inspect
+import logging
 import os
 import secrets
 import time
@@ -7,21 +9,23 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import asdict, replace
 from importlib import import_module
-from typing import Any, Literal
+from pathlib import Path
+from typing import Any, Literal, Self
 
 import torch
 from lightning import Callback, LightningModule
-from lightning.pytorch.utilities import rank_zero_only
 
+from fpsro.answers.run import Run
 from fpsro.answers.solutions import check_solution
 from fpsro.callbacks.board import Board
 from fpsro.callbacks.diagnostics import Diagnose, Diagnostics
 from fpsro.callbacks.scores import Score, Scoring
 from fpsro.diversity import Diversity
 from fpsro.errors import FpsroError, count, one_of
-from fpsro.files.checkpoint import check_version, unpacking
+from fpsro.files.checkpoint import KEY, check_version, locate, read_checkpoint, unpacking
 from fpsro.games import ExactGame, SequentialGame, Source, load_game
 from fpsro.games.base import DEFAULT_NODE_LIMIT, DEFAULT_PAYOFF_EPISODES, MAX_NODE_LIMIT
+from fpsro.games.objects import source_of
 from fpsro.games.stored import saved_source
 from fpsro.initializers import Initializer
 from fpsro.meta_solvers import MetaSolver
@@ -32,7 +36,7 @@ from fpsro.runtime.processor import configured_processor
 from fpsro.schedules import Iteration, Schedule
 from fpsro.schedules.iteration import needs_payoffs
 from fpsro.state import State
-from fpsro.training import resuming
+from fpsro.training import resuming, trainers
 from fpsro.training.defaults import default_oracle, default_settings
 from fpsro.training.limits import check_memory
 
@@ -52,11 +56,14 @@ OPTION_GROUPS: dict[str, Any] = {"scoring": Scoring, "diagnostics": Diagnostics}
 class PSRO(LightningModule):
     """Policy Space Response Oracles, with a choice for each part of the loop.
 
-    A part may be given as an instance or by its name; None is the default for the game.
+    A part may be given as an instance or by its name; None is the default for the game. In Python
+    the game may also be an array of the row player's payoffs, or a `pyspiel.Game`.
     """
 
     state: State
     iteration: Iteration  # The one that ran last, for callbacks to look into.
+    _scored: State | None = None  # While the newest row lacks its scores, the state before.
+    _run: tuple[State, Run] | None = None
 
     def __init__(
         self,
@@ -112,7 +119,7 @@ class PSRO(LightningModule):
         seed = int(os.environ.get("PL_GLOBAL_SEED", secrets.randbits(31))) if seed is None else seed
         self.seed = count("the seed", seed, 0, MAX_SEED)
         source = replace(
-            game if isinstance(game, Source) else Source(str(game)),
+            source_of(game),
             node_limit=count("model.node_limit", node_limit, 0, MAX_NODE_LIMIT),
             payoff_episodes=count("model.payoff_episodes", payoff_episodes, 2, 10**7),
         )
@@ -177,10 +184,53 @@ class PSRO(LightningModule):
             "members": len(state.population),
             "moves": state.moves,
         }
-        self.iteration = iteration
+        self.iteration, self._scored = iteration, self.state
         self.state = replace(state, metrics=(*state.metrics, row), details=(*state.details, {}))
         self.trainer.should_stop |= self.finished
         self.optimizers().step()  # type: ignore[union-attr]
+
+    def on_train_batch_end(self, *_: Any) -> None:
+        self._scored = None
+
+    @property
+    def run(self) -> Run:
+        """The run so far, to score, plot or export."""
+        if "state" not in vars(self):
+            raise FpsroError("this model has no run yet. Fit it, or use PSRO.load_from_checkpoint.")
+        if self._run is None or self._run[0] is not self.state:
+            state = resuming.on_device(self.state, self.oracle)
+            self._run = self.state, Run(state, self.oracle, self.settings, self.seed)
+        return self._run[1]
+
+    @classmethod
+    def load_from_checkpoint(  # type: ignore[override]
+        cls,
+        checkpoint_path: str | Path,
+        map_location: Any = None,
+        hparams_file: None = None,
+        strict: bool | None = None,
+        weights_only: bool | None = None,
+        **kwargs: Any,
+    ) -> Self:
+        """Return the model of a checkpoint or a run's folder; `kwargs` replace its arguments.
+
+        It is on the CPU, unless `map_location` names a device. No code of the file's is ever run.
+        """
+        if hparams_file is not None:
+            raise FpsroError("a checkpoint holds its settings. Change them by keyword arguments.")
+        checkpoint = read_checkpoint(path := locate(checkpoint_path))
+        taken = inspect.signature(cls).parameters
+        takes_all = any(p.kind is p.VAR_KEYWORD for p in taken.values())
+        with unpacking(path):
+            saved = checkpoint[KEY]
+            stored = saved["model"] | {"game": saved_source(saved), "seed": saved["seed"]}
+            stored |= {name: group(**stored[name]) for name, group in OPTION_GROUPS.items()}
+        model = cls(**{k: v for k, v in stored.items() if takes_all or k in taken} | kwargs)
+        if isinstance(map_location, str | torch.device):
+            model.to(map_location)
+        model.on_load_checkpoint(checkpoint)
+        model.load_state_dict(checkpoint.get("state_dict", {}), strict is not False)
+        return model
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -230,8 +280,7 @@ class PSRO(LightningModule):
                 "a run uses one device and one process. For more, run a study with --workers or "
                 "--ray, or use the Pipeline schedule's workers."
             )
-        # Lightning reads a rank from SLURM_PROCID or RANK, and lets only rank 0 write.
-        rank_zero_only.rank = 0  # type: ignore[attr-defined]
+        trainers.adapt(trainer)
         one_of("trainer.precision", trainer.precision, COMPUTE_TYPES)
         self.oracle.compute_dtype = COMPUTE_TYPES[trainer.precision]
         self.check_memory(trainer.max_epochs)
@@ -259,6 +308,15 @@ class PSRO(LightningModule):
             is_eager = needs_payoffs(self.game, self.meta_solver) and not self.max_moves
             is_eager |= isinstance(self.game, ExactGame)
             self.state = State.first(self.oracle, self.shared, self.seed, is_eager)
+        elif (
+            self.state.iteration >= (self.trainer.max_epochs or 0) >= 0
+            and not self.trainer.ckpt_path
+        ):
+            logging.getLogger("fpsro").warning(
+                f"The model has done {self.state.iteration} iterations already, and max_epochs "
+                "counts them all. Raise it to go on."
+            )
+        self.state = resuming.on_device(self.state, self.oracle)
         if self.meta_solver.reads_payoffs:
             import_module("cvxpy")  # Now, so that its seconds of loading count as no iteration's.
         elapsed = self.state.metrics[-1]["seconds"] if self.state.metrics else 0.0
@@ -268,6 +326,9 @@ class PSRO(LightningModule):
 
     def release(self) -> None:
         """Undo what a fit did to the process. `Score` calls it after an exception."""
+        if self._scored is not None and self._scored.iteration < self.state.iteration:
+            self.state = self._scored  # So that a second fit goes on from a whole iteration.
+        self._scored = None
         self._fit_scope.close()
 
     def on_fit_end(self) -> None:

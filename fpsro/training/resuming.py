@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import torch
 from lightning import Trainer
 
 from fpsro.errors import FpsroError, unchangeable
@@ -75,6 +76,14 @@ def restore(
     checkpoint.pop("loops", None)
     checkpoint["optimizer_states"], checkpoint["lr_schedulers"] = [], []
     return state, saved["seed"]
+
+
+def on_device(state: State, oracle: Oracle) -> State:
+    """Return the state with its members where the oracle is. Lightning moves only modules."""
+    here = torch.empty(0, device=oracle.device).device
+    if state.population.members[0][0].weights.device == here:
+        return state
+    return State.from_data(state.to_data(), oracle)
 
 
 def set_loop_position(trainer: Trainer, iteration: int) -> None:

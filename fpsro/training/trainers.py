@@ -1,0 +1,36 @@
+"""Fitting a user's own Trainer to a loop of one step per epoch and no parameters."""
+
+import warnings
+
+from lightning import Callback, Trainer
+from lightning.pytorch.callbacks import (
+    ModelSummary,
+    RichModelSummary,
+    RichProgressBar,
+    TQDMProgressBar,
+)
+from lightning.pytorch.utilities import rank_zero_only
+
+from fpsro.callbacks.progress import NotebookProgress, in_notebook
+
+
+def _is_default(callback: Callback, *kinds: type) -> bool:
+    """Whether it is just as the Trainer would have made it."""
+    if type(callback) not in kinds:
+        return False
+    new = vars(type(callback)())
+    return all(vars(callback).get(key) == new[key] for key in new if key != "_trainer")
+
+
+def adapt(trainer: Trainer) -> None:
+    # Lightning reads a rank from SLURM_PROCID or RANK, and lets only rank 0 write.
+    rank_zero_only.rank = 0  # type: ignore[attr-defined]
+    trainer.log_every_n_steps = 1  # type: ignore[attr-defined]
+    # Lightning's use of a class that torch deprecates, which no user can mend.
+    warnings.filterwarnings("ignore", ".*LeafSpec", FutureWarning, r"lightning\.")
+    callbacks: list[Callback] = trainer.callbacks  # type: ignore[attr-defined]
+    for callback in list(callbacks):
+        if _is_default(callback, ModelSummary, RichModelSummary):
+            callbacks.remove(callback)  # It would count no parameters: members are not modules.
+        elif in_notebook() and _is_default(callback, RichProgressBar, TQDMProgressBar):
+            callbacks[callbacks.index(callback)] = NotebookProgress()
