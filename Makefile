@@ -1,14 +1,15 @@
 # Every target sets up what it needs in .venv, and rebuilds the extension after an edit to C++.
-PYTHON ?= python3
+PYTHON ?=
 BIN := .venv/bin
-PIP := $(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt
+PIP := $(BIN)/python -m pip install --quiet --no-compile --constraint .venv/constraints.txt
 EDITABLE := $(PIP) --no-build-isolation --config-settings build-dir=build/dev
 CPP := $(wildcard cpp/*.cc cpp/*.h cpp/*/*)
 
-.PHONY: install demo test lint format bench scaling all-games sanitize fuzz kills limits release-check
+.PHONY: install demo test lint format bench scaling all-games sanitize fuzz kills limits release-check no-python
 
-.venv/.installed: pyproject.toml constraints.txt CMakeLists.txt $(CPP)
-	test -x $(BIN)/python || $(PYTHON) -m venv .venv
+# A .venv that has lost its Python is set up anew.
+.venv/.installed: $(if $(realpath $(BIN)/python),,no-python) pyproject.toml constraints.txt CMakeLists.txt scripts/make_venv.sh $(CPP)
+	PYTHON="$(PYTHON)" sh scripts/make_venv.sh
 	$(PIP) scikit-build-core pybind11 cmake ninja
 	$(EDITABLE) --editable .
 	touch $@
@@ -66,4 +67,4 @@ sanitize: install .venv/.extra-dev
 		ASAN_OPTIONS=detect_leaks=0 $(BIN)/python scripts/sanitized_tests.py build/sanitize
 
 release-check:
-	PYTHON=$(PYTHON) bash scripts/release_check.sh
+	PYTHON=$(or $(PYTHON),python3) bash scripts/release_check.sh

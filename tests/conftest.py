@@ -19,6 +19,16 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 
 
+@pytest.fixture(scope="session", autouse=True)
+def _auto_is_the_cpu():
+    """Runs repeat bit for bit only there. A test that wants a GPU names it."""
+    from lightning.pytorch.trainer.connectors.accelerator_connector import _AcceleratorConnector
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(_AcceleratorConnector, "_choose_auto_accelerator", lambda *_: "cpu")
+        yield
+
+
 @dataclass
 class Result:
     status: int

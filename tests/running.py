@@ -24,6 +24,7 @@ SMALL = {
     "episodes_per_update": 20,
 }
 TINY = [f"--model.oracle.{key}={value}" for key, value in SMALL.items()]
+TINY.append("--trainer.accelerator=cpu")  # Also in other processes, runs repeat only there.
 GOOFSPIEL = "goofspiel(num_cards=5,points_order=descending,imp_info=True,returns_type=win_loss)"
 
 
@@ -48,7 +49,9 @@ def fit(model, iterations, ckpt_path=None, **options):
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="lightning")
         trainer = lightning.Trainer(
-            max_epochs=iterations, enable_model_summary=False, **quiet | options
+            max_epochs=iterations,
+            enable_model_summary=False,
+            **quiet | {"accelerator": "cpu"} | options,
         )
         trainer.fit(model, ckpt_path=ckpt_path)
     return model

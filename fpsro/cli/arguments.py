@@ -61,6 +61,11 @@ def _parsers() -> tuple[_Parser, dict[str, Any]]:
 
     command("fit", "Train a population.")
 
+    timing = command("time", "Time a run on each device here. It takes fit's options.", json=True)
+    timing.add_argument(
+        "--iterations", type=int, default=3, metavar="N", help="after one to warm up (default 3)"
+    )
+
     evaluate = command("evaluate", "Score a run's solution, or a network.", run=True, json=True)
     evaluate.add_argument(
         "--softmax",
@@ -165,7 +170,7 @@ def parse(arguments: Sequence[str]) -> argparse.Namespace:
     options, rest = root.parse_known_args(arguments)
     if options.command is None:
         root.error(f"name a command: {', '.join(commands)}")
-    if rest and options.command != "fit":
+    if rest and options.command not in ("fit", "time"):
         known = commands[options.command]._option_string_actions
         hint = suggestion(rest[0].partition("=")[0], known) if rest[0].startswith("-") else ""
         raise FpsroError(f"`fpsro {options.command}` does not take {rest[0]}.{hint}")

@@ -28,7 +28,7 @@ class MatrixGame(ExactGame):
         return self.matrix.payoffs if seat == 0 else -self.matrix.payoffs.T
 
     def compute_plans(self, member: Member) -> tuple[np.ndarray, np.ndarray]:
-        weights = member.weights.double().cpu().numpy()
+        weights = member.weights.cpu().double().numpy()
         row, column = (weights[span] / weights[span].sum() for span in self.spans)
         return row, column
 

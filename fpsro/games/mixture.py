@@ -71,7 +71,7 @@ class MixtureGame(ExactGame):
         self.source, self.notes = source, []
 
     def compute_plans(self, member: Member) -> tuple[np.ndarray, np.ndarray]:
-        plan = np.append(heights(member.weights.double().cpu().numpy()), 1.0)
+        plan = np.append(heights(member.weights.cpu().double().numpy()), 1.0)
         return plan, plan
 
     def payoff_vector(self, seat: int, opponent_plan: np.ndarray) -> np.ndarray:

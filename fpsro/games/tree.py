@@ -119,7 +119,7 @@ class TreeGame(ExactGame, SequentialGame):
         if member.policy is not None:
             return [self._asked_behaviour(seat, member.policy) for seat in (0, 1)]
         if member.values is None:
-            return np.split(member.weights.double().cpu().numpy(), [len(self.sequences[0])])
+            return np.split(member.weights.cpu().double().numpy(), [len(self.sequences[0])])
         table = Actor.of(member).probabilities(self.states, np.arange(len(self.states)))
         return [self.table_behaviour(seat, table) for seat in (0, 1)]
 

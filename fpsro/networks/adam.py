@@ -36,6 +36,8 @@ class Adam:
         """Take a step, with the gradient scaled down to the norm `clip` if it is longer."""
         self.count_step()
         excess = gradient.dot(gradient).sqrt_().div_(clip).clamp_(min=1) if clip else None
+        if excess is not None and not (gradient.is_cpu or gradient.is_cuda):
+            gradient, excess = gradient / excess, None  # Apple's kernel ignores `grad_scale`.
         torch._fused_adam_(
             [self.weights],
             [gradient],

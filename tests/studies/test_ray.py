@@ -66,7 +66,7 @@ def test_a_cluster_gives_the_local_metrics_though_a_worker_is_killed(cli):
         "matrix": {"model.game": "game.csv"},
     }
     for arm in arms.values():
-        arm["trainer.max_epochs"] = 4
+        arm |= {"trainer.max_epochs": 4, "trainer.accelerator": "cpu"}
     Path("study.yaml").write_text(yaml.safe_dump({"seeds": [0, 1, 2], "arms": arms}))
     settings = {
         "RAY_USAGE_STATS_ENABLED": "0",

@@ -21,6 +21,7 @@ STUDY = {
     "seeds": [0, 1, 2],
     "overrides": {
         "trainer.max_epochs": 5,
+        "trainer.accelerator": "cpu",
         **{f"model.oracle.{key}": v for key, v in SMALL.items()},
     },
     "arms": {"psro": {"model.initializer": "Latest"}, NASTY: {"model.initializer.start": 2}},

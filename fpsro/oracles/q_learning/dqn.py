@@ -47,7 +47,7 @@ class DQN(QLearning):
             unique, positions = distinct(rows)
             taken = self.to_device(positions * self.game.num_actions + actions)
             outputs = network.forward(states.gather(unique, self.device))
-            errors = outputs.take(taken).sub_(batch_targets)
+            errors = outputs.view(-1).index_select(0, taken).sub_(batch_targets)
             by_outputs = torch.zeros_like(outputs)
             by_outputs.view(-1).index_add_(0, taken, errors, alpha=2 / self.batch_size)
             self.descend(session, rows, outputs, by_outputs)
