@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from fpsro.answers.game_names import loadable_name
 from fpsro.errors import FpsroError
 from fpsro.files.atomic import write_text
 from fpsro.games import Game, MatrixGame, Member, Mixture, SteppedGame, TreeGame
@@ -73,4 +74,6 @@ def policy_data(game: Game, solution: Sequence[Mixture]) -> dict[str, Any]:
 def write_policy(path: Path, game: Game, solution: Sequence[Mixture]) -> None:
     if path.is_file() and path.suffix.lower() != ".json" and path.stat().st_size > 0:
         raise FpsroError(f"{path} exists and is no .json file, so it stays. Choose another name.")
-    write_text(path, json.dumps(policy_data(game, solution)) + "\n")
+    data = policy_data(game, solution)
+    data["game"] = loadable_name(game, path) or data["game"]
+    write_text(path, json.dumps(data) + "\n")

@@ -8,6 +8,7 @@ from fpsro.errors import FpsroError, RunFailure, one_of
 from fpsro.games import Game, MatrixGame, Mixture, TreeGame
 from fpsro.initializers import weighted_average
 from fpsro.meta_solvers.programmes import INTERIOR_FIRST, solve_in_time
+from fpsro.meta_solvers.sequence_form import flow_constraints
 from fpsro.oracles import Oracle
 from fpsro.population.meta_game import MetaStrategy, normalised, recent_average
 from fpsro.population.table import Population
@@ -63,11 +64,7 @@ def _flow_constraints(game: TreeGame | MatrixGame, seat: int) -> Any:
 
     if isinstance(game, MatrixGame):
         return sparse.csr_array(np.ones((game.matrix.payoffs.shape[seat], 1)))
-    sequences = game.sequences[seat]
-    size, states = len(sequences), 1 + np.arange(len(sequences.parents))
-    rows = np.concatenate([np.arange(size), sequences.parents])
-    columns = np.concatenate([[0], 1 + sequences.states, states])
-    return sparse.csr_array((np.repeat([1.0, -1.0], [size, len(states)]), (rows, columns)))
+    return flow_constraints(game.sequences[seat].parents, game.sequences[seat].first)
 
 
 def least_exploitable(population: Population, seat: int) -> np.ndarray:

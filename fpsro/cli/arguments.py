@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from fpsro.errors import FpsroError, suggestion
+from fpsro.files.kinds import KINDS
 from fpsro.runtime.version import VERSION
 
 _SOLUTIONS = ("meta", "average", "best", "fused")
@@ -101,8 +102,17 @@ def _parsers() -> tuple[_Parser, dict[str, Any]]:
     match.add_argument("--other-solution", choices=_SOLUTIONS, help="default: as --solution")
     sampling(match, "episodes per seat, where the game has no exact payoffs")
 
-    solve = command("solve", "Solve a payoff matrix from a file.", json=True)
-    solve.add_argument("matrix", type=Path, metavar="MATRIX", help="the row player's payoffs")
+    solve = command("solve", "Solve a table of results, a game file or a small tree.", json=True)
+    solve.add_argument(
+        "matrix",
+        type=Path,
+        metavar="GAME",
+        help="a payoff matrix, a log or table of matches, a .nfg, .efg or .game file, or an "
+        "OpenSpiel game",
+    )
+    solve.add_argument(
+        "--plot", type=Path, metavar="OUT.png", help="draw a table with its equilibrium beside it"
+    )
     solve.add_argument(
         "--solver", default="Nash", help="Nash (default), Uniform, PRD, AlphaRank, or yours"
     )
@@ -125,6 +135,34 @@ def _parsers() -> tuple[_Parser, dict[str, Any]]:
         "--separator", help="the character between cells, `tab` or `space` (default: detect)"
     )
     solve.add_argument("--encoding", help="such as cp1251 (default: detect)")
+    solve.add_argument(
+        "--kind",
+        choices=KINDS,
+        metavar="KIND",
+        help=f"what the table holds (default: detect): {', '.join(KINDS)}",
+    )
+    solve.add_argument("--sheet", metavar="NAME", help="which sheet, array or table to read")
+    solve.add_argument(
+        "--columns", metavar="FIRST,SECOND,RESULT", help="a log's columns, by name or number"
+    )
+    solve.add_argument(
+        "--results",
+        metavar="WIN,DRAW,LOSS",
+        help="how a log writes the first agent's results, such as 3,1,0; or `names` for winners",
+    )
+    solve.add_argument(
+        "--margins",
+        choices=("keep", "drop"),
+        help="whether a row or column such as Total is a strategy (default: by its numbers)",
+    )
+    solve.add_argument(
+        "--diagonal", type=float, metavar="PAYOFF", help="what an agent earns against itself"
+    )
+    solve.add_argument(
+        "--unmet",
+        choices=("draw", "drop"),
+        help="count pairs that never met as draws, or drop agents until all have (default: refuse)",
+    )
 
     study = command("study", "Run arms x seeds in parallel, resumably, and write the report.")
     study.add_argument("study", metavar="STUDY.yaml", help="a file, or the name of a shipped study")

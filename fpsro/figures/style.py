@@ -1,15 +1,19 @@
 """What all figures share."""
 
 import io
+import warnings
 from itertools import cycle
+from pathlib import Path
 from typing import Any
 
 import numpy as np
+from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure, SubplotParams
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
+from fpsro.files.atomic import replacing
 from fpsro.files.text import printable
 
 # Okabe and Ito's palette for colour-blind readers. Dashes tell lines apart in grey print too.
@@ -75,3 +79,14 @@ def pixels(figure: Figure) -> np.ndarray:
     canvas = FigureCanvasAgg(figure)
     canvas.draw()
     return np.asarray(canvas.buffer_rgba())[..., :3]
+
+
+def save_figure(figure: Figure, path: Path) -> bytes:
+    buffer = io.BytesIO()
+    # TrueType fonts, as many publishers refuse matplotlib's default Type 3.
+    with rc_context({"pdf.fonttype": 42}), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure.savefig(buffer, format=path.suffix[1:], dpi=160)
+    with replacing(path) as file:
+        file.write(buffer.getvalue())
+    return buffer.getvalue()

@@ -14,12 +14,13 @@ from fpsro.errors import FpsroError, count
 from fpsro.files import checkpoint as checkpoints
 from fpsro.files.presets import find_config
 from fpsro.files.settings import EXPONENT_FORM, read_settings, whole_if_possible
+from fpsro.files.text import read_text
 from fpsro.fitting.carried import carried_options
 from fpsro.fitting.folder import stamp
 from fpsro.fitting.parser import FitCLI
 from fpsro.fitting.presumed import Layers, given_keys, keep_stored_rates, presumed_settings
 from fpsro.games import Source
-from fpsro.games.loading import kind_of
+from fpsro.games.loading import FILE_KINDS, kind_of
 from fpsro.games.stored import saved_source
 from fpsro.parts import Part, build, describe, find_class
 from fpsro.runtime import user_modules
@@ -100,16 +101,20 @@ def _own_options(arguments: list[str]) -> argparse.Namespace:
         raise FpsroError(f"{error}.") from None
 
 
+def _has_changed(stored: Source) -> bool:
+    """Whether a run's game file is still there, with what may be another content."""
+    path = Path(stored.name)
+    return path.is_file() and not (
+        isinstance(stored.content, str) and read_text(path) == stored.content
+    )
+
+
 def _read_config(name: str) -> dict[str, Any]:
     path = find_config(name)
     config = read_settings(path)
     model = config.get("model")
     game = model.get("game") if isinstance(model, dict) else None
-    if (
-        isinstance(game, str)
-        and kind_of(game) in ("matrix", "efg")
-        and (path.parent / game).is_file()
-    ):
+    if isinstance(game, str) and kind_of(game) in FILE_KINDS and (path.parent / game).is_file():
         model["game"] = str(path.parent / game)  # type: ignore[index]
     return config
 
@@ -250,7 +255,7 @@ def parse(
                 "seed its own --trainer.default_root_dir."
             )
         source = replace(source, revision=stored_source.revision)
-        if stored_source.name == source.name and not Path(source.name).is_file():
+        if stored_source.name == source.name and not _has_changed(stored_source):
             source = replace(source, content=stored_source.content)
     seed = secrets.randbits(31) if isinstance(seed, bool) else seed
     count("seed_everything", seed, 0, MAX_SEED)

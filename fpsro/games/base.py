@@ -15,6 +15,7 @@ MAX_NODE_LIMIT = 50_000_000
 DEFAULT_PAYOFF_EPISODES = 1_000
 # Revision 1 took Dark Hex's strings for its states, and gave `dark_hex_ir` the wrong features.
 REVISION = 2
+FILES_DIGEST = " with the files "  # In an identity, before the digest of their content.
 
 
 @dataclass(frozen=True)

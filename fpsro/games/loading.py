@@ -14,13 +14,17 @@ from fpsro.games.mixture import MixtureGame
 from fpsro.games.stepped import SteppedGame
 from fpsro.games.tree import TreeGame
 
+FILE_KINDS = ("matrix", "efg", "acpc")  # A checkpoint holds the content of these.
+
 
 def kind_of(name: str) -> str:
-    """Return "mixture", "efg", "matrix" or "openspiel", by the name alone where that tells."""
+    """Return "mixture", "openspiel" or one of `FILE_KINDS`, by the name alone where that tells."""
     if name == "mixture":
         return "mixture"
     if name.lower().endswith(".efg") or name.startswith("efg_game(filename="):
         return "efg"
+    if name.lower().endswith(".game"):
+        return "acpc"
     from fpsro.games.sources.lookup import is_registered
 
     if is_registered(name):
@@ -42,7 +46,7 @@ def load_game(source: Source | str) -> Game:
         return MatrixGame(replace(source, content=matrix.to_bytes()), matrix)
     from fpsro.games.paths import load_openspiel_game  # Only such games need OpenSpiel.
 
-    return load_openspiel_game(source, is_efg=kind == "efg")
+    return load_openspiel_game(source, kind)
 
 
 @functools.lru_cache(maxsize=2)

@@ -1,14 +1,9 @@
 """Which path an OpenSpiel game takes: compiled if its tree is within the limits, else stepped."""
 
-import hashlib
-from dataclasses import replace
-from pathlib import Path
-
 from fpsro.errors import FpsroError
-from fpsro.files.text import read_text
 from fpsro.games import compiler
 from fpsro.games.base import Game, Source
-from fpsro.games.sources.efg import load_efg
+from fpsro.games.sources import game_files
 from fpsro.games.sources.lookup import errors_reported, load_spiel
 from fpsro.games.sources.openspiel import Rules
 from fpsro.games.stepped import SteppedGame
@@ -18,21 +13,15 @@ _KEPT_GAMES = 2
 _built: dict[tuple[Source, str, type], Game] = {}
 
 
-def load_openspiel_game(source: Source, is_efg: bool) -> Game:
+def load_openspiel_game(source: Source, kind: str) -> Game:
     with errors_reported(source.name):
-        if is_efg:
-            return _load_efg(source)
-        return _choose_path(source, Rules(source.name, load_spiel(source.name), source.revision))
-
-
-def _load_efg(source: Source) -> Game:
-    name = source.name
-    path = Path(name.removeprefix("efg_game(filename=")[:-1] if name.endswith(")") else name)
-    text = read_text(path) if source.content is None else str(source.content)
-    rules = Rules(name, load_efg(text, path))
-    rules.name = f"efg_game(filename={path.absolute()})"
-    rules.identity = f"efg {hashlib.sha256(' '.join(text.split()).encode()).hexdigest()}"
-    return _choose_path(replace(source, content=text), rules)
+        if kind == "openspiel":
+            rules = Rules(source.name, load_spiel(source.name), source.revision)
+            game_files.cover_named_files(rules, source.name)
+        else:
+            load = game_files.load_efg_file if kind == "efg" else game_files.load_acpc_file
+            source, rules = load(source)
+        return _choose_path(source, rules)
 
 
 def _choose_path(source: Source, rules: Rules) -> Game:

@@ -5,8 +5,8 @@ from typing import Any
 import torch
 
 from fpsro.errors import FpsroError, unchangeable
-from fpsro.games.base import Game, Source
-from fpsro.games.loading import kind_of
+from fpsro.games.base import FILES_DIGEST, Game, Source
+from fpsro.games.loading import FILE_KINDS, kind_of
 from fpsro.games.stepped import SteppedGame
 
 
@@ -28,14 +28,15 @@ def saved_source(saved: dict[str, Any]) -> Source:
     model, content = saved["model"], saved["game_content"]
     if isinstance(content, torch.Tensor):
         content = content.numpy().tobytes()
-    if content is None and kind_of(model["game"]) in ("matrix", "efg"):
+    if content is None and kind_of(model["game"]) in FILE_KINDS:
         raise ValueError("the game's file is not stored")
     revision = int(saved.get("game_revision", 1))  # Format 1 has none.
     return Source(model["game"], model["node_limit"], model["payoff_episodes"], content, revision)
 
 
 def check_same_game(saved: dict[str, Any], game: Game) -> None:
-    if saved["game_identity"] != game.identity:
+    # Release 0.1.0 kept no digest of the files that a game string names.
+    if saved["game_identity"] not in (game.identity, game.identity.partition(FILES_DIGEST)[0]):
         before, now = saved["model"]["game"], game.source.name
         was = "another content of that file" if before == now else before
         raise unchangeable("model.game", was, now)

@@ -14,6 +14,7 @@ from fpsro.oracles.base import Learner, Oracle, Task
 
 _WORKING_COPIES = 12  # Weights, gradient, moments and target, and their snapshots.
 _VALUE_TEMPERATURE = 0.02  # For action values, as a share of the largest payoff.
+_HUGE_PAYOFF = 1e12
 
 
 class NetworkOracle(Oracle):
@@ -55,9 +56,14 @@ class NetworkOracle(Oracle):
         return Member(weights, self.architecture.network(weights), temperature)
 
     @property
+    def value_unit(self) -> float:
+        """The payoff that a value of 1 stands for. The squares of huge ones overflow a float32."""
+        return self.game.payoff_bound if self.game.payoff_bound > _HUGE_PAYOFF else 1.0
+
+    @property
     def softmax_temperature(self) -> float:
         """That of a stochastic member whose weights are on the scale of the others'."""
-        return _VALUE_TEMPERATURE * self.game.payoff_bound
+        return _VALUE_TEMPERATURE * self.game.payoff_bound / self.value_unit
 
     def response_episodes(self, max_moves: int | None = None) -> int:
         """Return about how many episodes one response plays, in a run with this budget."""

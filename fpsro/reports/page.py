@@ -1,18 +1,16 @@
 """Writing a page. Jinja escapes every value, so users' text stays text."""
 
 import base64
-import io
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import jinja2
-from matplotlib import rc_context
 from matplotlib.figure import Figure
 
-from fpsro.files.atomic import make_folder, replacing, write_text
+from fpsro.figures.style import save_figure
+from fpsro.files.atomic import make_folder, write_text
 from fpsro.files.text import printable
 
 PAGE_FILE = "report.html"
@@ -39,17 +37,6 @@ def cell(value: Any) -> str:
     return "–" if value is None else printable(str(value))
 
 
-def _save(figure: Figure, path: Path) -> bytes:
-    buffer = io.BytesIO()
-    # TrueType fonts, as many publishers refuse matplotlib's default Type 3.
-    with rc_context({"pdf.fonttype": 42}), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure.savefig(buffer, format=path.suffix[1:], dpi=160)
-    with replacing(path) as file:
-        file.write(buffer.getvalue())
-    return buffer.getvalue()
-
-
 def write_page(
     out: Path,
     title: str,
@@ -61,8 +48,8 @@ def write_page(
     make_folder(out / "figures")
     images = []
     for name, plate in plates.items():
-        _save(plate.figure, out / "figures" / f"{name}.pdf")
-        png = _save(plate.figure, out / "figures" / f"{name}.png")
+        save_figure(plate.figure, out / "figures" / f"{name}.pdf")
+        png = save_figure(plate.figure, out / "figures" / f"{name}.png")
         images.append(
             (plate, base64.b64encode(png).decode(), round(110 * plate.figure.get_figwidth()))
         )

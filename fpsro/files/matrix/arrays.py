@@ -8,15 +8,16 @@ import warnings
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import IO, Any
 
 import numpy as np
 
-from fpsro.files.matrix.model import Matrix, Unreadable, check_shape
+from fpsro.files.matrix.model import Matrix, Reading, Unreadable, check_shape
+from fpsro.files.matrix.two_matrices import choose, from_stack
 
-WORKBOOK = "it is a spreadsheet's own format. Save the sheet as CSV."
-_NOT_ONE_ARRAY = "a pickle must hold one NumPy array of numbers and nothing else"
-_PAYOFF_NAMES = ("payoffs", "payoff", "matrix")
+_NOT_ONE_ARRAY = "a pickle must hold one NumPy array of numbers, or one a player, and nothing else"
+_MAX_ARRAYS = 1_000
 _MAX_OPCODES = 500
 # Containers that hash their items: a pickled array has none, and they can overflow the stack.
 _REFUSED_OPCODES = ("DICT", "SET", "ADDITEMS", "EXT", "PERSID", "INST", "OBJ")
@@ -37,42 +38,53 @@ def _reading(kind: str) -> Iterator[None]:
 def _check(shape: tuple[int, ...], dtype: np.dtype) -> None:
     if dtype.kind not in "biuf":
         raise Unreadable(f"its array holds {dtype.name}, not real numbers. Save it as float.")
-    check_shape(shape)
+    if len(shape) == 3 and shape[0] in (1, 2):
+        return check_shape(shape[1:])
+    check_shape(shape[:2] if shape[2:] == (2,) else shape)
 
 
-def _matrix(data: bytes, shape: tuple[int, ...], dtype: np.dtype, by_column: bool) -> Matrix:
+def _array(data: bytes, shape: tuple[int, ...], dtype: np.dtype, by_column: bool) -> np.ndarray:
     _check(shape, dtype)
     array = np.frombuffer(data, dtype).reshape(shape, order="F" if by_column else "C")
-    return Matrix(np.array(array, float, order="C"))
+    return np.array(array, float, order="C")
 
 
-def _read_npy(file: IO[bytes]) -> Matrix:
+def _read_header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype]:
     npy = np.lib.format
     is_first_version = npy.read_magic(file) == (1, 0)
-    read_header = npy.read_array_header_1_0 if is_first_version else npy.read_array_header_2_0
-    shape, by_column, dtype = read_header(file)
+    return (npy.read_array_header_1_0 if is_first_version else npy.read_array_header_2_0)(file)
+
+
+def _read_npy(file: IO[bytes]) -> np.ndarray:
+    shape, by_column, dtype = _read_header(file)
     _check(shape, dtype)
-    return _matrix(file.read(math.prod(shape) * dtype.itemsize), shape, dtype, by_column)
+    return _array(file.read(math.prod(shape) * dtype.itemsize), shape, dtype, by_column)
 
 
-def from_npy(data: bytes) -> Matrix:
+def from_npy(data: bytes, reading: Reading) -> Matrix:
     with _reading(".npy file"):
-        return _read_npy(io.BytesIO(data))
+        array = _read_npy(io.BytesIO(data))
+    return from_stack(array, reading)
 
 
-def from_npz(data: bytes) -> Matrix:
-    with _reading(".npz file"), zipfile.ZipFile(io.BytesIO(data)) as archive:
-        if {"[Content_Types].xml", "content.xml"} & set(archive.namelist()):
-            raise Unreadable(WORKBOOK)
+def from_npz(data: bytes, reading: Reading, what: str = "array") -> Matrix:
+    def read(name: str) -> Matrix:
+        with _reading(".npz file"), archive.open(f"{name}.npy") as file:
+            array = _read_npy(file)
+        return from_stack(array, reading)
+
+    def is_table(name: str) -> bool:
+        with archive.open(f"{name}.npy") as file:
+            shape, _, dtype = _read_header(file)
+        return dtype.kind in "biuf" and sum(size > 1 for size in shape) > 1
+
+    with _reading(".npz file"):
+        archive = zipfile.ZipFile(io.BytesIO(data))
         names = [name.removesuffix(".npy") for name in archive.namelist() if name.endswith(".npy")]
-        chosen = names if len(names) == 1 else [name for name in names if name in _PAYOFF_NAMES]
-        if len(chosen) != 1:
-            raise Unreadable(
-                f"it holds {len(names)} arrays ({', '.join(names[:8])}). Save one alone, or name "
-                "the row player's `payoffs`."
-            )
-        with archive.open(f"{chosen[0]}.npy") as file:
-            return _read_npy(file)
+        if len(names) > _MAX_ARRAYS:
+            raise Unreadable(f"it holds more {what}s than the limit of {_MAX_ARRAYS:,}.")
+        others = [name for name in names if not is_table(name)]
+    return choose({name: partial(read, name) for name in names}, others, what, reading)
 
 
 class _Recorded:
@@ -107,7 +119,19 @@ def _dtype(recorded: _Recorded) -> np.dtype:
     return np.dtype(code).newbyteorder(order)
 
 
-def from_pickle(data: bytes) -> Matrix:
+def _unpickled(array: Any) -> np.ndarray:
+    if not isinstance(array, _Recorded) or array.name not in ("_reconstruct", "_frombuffer"):
+        raise Unreadable(f"{_NOT_ONE_ARRAY}.")
+    if array.name == "_frombuffer":
+        raw, dtype, shape, order = array.arguments
+        by_column = order == "F"
+    else:
+        _, shape, dtype, by_column, raw = array.state  # type: ignore[misc]
+    raw = raw.encode("latin1") if isinstance(raw, str) else raw
+    return _array(raw, tuple(map(int.__index__, shape)), _dtype(dtype), bool(by_column))
+
+
+def from_pickle(data: bytes, reading: Reading) -> Matrix:
     with _reading("pickle"):
         for count, (opcode, argument, _) in enumerate(pickletools.genops(data)):
             is_far_memo = "PUT" in opcode.name and argument > _MAX_OPCODES  # type: ignore[operator]
@@ -117,13 +141,8 @@ def from_pickle(data: bytes) -> Matrix:
                 or any(w in opcode.name for w in _REFUSED_OPCODES)
             ):
                 raise Unreadable(f"{_NOT_ONE_ARRAY}.")
-        array = _Unpickler(io.BytesIO(data), encoding="latin1").load()
-        if not isinstance(array, _Recorded) or array.name not in ("_reconstruct", "_frombuffer"):
-            raise Unreadable(f"{_NOT_ONE_ARRAY}.")
-        if array.name == "_frombuffer":
-            raw, dtype, shape, order = array.arguments
-            by_column = order == "F"
-        else:
-            _, shape, dtype, by_column, raw = array.state  # type: ignore[misc]
-        raw = raw.encode("latin1") if isinstance(raw, str) else raw
-        return _matrix(raw, tuple(map(int.__index__, shape)), _dtype(dtype), bool(by_column))
+        held = _Unpickler(io.BytesIO(data), encoding="latin1").load()
+        is_pair = isinstance(held, list | tuple) and len(held) == 2
+        arrays = [_unpickled(array) for array in (held if is_pair else [held])]
+    parts = {str(n): partial(from_stack, array, reading) for n, array in enumerate(arrays, 1)}
+    return choose(parts, [], "array", reading)

@@ -1,24 +1,30 @@
-"""From a table's text to lines of cells."""
+"""Delimited text: which character separates its cells."""
 
 import csv
 import re
 import shlex
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator
 
-from fpsro.files.matrix.model import MAX_ENTRIES, Unreadable
-from fpsro.files.matrix.numbers import is_missing, is_name, is_number
+from fpsro.files.matrix.compounds import is_compound, is_value
+from fpsro.files.matrix.model import Reading, Unreadable, some
+from fpsro.files.matrix.numbers import PLUS_MINUS, is_blank, is_missing, is_name, is_number
+from fpsro.files.matrix.numbers import without_remark as bare
+from fpsro.files.matrix.sheet import MAX_CELLS, Line, Sheet, check_cell_count
 
 _WIDE_GAP, _SPACE = "  ", " "
 # In order of precedence: a comma or a space inside a cell is common, a tab is not.
-_SEPARATORS = ("\t", ";", ",", "|", _WIDE_GAP, _SPACE)
+_MARKS = ("\t", ";", ",", "|")
+_SEPARATORS = (*_MARKS, _WIDE_GAP, _SPACE)
 _SAMPLED_LINES, _SAMPLED_CELLS = 50, 50
-_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060"))
-_RULE = re.compile(r"(?=.*[-=].*[-=])[-=+:|,; \t]+|```\w*")  # Lines that only decorate.
-
-
-class Line(NamedTuple):
-    number: int
-    cells: list[str]
+_RULE = re.compile(r"[-=+:|,; \t\u2500-\u257f]+")  # Lines that only decorate.
+_COMMENT = re.compile(r"\s*(#|%|//)(\s|$)")  # With a space: "#1" may be a strategy's name.
+_NUMBER = r" {0,9}[-+−]?[\d.][-+\d./eE%]{0,30} {0,9}"
+_UNBROKEN = re.compile(rf"[(\[]{_NUMBER}[,;]{_NUMBER}[)\]]|(?<=[\d%]) ?{PLUS_MINUS} ?(?=[\d.])")
+# Noncharacters stand in for the separators within such a cell while its line is split.
+_HIDE, _SHOW = (
+    str.maketrans(",; ", "\ufdd0\ufdd1\ufdd2"),
+    str.maketrans("\ufdd0\ufdd1\ufdd2", ",; "),
+)
 
 
 def _split_spaces(text: str, separator: str) -> list[str]:
@@ -34,17 +40,30 @@ def _split_spaces(text: str, separator: str) -> list[str]:
         return text.split()
 
 
-def _split(texts: list[str], separator: str) -> list[Line]:
+def _rows(texts: Iterable[str], separator: str) -> Iterator[tuple[int, list[str]]]:
     if separator in (_WIDE_GAP, _SPACE):
-        rows = [(n, _split_spaces(text, separator)) for n, text in enumerate(texts, 1)]
-    else:
-        reader = csv.reader((t + "\n" for t in texts), delimiter=separator, skipinitialspace=True)
-        try:
-            rows = [(reader.line_num, cells) for cells in reader]
-        except csv.Error as error:
-            raise Unreadable(f"line {reader.line_num} is no row of a table: {error}.") from None
-    lines = (Line(number, [cell.strip() for cell in cells]) for number, cells in rows)
-    return [line for line in lines if any(line.cells)]
+        yield from ((n, _split_spaces(text, separator)) for n, text in enumerate(texts, 1))
+        return
+    reader = csv.reader((t + "\n" for t in texts), delimiter=separator, skipinitialspace=True)
+    try:
+        for cells in reader:
+            yield reader.line_num, cells
+    except csv.Error as error:
+        raise Unreadable(f"line {reader.line_num} is no row of a table: {error}.") from None
+
+
+def _sheet(texts: list[str], separator: str, has_hidden: bool) -> Sheet:
+    def rows() -> Iterable[tuple[int, list[str]]]:
+        split = _rows(texts, separator)
+        return ((n, [c.translate(_SHOW) for c in row]) for n, row in split) if has_hidden else split
+
+    def count(text: str) -> int:
+        return (
+            len(text.split(None, MAX_CELLS)) if separator[0] == " " else text.count(separator) + 1
+        )
+
+    check_cell_count(max((count(text) for text in texts if len(text) > MAX_CELLS), default=0))
+    return Sheet(rows, separator, lambda: sum(map(count, texts)))
 
 
 def _looks_like_a_row(cells: list[str], separator: str) -> bool:
@@ -53,61 +72,85 @@ def _looks_like_a_row(cells: list[str], separator: str) -> bool:
     if len(words) > 1 and all(map(is_number, words)) and not is_number(cells[0]):
         return False  # Spaces separate too.
     rest = cells[1:_SAMPLED_CELLS]
-    if len(rest) > 1 and is_number(rest[0]) and is_name(rest[-1]):
+    if len(rest) > 1 and is_name(rest[-1]) and not is_value(rest[-1]):
         rest.pop()  # Names or remarks on the right.
-    if separator == "," and any(" " in cell for cell in rest):
+    if separator == "," and any(
+        " " in bare(c) and not (is_compound(c) or is_blank(c)) for c in rest
+    ):
         return False
-    return any(map(is_number, rest)) and all(is_number(c) or is_missing(c) for c in rest)
+    return any(map(is_value, rest)) and all(
+        is_value(c) or is_missing(c) or is_blank(c) for c in rest
+    )
 
 
-def _detect(texts: list[str]) -> str:
-    sample = [text[:2000] for text in texts if text.strip()][-_SAMPLED_LINES:]
+def _looks_like_records(lines: list[Line]) -> bool:
+    """Whether most lines name two agents, and have as many cells as the last."""
+
+    def names(cells: list[str]) -> int:
+        return sum(is_name(cell) and any(map(str.isalpha, cell)) for cell in cells)
+
+    alike = [x.cells[:_SAMPLED_CELLS] for x in lines if len(x.cells) == len(lines[-1].cells)]
+    has_spaced_numbers = any(
+        re.search(r"(^|\s)[-\d,]+\s+-?\d+$", cell) for cells in alike for cell in cells
+    )
+    return not has_spaced_numbers and 3 * sum(names(c) > 1 for c in alike) > 2 * len(lines) > 2
+
+
+def _detect(texts: list[str], has_hidden: bool) -> str:
+    sample = [text[:2000] for text in [t for t in texts if t.strip()][-_SAMPLED_LINES:]]
     lines = {
-        mark: [line for text in sample for line in _split([text], mark)] for mark in _SEPARATORS
+        mark: [line for text in sample for line in _sheet([text], mark, has_hidden).lines()]
+        for mark in _SEPARATORS
     }
     rows = {
         mark: sum(_looks_like_a_row(line.cells, mark) for line in lines[mark])
         for mark in _SEPARATORS
     }
     # A faulty line or two must not hand the file to a weaker separator, which might misread it.
-    for mark in _SEPARATORS[:4]:
-        if 2 * rows[mark] >= max(*rows.values(), 1):
-            return mark
+    marks = [
+        mark
+        for mark in _MARKS
+        if 2 * rows[mark] >= max(*rows.values(), 1) or _looks_like_records(lines[mark])
+    ]
+    if marks:
+        return next((m for m in marks if all(len(x.cells) > 1 for x in lines[m])), marks[0])
     if any(rows.values()):
         return max((_WIDE_GAP, _SPACE), key=rows.__getitem__)
     splits = (m for m in _SEPARATORS if 2 * sum(len(x.cells) > 1 for x in lines[m]) > len(sample))
     return next(splits, "\t")
 
 
-def _without_brackets(text: str) -> str:
-    """Return a matrix as NumPy prints it or MATLAB takes it, with one line per row."""
-    if re.fullmatch(r"\s*\[\s*\[[^A-DF-Za-df-z]*\]\s*", text):
-        rows = re.findall(r"\[([^][]*)\]", text)
-        if not re.sub(r"\[[^][]*\]", "", text).strip("[], \n\t"):
-            return "\n".join(" ".join(row.split()) for row in rows)
-    if match := re.fullmatch(r"\s*\[([^][]*)\];?\s*", text):
-        return match[1].replace(";", "\n")
-    return text
+def _without_comments(texts: list[str], reading: Reading) -> None:
+    comments = []
+    for index, text in enumerate(texts):
+        if text[:1].isalnum():
+            continue
+        if _COMMENT.match(text):
+            comments.append(str(index + 1))
+        elif not (_RULE.fullmatch(text) and len(text.strip("+:|,; \t")) > 1) and text[:3] != "```":
+            continue
+        texts[index] = ""
+    if comments:
+        reading.leave_out(
+            f"the comment{'s on lines' if comments[1:] else ' on line'} {some(comments)}"
+        )
 
 
-def split_cells(text: str, separator: str | None) -> tuple[list[Line], str]:
-    """Return the lines that hold anything, and their separator."""
-    texts = _without_brackets(text.translate(_INVISIBLE) if not text.isascii() else text).split(
-        "\n"
-    )
+def from_text(text: str, reading: Reading) -> Sheet:
+    separator, hidden = reading.hints.separator, text
+    if any(sign in text for sign in ("(", "[", "±", "+/", "+-")):
+        hidden = _UNBROKEN.sub(lambda match: match[0].translate(_HIDE), text)
+    has_hidden = hidden != text
+    texts = hidden.split("\n")
     if declared := re.fullmatch(r'"?sep=(.)"?[,;\s]*', texts[0], re.IGNORECASE):  # Excel's hint.
         separator, texts[0] = separator or declared[1], ""
-    # A comment starts with a mark and a space: "#1" may be a strategy's name.
-    texts = ["" if re.match(r"\s*(#|%|//)(\s|$)", t) or _RULE.fullmatch(t) else t for t in texts]
+    _without_comments(texts, reading)
+    if "│" in text or "┃" in text:  # A table drawn for a terminal.
+        texts = [re.sub("[│┃║┆]", "|", line) for line in texts]
     separator = {"tab": "\t", "\\t": "\t", "space": _SPACE}.get(separator or "", separator)
-    separator = separator or _detect(texts)
+    separator = separator or _detect(texts, has_hidden)
     if separator != _WIDE_GAP and (len(separator) != 1 or separator in '"\n\r'):
         raise Unreadable(
             f"the separator must be one character, `tab` or `space`, not {separator!r}."
         )
-    most_cells = 1.1 * MAX_ENTRIES  # With room for names.
-    if len(text) > most_cells:
-        cells = (len(t.split()) if separator[0] == " " else t.count(separator) + 1 for t in texts)
-        if sum(cells) > most_cells:
-            raise Unreadable(f"it has more entries than the limit of {MAX_ENTRIES:,}.")
-    return _split(texts, separator), separator
+    return _sheet(texts, separator, has_hidden)

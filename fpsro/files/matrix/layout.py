@@ -2,137 +2,37 @@
 
 from collections import Counter
 
-import numpy as np
+from fpsro.files.matrix.compounds import is_compound, is_value, split_compound
+from fpsro.files.matrix.labels import counts_up, detect_labels
+from fpsro.files.matrix.model import Reading, Unreadable, ambiguous, quoted
+from fpsro.files.matrix.numbers import folded, is_blank, is_missing, is_name, is_number
+from fpsro.files.matrix.sheet import Line, filled
+from fpsro.files.matrix.table import Table
 
-from fpsro.files.matrix.cells import Line
-from fpsro.files.matrix.model import Hints, Matrix, Unreadable
-from fpsro.files.matrix.numbers import is_name, is_number
-from fpsro.files.matrix.values import read_values
-
-_LABELS_HINT = (
-    "Give the strategies names that are not numbers, or tell `fpsro solve` with --labels none, "
-    "rows, columns or both."
-)
+_SAMPLE = 50
 
 
-def _filled(cells: list[str]) -> int:
-    """Return the number of cells up to the last that is not empty."""
-    return next((i + 1 for i in reversed(range(len(cells))) if cells[i]), 0)
-
-
-def _has_payoff(line: Line) -> bool:
-    return any(map(is_number, line.cells))
-
-
-def _counts_up(cells: list[str]) -> bool:
-    return any(cells == [str(first + i) for i in range(len(cells))] for first in (0, 1))
-
-
-def _is_title(line: Line, following: list[Line], width: int) -> bool:
-    """Whether a line at the top is neither the columns' names nor a row."""
-    if not any(map(_has_payoff, following)) or not is_name(next(filter(None, line.cells))):
+def _has_compounds(lines: list[Line]) -> bool:
+    """Whether the payoffs are cells such as 12-8. In a table of numbers, those are names."""
+    sample = [line.cells[1:_SAMPLE] for line in lines[-_SAMPLE:]]
+    sample = [cells for cells in sample if any(map(is_value, cells))]
+    sure = (split_compound(cell) for cells in sample[::-1] for cell in cells if not is_number(cell))
+    if (like := next(filter(None, sure), None)) is None:
         return False
-    names = [is_name(cell) for cell in line.cells[1:] if cell]
-    next_is_header = not any(map(is_number, following[0].cells[1:])) and not is_number(
-        following[0].cells[0]
+    marks = [[(x := split_compound(cell)) and x.mark for cell in cells] for cells in sample]
+    places = [{i for i, mark in enumerate(row) if mark == like.mark} for row in marks]
+    numbers = (cell for cells in sample for cell in cells if is_number(cell))
+    return 2 * sum(map(bool, places)) > len(sample) and (
+        len(set().union(*places)) > 1 or all(map(is_compound, numbers))
     )
-    if next_is_header or (not following[0].cells[0] and len(names) + 1 < width):
-        return not (names and not any(names) and len(names) + 1 == width)
-    has_row_names = not is_number(following[0].cells[0])
-    if has_row_names and names and not any(names):
-        return False  # A row, perhaps a ragged one.
-    filled = _filled(line.cells)
-    # A header may lack a cell for the column of names: R writes none.
-    has_name_column = has_row_names or any(map(is_name, following[0].cells[width - 1 : width]))
-    is_indexed = has_name_column or _counts_up([row.cells[0] for row in following])
-    is_header = filled == width - 1 and all(names) and is_indexed
-    return filled < width and not is_header
 
 
-def _table(lines: list[Line], notes: list[str]) -> tuple[list[Line], int]:
-    """Return the lines without titles, footers and empty margins, and the table's width."""
-    numeric = [line for line in lines if _has_payoff(line)]
-    if not numeric:
-        raise Unreadable("it holds no numbers. Write one row of payoffs per line.")
-    margin = min(next(i for i, cell in enumerate(line.cells) if cell) for line in numeric[-50:])
-    lines = [Line(n, cells[margin:] if not any(cells[:margin]) else cells) for n, cells in lines]
-    widths = Counter(_filled(line.cells) for line in lines if _has_payoff(line))
-    width = max(widths, key=lambda size: (widths[size], size))
-    while _is_title(lines[0], lines[1:], width):
-        notes.append(f"Line {lines.pop(0).number} was taken for a title.")
-    while width > 1 and _is_footer(lines[-1]):
-        notes.append(f"Line {lines.pop().number} was taken for a footnote.")
-    return lines, width
-
-
-def _is_footer(line: Line) -> bool:
-    """Whether a last line is prose. A single word may be the name of a row that lacks payoffs."""
-    is_prose = " " in " ".join(line.cells).strip() and (
-        len(line.cells[0].split()) > 2 or ":" in line.cells[0]
-    )
-    return is_name(line.cells[0]) and is_prose and not _has_payoff(line)
-
-
-def _without_text_on_the_right(
-    lines: list[Line], width: int, notes: list[str]
-) -> tuple[list[Line], int]:
-    """Move a last column of names to the front or, if the rows have names there, leave it out."""
-    body = [line.cells for line in lines if _has_payoff(line)]
-    if (
-        width < 3
-        or len(body) < 2
-        or any(_filled(c) != width or not is_name(c[width - 1]) for c in body)
-    ):
-        if all(len(cells) > width for cells in body):
-            notes.append(
-                f"Every row ends in an empty cell, which was not taken for column {width + 1}."
-            )
-        return lines, width
-    if all(is_number(cells[0]) for cells in body):
-        padded = [Line(number, [*cells, *[""] * width]) for number, cells in lines]
-        return [Line(n, [cells[width - 1], *cells[: width - 1]]) for n, cells in padded], width
-    notes.append(f"Column {width} of the file holds only text, and was left out.")
-    return [Line(number, cells[: width - 1]) for number, cells in lines], width - 1
-
-
-def _ambiguous(what: str) -> Unreadable:
-    return Unreadable(f"{what} could be payoffs or the strategies' names. {_LABELS_HINT}")
-
-
-def _detect_labels(lines: list[Line], width: int) -> tuple[bool, bool]:
-    """Return whether the first column, and whether the first row, holds names."""
-    first, side = lines[0].cells[: _filled(lines[0].cells)], [line.cells[0] for line in lines[1:]]
-    corner, top = first[0], first[1:]
-    named_rows = sum(map(is_name, side))
-    if not side:
-        return is_name(corner) and bool(top), False
-    if not any(map(is_number, first)) and any(map(is_name, first)):
-        if not corner or len(first) == width - 1 or 2 * named_rows >= len(side) or side == top:
-            return width > 1, True
-        if _counts_up(side) and len(side) > 1 and (len(side) == width - 1 or len(side) > 3):
-            raise _ambiguous("the numbers in column 1")
-        return False, True
-    if not is_number(corner) and top:
-        if side == top or (not corner and named_rows > 0):
-            return True, True
-        if named_rows == 0 and _counts_up(top) and _counts_up(side):
-            return True, True
-        if not corner:
-            raise Unreadable(
-                f"row 1, column 1 (line {lines[0].number}) is empty. Fill it in; or, if the first "
-                "row and column are names, tell `fpsro solve` with --labels both."
-            )
-    has_row_names = 2 * (named_rows + is_name(corner)) > len(lines)
-    payoffs = top if has_row_names else first
-    if len(payoffs) > 2 and len(payoffs) == len(side) and _counts_up(payoffs):
-        raise _ambiguous("the numbers in row 1")
-    if 2 < len(lines) == len(top) and _counts_up([corner, *side]):
-        raise _ambiguous("the numbers in column 1")
-    return has_row_names and width > 1, False
+def _text(line: Line) -> str:
+    return quoted(" ".join(filter(None, line.cells)))
 
 
 def _check_width(line: Line, row: int, width: int, has_names: bool) -> None:
-    cells = max(_filled(line.cells), min(len(line.cells), width))
+    cells = max(filled(line.cells), min(len(line.cells), width))
     if cells != width:
         found, expected = cells - has_names, width - has_names
         fault = "is missing" if found < expected else "is one too many"
@@ -142,45 +42,215 @@ def _check_width(line: Line, row: int, width: int, has_names: bool) -> None:
         )
 
 
-def from_lines(lines: list[Line], separator: str, hints: Hints) -> Matrix:
-    notes: list[str] = []
-    lines, width = _table(lines, notes)
-    lines, width = _without_text_on_the_right(lines, width, notes)
-    lines = [line for line in lines if any(line.cells)]  # That may have been a line's only cell.
-    has_row_names, has_header = (
-        hints.labels in ("rows", "both"),
-        hints.labels in ("columns", "both"),
-    )
-    if hints.labels is None:
-        has_row_names, has_header = _detect_labels(lines, width)
-    column_names = None
+class _Layout:
+    """Each step trims `lines`, until only the table and its names are left."""
+
+    def __init__(self, lines: list[Line], reading: Reading) -> None:
+        self.reading = reading
+        self.is_payoff = is_compound if _has_compounds(lines) else is_number
+        numeric = [line for line in lines if self._has_payoff(line)]
+        if not numeric:
+            raise Unreadable("it holds no numbers. Write one row of payoffs per line.")
+        margin = min(next(i for i, cell in enumerate(x.cells) if cell) for x in numeric[-_SAMPLE:])
+        self.lines = [Line(n, c[margin:] if not any(c[:margin]) else c) for n, c in lines]
+        widths = Counter(filled(line.cells) for line in self.lines if self._has_payoff(line))
+        self.width = max(widths, key=lambda size: (widths[size], size))
+        self.first_row = numeric[0].number
+        self.titles: list[Line] = []
+
+    def _has_payoff(self, line: Line) -> bool:
+        return any(map(self.is_payoff, line.cells))
+
+    def _is_name(self, cell: str) -> bool:
+        return not is_missing(cell) and not self.is_payoff(cell)
+
+    def _is_word(self, cell: str) -> bool:
+        return is_name(cell) and not self.is_payoff(cell)
+
+    def _is_title(self, index: int) -> bool:
+        """Whether a line at the top is neither the columns' names nor a row."""
+        line, following, width = (
+            self.lines[index],
+            self.lines[index + 1 : index + _SAMPLE],
+            self.width,
+        )
+        has_rows_below = line.number < self.first_row or any(map(self._has_payoff, following))
+        if not has_rows_below or not self._is_name(next(filter(None, line.cells))):
+            return False
+        names, below = [self._is_name(cell) for cell in line.cells[1:] if cell], following[0].cells
+        if not any(map(self.is_payoff, below)) or (not below[0] and len(names) + 1 < width - 1):
+            return not (names and not any(names) and len(names) + 1 == width)
+        if not below[0] and len(names) + 1 < width:
+            return True
+        has_row_names = not self.is_payoff(below[0])
+        if has_row_names and names and not any(names):
+            return False  # A row, perhaps a ragged one.
+        # A header may lack a cell for the column of names: R writes none.
+        has_name_column = has_row_names or any(map(self._is_name, below[width - 1 : width]))
+        is_indexed = has_name_column or (
+            len(following) > 1 and counts_up([row.cells[0] for row in following])
+        )
+        is_header = filled(line.cells) == width - 1 and all(names) and is_indexed
+        return filled(line.cells) < width and not is_header
+
+    def _is_footer(self, line: Line) -> bool:
+        """Whether a last line is prose. A single word may name a row that lacks payoffs."""
+        is_prose = " " in " ".join(line.cells).strip() and (
+            len(line.cells[0].split()) > 2 or ":" in line.cells[0]
+        )
+        return self._is_name(line.cells[0]) and is_prose and not self._has_payoff(line)
+
+    def cross_header(self) -> int | None:
+        """Return the line that names the agents of the rows below it, if there is one."""
+        for index, line in enumerate(self.lines[:_SAMPLE]):
+            below = {folded(x.cells[0]) for x in self.lines[index + 1 : index + 4]}
+            top = {folded(cell) for cell in line.cells if self._is_word(cell)}
+            if len(below) > 1 and below <= top:
+                return index
+        return None
+
+    def drop_titles(self, header: int | None) -> None:
+        start = header or 0
+        while header is None and self._is_title(start):
+            start += 1
+            if start > _SAMPLE:
+                raise Unreadable(f"it has over {_SAMPLE} lines of text above its first number.")
+        self.titles, self.lines = self.lines[:start], self.lines[start:]
+        for title in self.titles:
+            self.reading.leave_out(f"line {title.number}, a title: {_text(title)}")
+        agents = set() if header is None else set(self.lines[0].cells)
+        footers = 0
+        while (
+            self.width > 1
+            and self._is_footer(last := self.lines[-1])
+            and last.cells[0] not in agents
+        ):
+            if (footers := footers + 1) > _SAMPLE:
+                raise Unreadable(f"it has over {_SAMPLE} lines of text below its last number.")
+            self.reading.leave_out(f"line {last.number}, a footnote: {_text(self.lines.pop())}")
+
+    def square_up(self) -> None:
+        """Give a table of agents the cells that were not typed: its corner, and its diagonal."""
+        (number, header), rows = self.lines[0], self.lines[1:]
+        header = header[: filled(header)]
+        if folded(header[0]) in {folded(x.cells[0]) for x in rows} and header[0] not in header[1:]:
+            header = ["", *header]
+        self.width = len(header)
+        own = {folded(name): column for column, name in enumerate(header) if column}
+        diagonal = [own.get(folded(line.cells[0])) for line in rows]
+        is_closed_up = all(
+            len(cells) == filled(cells) == self.width - 1 and not any(map(is_blank, cells[1:]))
+            for (_, cells), column in zip(rows, diagonal, strict=True)
+            if column
+        )
+        self.lines = [Line(number, header)]
+        for (number, cells), column in zip(rows, diagonal, strict=True):
+            if column and is_closed_up:
+                cells = [*cells[:column], "", *cells[column:]]
+            elif column and len(cells) in (column, column + 1):  # A lower triangle.
+                cells = cells + [""] * (self.width - len(cells))
+            self.lines.append(Line(number, cells))
+        widest = max(filled(line.cells) for line in self.lines)
+        if all(filled(line.cells) == widest for line in self.lines[1:]):
+            self.width = widest
+
+    def add_corner(self) -> None:
+        """Shift a header of numbers that lacks its corner, as pandas prints one."""
+        (number, top), side = self.lines[0], [line.cells[0] for line in self.lines[1:]]
+        is_short = len(top) == filled(top) == self.width - 1 > 1 and all(map(is_number, top))
+        are_names = all(map(self._is_word, side)) or (counts_up(side) and counts_up(top))
+        if is_short and len(side) > 1 and are_names:
+            self.lines[0] = Line(number, ["", *top])
+
+    def drop_index(self) -> None:
+        """Leave out a column that stands before the rows' names, to number or to span them."""
+        body = [x.cells for x in self.lines if self._has_payoff(x) and x.cells[1:2] != [""]]
+        side = [cells[0] for cells in body]
+        is_index = counts_up([cell.rstrip(".") for cell in side]) or sum(map(bool, side)) == 1
+        has_names = all(len(cells) > 2 and self._is_word(cells[1]) for cells in body)
+        if len(body) > 1 and self.width > 3 and is_index and has_names:
+            self.reading.leave_out("the first column, which stands before the rows' names")
+            lines = (Line(n, c[1:] if filled(c) > 1 else c) for n, c in self.lines)
+            self.lines, self.width = [x for x in lines if any(x.cells)], self.width - 1
+
+    def settle_last_column(self) -> None:
+        """Move a last column of names to the front or, if the rows have names there, drop it."""
+        body, width = [line.cells for line in self.lines if self._has_payoff(line)], self.width
+        if (
+            width < 3
+            or len(body) < 2
+            or any(filled(c) != width or not self._is_word(c[width - 1]) for c in body)
+            # A payoff with a stray mark is a fault to name, not a remark.
+            or any(is_number(c[width - 1].rstrip(")]};,\\ ")) for c in body)
+        ):
+            if all(len(x.cells) > width and not any(x.cells[width:]) for x in self.lines):
+                self.reading.leave_out(f"column {width + 1} of the file, which is empty")
+        elif all(self.is_payoff(cells[0]) or is_blank(cells[0]) for cells in body) and any(
+            self.is_payoff(cells[0]) for cells in body
+        ):
+            padded = [Line(number, [*cells, *[""] * width]) for number, cells in self.lines]
+            self.lines = [Line(n, [c[width - 1], *c[: width - 1]]) for n, c in padded]
+        else:
+            self.reading.leave_out(f"column {width} of the file, which holds only text")
+            lines = (Line(number, cells[: width - 1]) for number, cells in self.lines)
+            self.lines, self.width = [x for x in lines if any(x.cells)], width - 1
+
+    def check_titles(self, columns: int) -> None:
+        """Refuse a table whose title is in truth a header with one name for two cells."""
+        names = [cell for title in self.titles[-1:] for cell in title.cells if cell]
+        if columns > 3 and columns in (2 * len(names), 2 * len(names) - 2):
+            raise Unreadable(
+                f"line {self.titles[-1].number} names {columns // 2} columns, and the rows have "
+                f"{columns} numbers. If a cell holds two numbers or a decimal comma, put it in "
+                "quotes; if that line is a title, remove it or give --labels none or rows."
+            )
+
+
+def find_table(lines: list[Line], separator: str, reading: Reading) -> Table:
+    layout = _Layout(lines, reading)
+    layout.drop_index()
+    header_line = layout.cross_header() if reading.hints.labels in (None, "both") else None
+    layout.drop_titles(header_line)
+    if header_line is not None:
+        layout.square_up()
+    else:
+        layout.add_corner()
+    layout.settle_last_column()
+    lines, width = layout.lines, layout.width
+    has_rows = has_header = True
+    if header_line is None:
+        has_rows, has_header = detect_labels(lines, width, layout.is_payoff, reading)
+    columns, corner = None, ""
     if has_header:
-        header = lines[0].cells[: _filled(lines[0].cells)]
+        header = lines[0].cells[: filled(lines[0].cells)]
         width = max(width, len(header))
-        column_names = header[1:] if has_row_names and len(header) == width else header
+        has_corner = has_rows and len(header) == width
+        corner, columns = (header[0], header[1:]) if has_corner else ("", header)
         is_repeat = any(map(is_name, header))
-        lines = [x for x in lines[1:] if not (is_repeat and x.cells[: len(header)] == header)]
+        rows = [x for x in lines[1:] if not (is_repeat and x.cells[: filled(x.cells)] == header)]
+        if len(rows) < len(lines) - 1:
+            reading.leave_out("the repeats of the header")
+        lines = rows
+    elif reading.hints.labels is None:
+        layout.check_titles(width - has_rows)
     for row, line in enumerate(lines, 1):
-        _check_width(line, row, width, has_row_names)
-    if not lines or width <= has_row_names:
+        _check_width(line, row, width, has_rows)
+    if not lines or width <= has_rows:
         raise Unreadable("it holds names, but no payoffs.")
-    row_names = [line.cells[0] for line in lines] if has_row_names else None
-    if row_names and separator == " " and len(set(row_names)) < len(row_names):
+    if columns is not None and len(columns) != width - has_rows:
+        raise Unreadable(f"it has {len(columns)} names for {width - has_rows} columns of payoffs.")
+    names = [line.cells[0] for line in lines] if has_rows else None
+    if names and separator == " " and len(set(names)) < len(names):
         raise Unreadable(
             "column 1 repeats a name, so column 2 may be part of the names. Quote names that "
             "contain spaces, or separate the cells with commas."
         )
-    body = [Line(number, cells[has_row_names:width]) for number, cells in lines]
-    payoffs = read_values(body, separator, hints.decimal)
-    if row_names and len(row_names) > 1 and _is_total(row_names[-1], payoffs):
-        notes.append(f"The last row, {row_names.pop()!r}, sums the others and was left out.")
-        payoffs = payoffs[:-1]
-    if column_names and len(column_names) > 1 and _is_total(column_names[-1], payoffs.T):
-        notes.append(f"The last column, {column_names.pop()!r}, sums the others and was left out.")
-        payoffs = payoffs[:, :-1].copy()
-    return Matrix(payoffs, row_names, column_names, tuple(notes))
-
-
-def _is_total(name: str, rows: np.ndarray) -> bool:
-    is_named_so = name.lower().rstrip(":") in ("total", "totals", "sum", "grand total")
-    return is_named_so and np.allclose(rows[-1], rows[:-1].sum(0), rtol=1e-3)
+    if names and 1 < len(set(names)) <= len(names) / 2 and reading.hints.kind is None:
+        raise ambiguous(
+            f"it names the row {quoted(Counter(names).most_common(1)[0][0])} more than once, so it",
+            ("several tables", "save one alone"),
+            ("a log", "--columns FIRST,SECOND,RESULT"),
+            ("one matrix", "--kind matrix"),
+        )
+    body = [Line(number, cells[has_rows:width]) for number, cells in lines]
+    return Table(body, names, columns, corner, separator)

@@ -3,7 +3,8 @@
 import io
 import json
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -24,6 +25,47 @@ class Hints:
     decimal: str | None = None
     separator: str | None = None
     encoding: str | None = None
+    kind: str | None = None
+    sheet: str | None = None
+    columns: str | None = None
+    results: str | None = None
+    margins: str | None = None
+    diagonal: float | None = None
+    unmet: str | None = None
+
+
+@dataclass
+class Reading:
+    """The user's hints, and all that the reader must tell of what it decided and left out."""
+
+    hints: Hints = Hints()
+    notes: list[str] = field(default_factory=list)
+    left_out: list[str] = field(default_factory=list)
+
+    def note(self, sentence: str) -> None:
+        if sentence not in self.notes:
+            self.notes.append(sentence)
+
+    def leave_out(self, what: str) -> None:
+        if what not in self.left_out:
+            self.left_out.append(what)
+            self.note(f"Left out {what}.")
+
+
+def ambiguous(what: str, *readings: tuple[str, str]) -> Unreadable:
+    """Return the refusal that names each reading, with the option that chooses it."""
+    choices = " or ".join(f"{meaning} ({option})" for meaning, option in readings)
+    return Unreadable(f"{what} could be {choices}. Tell `fpsro solve` which.")
+
+
+def quoted(text: str) -> str:
+    return repr(text if len(text) <= 40 else text[:39] + "…")
+
+
+def some(items: Sequence[str], total: int | None = None, most: int = 8) -> str:
+    """Return the first few items, and how many more there are."""
+    more = (len(items) if total is None else total) - len(items[:most])
+    return ", ".join(items[:most]) + (f" and {more:,} more" if more else "")
 
 
 def check_shape(shape: tuple[int, ...]) -> None:
@@ -41,12 +83,16 @@ class Matrix:
 
     Attributes:
         notes: What the reader decided that the user should know of.
+        kind: What the file held; a key of `kinds.KINDS`.
+        left_out: The parts of the file that are not in the payoffs. The notes tell of them too.
     """
 
     payoffs: np.ndarray
     row_labels: list[str] | None = None
     column_labels: list[str] | None = None
     notes: tuple[str, ...] = ()
+    kind: str = "matrix"
+    left_out: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         check_shape(self.payoffs.shape)

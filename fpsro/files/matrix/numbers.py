@@ -8,6 +8,15 @@ _MINUS_SIGNS = str.maketrans("−–‐‑⁄’", "----/'")
 _MISSING = re.compile(
     r"[-+]?(nan|inf(inity)?|∞)|#?n/?a|null|none|[-—?.]|#[a-z/0]+[!?]|", re.IGNORECASE
 )
+_FILLER = re.compile(r"[-–—−_=xX×✕✗*·•■/\\ ]{1,7}|self|<NA>|NaN ?%|nan ?± ?nan", re.IGNORECASE)
+PLUS_MINUS = r"(?:Â?±|\+/?[-−])"
+# What follows a mean: its error, an interval or a count in brackets, a mark of significance.
+_REMARK = re.compile(
+    rf" ?(?:{PLUS_MINUS} ?[\d.,]+(?:[eE][-+]?\d+)? ?%?"
+    rf"|\( ?(?:{PLUS_MINUS}|(?:[nN]|sd|SD|se|SE) ?=?)? ?[\d.][-–\d.,;%/ eE]*\)"
+    r"|[(\[][-−+\d.%]+(?:[,;] ?| ?– ?| to )[-−+\d.%]+[)\]]"
+    r"|[*†‡]{1,3})$"
+)
 _CURRENCY = re.compile(r"^([-+]?) ?[$€£¥] ?| ?[$€£¥]$")
 
 
@@ -25,11 +34,40 @@ def is_missing(cell: str) -> bool:
     return _MISSING.fullmatch(cell) is not None
 
 
+def is_blank(cell: str) -> bool:
+    """Whether a cell says that there is no result, as on a league table's diagonal."""
+    if is_missing(cell):
+        return "inf" not in cell.lower() and "∞" not in cell
+    return _FILLER.fullmatch(cell) is not None
+
+
+def without_remark(cell: str) -> str:
+    """Return a cell without the error or the count that follows its value."""
+    match = _REMARK.search(cell, 1) if len(cell) <= 100 else None
+    if match is None:
+        return cell
+    value = cell[: match.start()].rstrip()
+    # In "55 ± 2%" the sign is the mean's too.
+    shares_percent = match[0].endswith("%") and not value.endswith("%")
+    return value + "%" * shares_percent
+
+
+def folded(name: str) -> str:
+    """Return a name or a keyword such that its spellings are equal."""
+    name = unicodedata.normalize("NFKC", name).casefold().strip().rstrip(".:") or name
+    return name.partition(".")[0] if re.fullmatch(r"-?\d+\.0+", name) else name
+
+
 @functools.lru_cache(maxsize=1 << 16)
 def parse_number(cell: str, decimal: str) -> float | None:
     """Return a cell's value under a decimal mark, or None if it is no number under that mark."""
     if len(cell) > 400:
         return None
+    value = _parse(cell, decimal)
+    return _parse(without_remark(cell), decimal) if value is None else value
+
+
+def _parse(cell: str, decimal: str) -> float | None:
     text = cell.removeprefix("'")  # How a spreadsheet marks a number as text.
     if not text.isascii():
         # Wide digits and odd spaces become plain; superscripts and ½ must not merge into digits.

@@ -1,19 +1,17 @@
-"""From cells to payoffs, under the one decimal mark that fits the whole table."""
+"""From cells to numbers, under the one decimal mark that fits the whole table."""
 
 import math
 import re
+from collections.abc import Callable
 
 import numpy as np
 
-from fpsro.files.matrix.cells import Line
-from fpsro.files.matrix.model import MAX_PAYOFF, Unreadable, check_shape
-from fpsro.files.matrix.numbers import is_missing, parse_number
+from fpsro.files.matrix.model import MAX_PAYOFF, Reading, Unreadable, check_shape, quoted
+from fpsro.files.matrix.numbers import is_blank, is_missing, parse_number, without_remark
 
+Place = Callable[[int, int], str]
 _PLAIN = re.compile(r"[-+.\deE]*", re.ASCII)
-
-
-def _place(body: list[Line], row: int, column: int) -> str:
-    return f"row {row + 1}, column {column + 1} (line {body[row].number})"
+_DATE = re.compile(r"\d{4}-\d\d-\d\d.*|\d\d?[-. ]+[A-Z][a-zä]{2}|[A-Z][a-z]{2}-\d\d?|\d+:\d\d:00")
 
 
 def _row(cells: list[str], decimal: str) -> np.ndarray:
@@ -27,49 +25,85 @@ def _row(cells: list[str], decimal: str) -> np.ndarray:
     return np.array([math.nan if value is None else value for value in values])
 
 
-def _under(body: list[Line], decimal: str) -> np.ndarray:
-    return np.array([_row(line.cells, decimal) for line in body])
+def _under(rows: list[list[str]], decimal: str) -> np.ndarray:
+    return np.array([_row(cells, decimal) for cells in rows])
 
 
-def _first(mask: np.ndarray) -> tuple[int, int]:
+def first(mask: np.ndarray) -> tuple[int, int]:
     row, column = np.unravel_index(mask.argmax(), mask.shape)
     return int(row), int(column)
 
 
-def _check_cells(body: list[Line], values: np.ndarray, decimal: str | None) -> None:
-    if (wrong := ~(np.abs(values) <= MAX_PAYOFF)).any():
-        row, column = _first(wrong)
-        cell = body[row].cells[column]
-        fault = f"is {cell[:40]!r}, which is not a number"
-        if decimal and parse_number(cell, "," if decimal == "." else ".") is not None:
-            fault += f" with the decimal mark {decimal!r}"
-        if is_missing(cell) or not np.isnan(values[row, column]):
-            fault = f"is {cell[:40]!r}, not a finite payoff" if cell else "is empty"
-        raise Unreadable(
-            f"{_place(body, row, column)} {fault}. Write the row player's payoff there."
+def wrong_cell(place: str, cell: str, decimal: str | None = None) -> Unreadable:
+    fault = f"is {quoted(cell)}, which is not a number"
+    if _DATE.fullmatch(cell):
+        return Unreadable(
+            f"{place} is the date or time {quoted(cell)}. Spreadsheets turn entries such as 12-8 "
+            "into dates: format the cells as text, and type them again."
         )
+    if is_missing(cell) or parse_number(cell, decimal or ".") is not None:
+        fault = f"is {quoted(cell)}, not a finite payoff" if cell else "is empty"
+    elif decimal and parse_number(cell, "," if decimal == "." else ".") is not None:
+        fault += f" with the decimal mark {decimal!r}"
+    return Unreadable(f"{place} {fault}. Write the row player's payoff there.")
 
 
-def read_values(body: list[Line], separator: str, decimal: str | None) -> np.ndarray:
-    check_shape((len(body), len(body[0].cells)))
-    values = _under(body, decimal or ".")
+def _check(rows: list[list[str]], values: np.ndarray, place: Place, decimal: str | None) -> None:
+    for row, column in zip(*np.nonzero(~(np.abs(values) <= MAX_PAYOFF)), strict=True):
+        if not is_blank(cell := rows[row][column]):
+            raise wrong_cell(place(row, column), cell, decimal)
+
+
+def _note_remarks(rows: list[list[str]], reading: Reading) -> None:
+    for cells in rows:
+        if not _PLAIN.fullmatch(text := "".join(cells)) or "+-" in text:
+            for cell in cells:
+                if (value := without_remark(cell)) != cell and not is_blank(cell):
+                    reading.leave_out(f"what follows each value: {quoted(cell)} is {value}")
+                    return
+
+
+def read_values(
+    rows: list[list[str]], place: Place, separator: str, reading: Reading
+) -> np.ndarray:
+    """Return the cells' numbers, with NaN where a cell is blank."""
+    check_shape((len(rows), len(rows[0])))
+    decimal = reading.hints.decimal
+    values = _under(rows, decimal or ".")
+    _note_remarks(rows, reading)
     # Points are decimal unless the file shows signs of a locale in which they group thousands.
-    if decimal or not (separator == ";" or any("," in "".join(line.cells) for line in body)):
-        _check_cells(body, values, decimal)
+    if decimal or not (separator == ";" or any("," in "".join(cells) for cells in rows)):
+        _check(rows, values, place, decimal)
         return values
-    by_comma = _under(body, ",")
-    _check_cells(body, np.where(np.isnan(values), by_comma, values), None)
-    needs_comma, needs_point = np.isnan(values), np.isnan(by_comma)
+    by_comma = _under(rows, ",")
+    _check(rows, np.where(np.isnan(values), by_comma, values), place, None)
+    needs_comma = np.isnan(values) & ~np.isnan(by_comma)
+    needs_point = np.isnan(by_comma) & ~np.isnan(values)
     if needs_comma.any() and needs_point.any():
         raise Unreadable(
-            f"{_place(body, *_first(needs_comma))} has a decimal comma, and "
-            f"{_place(body, *_first(needs_point))} a decimal point. Use one of them throughout."
+            f"{place(*first(needs_comma))} has a decimal comma, and "
+            f"{place(*first(needs_point))} a decimal point. Use one of them throughout."
         )
-    if needs_comma.any() or needs_point.any() or np.array_equal(values, by_comma):
-        return by_comma if needs_comma.any() else values
-    row, column = _first(values != by_comma)
+    if needs_comma.any():
+        row, column = first(needs_comma)
+        reading.note(
+            f"Commas are decimal: {quoted(rows[row][column])} is {by_comma[row, column]:g}."
+        )
+        return by_comma
+    if needs_point.any() or np.array_equal(values, by_comma, equal_nan=True):
+        return values
+    row, column = first(np.abs(values - by_comma) > 0)
     raise Unreadable(
-        f"{_place(body, row, column)} is {body[row].cells[column]!r}, which may mean "
+        f"{place(row, column)} is {rows[row][column]!r}, which may mean "
         f"{values[row, column]:g} or {by_comma[row, column]:g}. Save it without thousands marks "
         "and with other than three decimals, or tell `fpsro solve` with --decimal . or --decimal ,"
     )
+
+
+def last_digit(values: np.ndarray) -> float:
+    """Return the unit to which the values were rounded, or 0 if they have over six decimals."""
+    values = values[np.isfinite(values)]
+    for decimals in range(7):
+        if np.allclose(values.round(decimals), values, rtol=1e-12, atol=0):
+            return 10.0**-decimals
+    return 0.0

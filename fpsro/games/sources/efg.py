@@ -1,4 +1,8 @@
-"""Gambit .efg files. OpenSpiel reads them, after a check for what it would crash on or misread."""
+"""The plain form of Gambit's .efg, which OpenSpiel reads and a checkpoint holds.
+
+It spells out every node, and has payoffs at the leaves only. A checkpoint's text is checked for
+what OpenSpiel would crash on.
+"""
 
 import re
 from collections.abc import Iterator
@@ -8,9 +12,42 @@ from typing import Any
 import pyspiel
 
 from fpsro.errors import FpsroError
-from fpsro.games.compiler import MAX_DEPTH
+from fpsro.files.gambit.efg import CHANCE, MAX_DEPTH, GambitTree, InformationSet
 
 _TOKEN = re.compile(r'"(?:\\.|[^"\\])*"|[{}]|[^\s{},"]+')
+
+
+def _quoted(text: str) -> str:
+    return '"{}"'.format(" ".join(text.replace('"', "'").replace("\\", "/").split()))
+
+
+def _listing(where: InformationSet, number: int) -> str:
+    actions = [_quoted(name) for name in where.actions]
+    if len(set(actions)) < len(actions):
+        actions = [f'{name[:-1]}#{position}"' for position, name in enumerate(actions, 1)]
+    if where.probabilities is not None:
+        actions = [f"{name} {p!r}" for name, p in zip(actions, where.probabilities, strict=True)]
+    return f"{number} {_quoted(where.name)} {{ {' '.join(actions)} }} 0"
+
+
+def plain_text(tree: GambitTree) -> str:
+    """Return a tree in the plain form. OpenSpiel wants a player's sets numbered 1, 2, 3, …"""
+    listings = {}
+    for player in (CHANCE, 0, 1):
+        own = dict.fromkeys(where for where in tree.sets if where and where.player == player)
+        for number, where in enumerate(sorted(own, key=lambda where: where.number), 1):
+            listings[where] = _listing(where, number)
+    lines = [f'EFG 2 R {_quoted(tree.title)} {{ "Player 1" "Player 2" }}']
+    leaves = enumerate(tree.payoffs, 1)
+    for name, node in zip(map(_quoted, tree.names), tree.sets, strict=True):
+        if node is None:
+            number, (first, _) = next(leaves)
+            lines.append(f't {name} {number} "" {{ {first!r}, {tree.total - first!r} }}')
+        elif node.player == CHANCE:
+            lines.append(f"c {name} {listings[node]}")
+        else:
+            lines.append(f"p {name} {node.player + 1} {listings[node]}")
+    return "\n".join(lines) + "\n"
 
 
 def _nodes(tokens: list[tuple[str, int]]) -> Iterator[tuple[list[str], int]]:
@@ -41,7 +78,8 @@ def _branches(node: list[str]) -> int:
     return len(actions)
 
 
-def load_efg(text: str, path: Path) -> Any:
+def spelt_for_openspiel(text: str, path: Path) -> str:
+    """Return a text of the plain form with one node a line, and spaces between all its words."""
     tokens, line, position = [], 1, 0
     for match in _TOKEN.finditer(text):
         line, position = line + text.count("\n", position, match.start()), match.start()
@@ -72,8 +110,12 @@ def load_efg(text: str, path: Path) -> Any:
     if awaited:
         raise FpsroError(f"{path} ends before its tree is complete.")
     lines = [["EFG", "2", "R", *header[3:]], *(node for node, _ in nodes)]
+    return "".join(" ".join(words) + "\n" for words in lines)
+
+
+def load_efg(text: str, path: Path) -> Any:
     try:
-        return pyspiel.load_efg_game("".join(" ".join(words) + "\n" for words in lines))
+        return pyspiel.load_efg_game(spelt_for_openspiel(text, path))
     except (pyspiel.SpielError, IndexError, ValueError) as error:
         detail = " ".join(str(error).split("\n")[:4])[:300]
         raise FpsroError(f"OpenSpiel cannot read {path}: {detail}") from None

@@ -189,6 +189,8 @@ class QLearning(NetworkOracle):
             episodes = self.game.play(actor, task.seats, task.opponents, batch, task.rng)
             if session.shaping is not None and len(episodes.rows) > 0:
                 self._add_intrinsic_rewards(episodes, actor, session.shaping)
+            if self.value_unit != 1:
+                episodes.rewards[:] /= self.value_unit
             session.replay.add(episodes, self.n_step, self.discount)
             outcome.totals += np.bincount(episodes.opponents, episodes.payoffs, size)
             outcome.counts += np.bincount(episodes.opponents, minlength=size)

@@ -102,7 +102,10 @@ class Rainbow(QLearning):
             game.num_actions,
             self.dueling,
             self.atoms,
-            support=(-game.payoff_bound, game.payoff_bound + self.reward_headroom),
+            support=(
+                -game.payoff_bound / self.value_unit,
+                (game.payoff_bound + self.reward_headroom) / self.value_unit,
+            ),
             noise=self.noise,
         )
 

@@ -1,0 +1,1 @@
+"""Gambit's text formats: .nfg for a matrix and .efg for a tree."""

@@ -1,0 +1,139 @@
+import re
+import shlex
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pyspiel
+import pytest
+from scipy.optimize import linprog
+
+from fpsro.meta_solvers import sequence_form
+from tests.files.cases import WINNERS
+from tests.files.trees import HUGE, KUHN_ACPC, TERSE, TERSE_VALUE, random_tree
+from tests.running import ROOT
+from tests.spiel import tabular_policy
+
+LEDUC_VALUE = -0.085606424078
+LEDUC_ACPC = """GAMEDEF\nlimit\nnumPlayers = 2\nnumRounds = 2\nblind = 1 1\nraiseSize = 2 4
+maxRaises = 2 2\nnumSuits = 2\nnumRanks = 3\nnumHoleCards = 1\nnumBoardCards = 0 1\nEND GAMEDEF"""
+
+
+def solve(cli, text, name="game.txt", *options, status=0):
+    Path(name).write_text(text, "utf-8")
+    return cli("solve", name, *options, status=status)
+
+
+def value_of(matrix):
+    rows, columns = matrix.shape
+    return -linprog(
+        [*[0] * rows, -1],
+        np.c_[-matrix.T, np.ones(columns)],
+        np.zeros(columns),
+        [[*[1] * rows, 0]],
+        [1],
+        [*[(0, 1)] * rows, (None, None)],
+    ).fun
+
+
+@pytest.mark.parametrize(
+    ("game", "value"),
+    [
+        ("kuhn_poker", -1 / 18),
+        ("leduc_poker", LEDUC_VALUE),
+        ("matrix_brps", 0),
+        ("kuhn.game", -1 / 18),
+        ("leduc.game", LEDUC_VALUE),
+    ],
+)
+def test_a_tree_has_its_known_value_and_openspiel_confirms_the_policy(cli, game, value):
+    Path("kuhn.game").write_text(KUHN_ACPC)
+    Path("leduc.game").write_text(LEDUC_ACPC)
+    result = cli("solve", game, "--json").json
+    assert result["value"] == pytest.approx(value, abs=1e-9) and result["nash_conv"] < 1e-9
+    rules, policy = pyspiel.load_game(result["game"]), tabular_policy(result["policy"])
+    assert pyspiel.nash_conv(rules, policy) < 1e-9
+    returns = pyspiel.expected_returns(rules.new_initial_state(), policy, -1, True)
+    assert returns[0] == pytest.approx(value, abs=1e-6)
+
+
+def test_a_random_tree_in_any_spelling_has_the_value_of_its_matrix(cli, monkeypatch):
+    for seed in range(40):
+        if seed == 20:
+            monkeypatch.setattr(sequence_form, "_in_floats", lambda game: None)  # So in fractions.
+        text, matrix = random_tree(np.random.default_rng(seed))
+        result = solve(cli, text, "game.efg", "--json").json
+        assert result["value"] == pytest.approx(value_of(matrix), abs=1e-8), text
+        assert result["nash_conv"] < 1e-8
+
+
+def test_a_tree_is_printed_by_information_set_in_the_files_own_units(cli):
+    shown = solve(cli, TERSE)
+    assert re.search(rf"value +{TERSE_VALUE:.6g}", shown.out) and "normalised" in shown.err
+    assert re.search(r"information set of Ann +probabilities\n5 hide +x 0.500000, x 0.5", shown.out)
+
+
+@pytest.mark.parametrize("text", [HUGE, "1e19,1\n-1,3"])
+def test_huge_payoffs_do_not_hide_the_small_ones(cli, text):
+    assert solve(cli, text, "game.txt", "--json").json["value"] == pytest.approx(3)
+
+
+def test_huge_payoffs_in_a_large_game_are_refused_for_precision(cli):
+    payoffs = np.random.default_rng(0).integers(1, 9, (150, 150)) * 1.0
+    payoffs[0, 0] = 1e19
+    np.save("game.npy", payoffs)
+    assert "precision" in cli("solve", "game.npy", status=2).err
+
+
+def test_a_tree_beyond_the_programme_is_refused_with_what_to_use(cli):
+    assert "fpsro fit --model.game 'chess'" in cli("solve", "chess", status=2).err
+    assert "Did you mean 'kuhn_poker'" in cli("solve", "kuhn_pokr", status=2).err
+    forgetful = HUGE.replace('p "" 2 1', 'p "" 1 2')
+    assert "imperfect recall: at information set 2" in solve(cli, forgetful, status=2).err
+
+
+def test_agents_are_ranked_by_their_payoff_against_the_equilibrium(cli):
+    log = f"Title\n{WINNERS}\ndee,ann,ann\ndee,bob,dee\ndee,cy,cy\nbob,dee,bob"
+    result = solve(cli, log, "log.csv", "--json").json
+    assert [(x["rank"], x["name"]) for x in result["ranking"]] == [
+        (1, "ann"),
+        (1, "bob"),
+        (1, "cy"),
+        (4, "dee"),
+    ]
+    assert result["ranking"][3]["payoff"] == pytest.approx(-0.4 - 0.2)
+    assert (result["kind"], result["shape"]) == ("log", [4, 4])
+    assert result["left_out"] == ["the title on line 1"]
+    shown = cli("solve", "log.csv").out
+    for line in (
+        "kind +log",
+        "matrix +4 rows",
+        "rows +ann, bob",
+        "left out +the title",
+        "4 +dee +-0.6",
+    ):
+        assert re.search(f"^{line}", shown, re.MULTILINE)
+
+
+def test_the_json_is_itself_a_file_of_the_game(cli):
+    first = solve(cli, "8/2,6/4\n1/9,7/3", "game.csv", "--kind=pairs", "--json")
+    assert solve(cli, first.out, "clean.json", "--json").json["payoffs"] == [[8, 6], [1, 7]]
+
+
+def test_names_stay_text_in_the_terminal_and_in_the_plot(cli):
+    log = WINNERS.replace("ann", "$\\frac{$").replace("bob", "\x1b[31m<script>")
+    shown = solve(cli, log, "log.csv", "--plot=table.svg")
+    assert "\x1b" not in shown.out + shown.err and "\\x1b[31m<script>" in shown.out
+    picture = Path("table.svg").read_text("utf-8")
+    assert "<script>" not in picture and "frac{" in picture
+    assert "\x1b" not in solve(cli, TERSE.replace("hide", "\x1b[2J")).out
+
+
+def test_the_commands_of_the_guide_work_and_print_what_it_shows(cli):
+    shutil.copytree(ROOT / "examples", "examples")
+    guide = (ROOT / "docs" / "solve.md").read_text("utf-8")
+    commands = re.findall(r"^fpsro ([^#\n>]*)", guide, re.MULTILINE)
+    printed = "".join(cli(*shlex.split(command)).out for command in commands)
+    assert len(commands) > 3 and Path("league.png").stat().st_size > 0
+    for block in re.findall(r"```text\n(.*?)```", guide, re.DOTALL):
+        assert all(line in printed for line in block.splitlines())
