@@ -11,7 +11,7 @@ import torch
 
 import fpsro
 from fpsro.games import Member
-from fpsro.oracles import DQN, Rainbow
+from fpsro.oracles import DQN, PPO, Rainbow
 from fpsro.schedules import Iteration
 from fpsro.state import State
 
@@ -34,6 +34,12 @@ def small_dqn(**changes):
 
 def small_rainbow(**changes):
     return Rainbow(**SMALL | {"atoms": 11} | changes)
+
+
+def small_ppo(**changes):
+    return PPO(
+        **{"episodes": 120, "hidden": [16], "critic_hidden": [16], "round_moves": 100} | changes
+    )
 
 
 def model_of(game="kuhn_poker", **arguments):

@@ -15,7 +15,7 @@ const int64_t* Below(Ints array, py::ssize_t size, int64_t limit) {
 }
 
 Array<int64_t> OpposingMoves(Ints episodes, Ints seats, int count) {
-  Require(count >= 0, "the number of episodes must not be negative");
+  Require(count >= 0 && count <= (1 << 24), "a round holds 0 to 2^24 episodes");
   const py::ssize_t moves = episodes.size();
   const int64_t *episode = Below(episodes, moves, count), *seat = Below(seats, moves, 2);
   std::vector<int64_t> latest(2 * int64_t{count}, -1), opposing(moves);
@@ -40,7 +40,7 @@ Array<double> TracedReturns(Ints episodes, Doubles taken_values, Doubles expecte
 }
 
 Array<float> SumRows(const Array<float>& table, Ints sources, Ints targets, int rows) {
-  Require(table.ndim() == 2 && rows >= 0, "the table is rows x columns");
+  Require(table.ndim() == 2 && rows >= 0 && rows <= (1 << 28), "the table is rows x columns");
   const py::ssize_t count = sources.size(), width = table.shape(1);
   const float* data = Data(table, {table.shape(0), width});
   const int64_t *source = Below(sources, count, table.shape(0)),

@@ -11,6 +11,7 @@ from fpsro.answers.game_names import loadable_name
 from fpsro.errors import FpsroError
 from fpsro.files.atomic import write_text
 from fpsro.games import Game, MatrixGame, Member, Mixture, SteppedGame, TreeGame
+from fpsro.games.loading import kind_of
 
 FORMAT_VERSION = 1
 Table = dict[str, dict[int, float]]
@@ -40,15 +41,30 @@ def _member_table(game: TreeGame, seat: int, member: Member) -> Table:
     return _table(game, seat, game.behaviours(member)[seat])
 
 
+def _loadable_name(game: TreeGame) -> str:
+    """Some of OpenSpiel's wrappers print a name that does not load: then wrap the user's own."""
+    if (
+        kind_of(given := game.source.name) != "openspiel"
+        or "game=" not in given
+        or "filename=" in given
+    ):
+        return game.rules.name
+    from fpsro.games.sources.lookup import tidied
+
+    name = tidied(given)
+    return f"turn_based_simultaneous_game(game={name})" if game.rules.is_simultaneous else name
+
+
 def _tree_policy(game: TreeGame, solution: Sequence[Mixture]) -> dict[str, Any]:
+    name = _loadable_name(game)
     if game.forgets:
         mixture = [
             [{"weight": p, "policy": _member_table(game, seat, m)} for p, m in mixed.support()]
             for seat, mixed in enumerate(solution)
         ]
-        return {"game": game.rules.name, "mixture": mixture}
+        return {"game": name, "mixture": mixture}
     behaviours = [game.tree.behaviour(s, game.mixed_plan(s, solution[s])) for s in (0, 1)]
-    return {"game": game.rules.name, "policy": [_table(game, s, behaviours[s]) for s in (0, 1)]}
+    return {"game": name, "policy": [_table(game, s, behaviours[s]) for s in (0, 1)]}
 
 
 def policy_data(game: Game, solution: Sequence[Mixture]) -> dict[str, Any]:

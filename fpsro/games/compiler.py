@@ -65,13 +65,13 @@ class _Walk:
 
     def __init__(self, rules: Rules, node_limit: int) -> None:
         self.rules, self.node_limit = rules, node_limit
-        self.keys: dict[tuple[int, str | bytes, tuple[int, ...]], int] = {}
+        self.keys: dict[tuple[int, str, tuple[int, ...]], int] = {}
         self.rows: dict[tuple[bytes, tuple[int, ...]], int] = {}
         self.row_of_key: list[int] = []
 
     def _key(self, state: Any, seat: int, actions: list[int]) -> int:
         legal = tuple(actions)
-        key = self.keys.setdefault((seat, self.rules.state_key(state), legal), len(self.keys))
+        key = self.keys.setdefault((seat, self.rules.state_name(state), legal), len(self.keys))
         if key == len(self.row_of_key):
             has_features = self.rules.num_features > 0
             features = self.rules.features(state).tobytes() if has_features else b"%d" % key

@@ -27,7 +27,7 @@ def test_a_runs_folder_holds_the_promised_files(kuhn_run):
     ]
     assert float(rows[0]["nash_conv"]) == pytest.approx(2 * float(rows[0]["exploitability"]))
     assert yaml.safe_load((kuhn_run / "config.yaml").read_text())["seed_everything"] == 0
-    assert torch.load(kuhn_run / "last.ckpt", weights_only=True)["fpsro"]["format_version"] == 1
+    assert torch.load(kuhn_run / "last.ckpt", weights_only=True)["fpsro"]["format_version"] == 2
     assert list(kuhn_run.glob("events.out.tfevents.*"))
 
 
@@ -254,7 +254,7 @@ def test_a_tuned_preset_has_the_game_and_the_episodes_of_the_papers(game, episod
 
 @pytest.mark.parametrize(
     ("option", "iterations", "episodes"),
-    [("threads=1", 500, 3_000), ("node_limit=0", 100, 20_000), ("max_episodes=9000", -1, 3_000)],
+    [("threads=1", 500, 3_000), ("node_limit=0", 100, None), ("max_episodes=9000", -1, 3_000)],
 )
 def test_the_default_length_suits_the_path_and_an_episode_budget(option, iterations, episodes):
     request = parse(["--model.game=kuhn_poker", f"--model.{option}"])
@@ -274,7 +274,8 @@ def test_the_command_and_python_have_the_same_defaults(oracle):
 
 
 @pytest.mark.parametrize(
-    "preset", [p.stem for p in sorted(presets_folder().glob("*.yaml")) if p.stem[0] != "m"]
+    "preset",
+    [p.stem for p in sorted(presets_folder().glob("*.yaml")) if "episodes:" in p.read_text()],
 )
 def test_each_preset_trains_and_openspiel_confirms_its_export(cli, preset):
     if "dice" in preset:  # OpenSpiel needs a third of a minute for the full game.

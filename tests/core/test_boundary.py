@@ -1,6 +1,7 @@
 """Whatever Python passes to the extension, it answers or raises. It never crashes."""
 
 import contextlib
+import functools
 
 import numpy as np
 import pytest
@@ -42,11 +43,90 @@ def both_passes(widths, weights, features, later_weights, by_head, gradient):
     kernel.backward(later_weights, by_head, gradient)
 
 
+BOARD = _core.PhantomBoard.hex(2, 2, True)
+PHANTOM, DICE = _core.PhantomScorer(BOARD), _core.LiarsDiceScorer(1, 2, 0)
+
+
+def per_sequence(scorer, *seats):
+    return [np.full(scorer.num_sequences(seat), 0.5) for seat in seats]
+
+
+def make_plan(scorer, seat, weight, plan, count, probabilities, row, values, legal, temperature):
+    planner = scorer.planner(seat, weight, plan)
+    planner.ask(count)
+    planner.answer(probabilities)
+    planner.ask(count)
+    planner.describe(row)
+    planner.answer_values(values, legal, temperature)
+
+
+def planning(scorer, actions):
+    answers = np.full((1, actions), 0.5), 0, singles(1, actions), np.ones((1, actions), bool), 1.0
+    return functools.partial(make_plan, scorer), [0, 1.0, *per_sequence(scorer, 0), 1, *answers]
+
+
+def dense_passes(widths, weights, features, indices, flags, width, by_head, gradient):
+    kernel, inputs = (
+        _core.DensePass(widths),
+        _core.SparseInputs(features).joined(indices, flags, width),
+    )
+    kernel.forward(weights, inputs)
+    kernel.backward(weights, inputs, by_head, gradient)
+
+
+def walk(count, seed, actions):
+    walkers = _core.Walkers(TREE, count, seed)
+    walkers.step(actions)
+    return walkers.observe(), walkers.returns()
+
+
 def calls():
     """Each entry point, with arguments that it accepts."""
     ints = np.array([0, 1])
     return {
         "tree": (build_and_score, [column.copy() for column in NODES.values()]),
+        "hex": (
+            lambda *board: _core.phantom(_core.PhantomBoard.hex(*board, False)).compile(50),
+            [2, 3],
+        ),
+        "phantom_step": (functools.partial(step, _core.phantom(BOARD)), [2, 0, ints.copy()]),
+        "phantom_plan": planning(PHANTOM, 4),
+        "phantom_payoffs": (
+            lambda *arrays: PHANTOM.add_payoffs(*arrays, lambda _: None),
+            per_sequence(PHANTOM, 0, 1, 0, 1),
+        ),
+        "phantom_response": (PHANTOM.best_response, [1, *per_sequence(PHANTOM, 1)]),
+        "phantom_locate": (PHANTOM.locate, [0, np.zeros((2, 54), np.float32)]),
+        "dice_scorer": (_core.LiarsDiceScorer, [2, 3, 0]),
+        "dice_plan": planning(DICE, 5),
+        "dice_response": (DICE.best_response, [1, *per_sequence(DICE, 0)]),
+        "dice_payoff": (DICE.payoff, per_sequence(DICE, 0, 1)),
+        "walkers": (walk, [2, 0, ints.copy()]),
+        "dense": (
+            dense_passes,
+            [
+                np.array([8, 16, 3]),
+                singles(195),
+                singles(2, 3),
+                np.array([[0, -1], [1, 0]]),
+                ints.copy(),
+                2,
+                singles(2, 3),
+                singles(195),
+            ],
+        ),
+        "softmax": (_core.softmax, [singles(2, 3), np.ones((2, 3), bool), 1.0]),
+        "distinct_decisions": (
+            _core.distinct_decisions,
+            [singles(2, 3), np.ones((2, 2), bool), ints.copy()],
+        ),
+        "draw_actions": (_core.draw_actions, [np.full((2, 2), 0.5), ints.copy(), np.full(2, 0.5)]),
+        "opposing_moves": (_core.opposing_moves, [ints.copy(), ints.copy(), 2]),
+        "traced_returns": (
+            _core.traced_returns,
+            [ints.copy(), *(np.ones(2) for _ in range(3)), 0.5],
+        ),
+        "sum_rows": (_core.sum_rows, [singles(2, 3), ints.copy(), ints.copy(), 2]),
         "plan": (TREE.plan, [0, PLAN.copy()]),
         "behaviour": (TREE.behaviour, [1, PLAN.copy()]),
         "sequence_payoffs": (TREE.sequence_payoffs, [0, PLAN.copy()]),

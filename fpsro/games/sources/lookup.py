@@ -57,11 +57,15 @@ def _check_parameters(parameters: dict[str, Any]) -> None:
             _check_parameters(value)
 
 
+def tidied(name: str) -> str:
+    """OpenSpiel would take the space after a comma for part of the next parameter's name."""
+    return ",".join(piece.lstrip(" ") for piece in name.strip().split(","))
+
+
 def load_spiel(name: str) -> Any:
     if name.count("(") != name.count(")"):
         raise FpsroError(f"the brackets of the game {name!r} do not match.")
-    # OpenSpiel would take the space after a comma for part of the next parameter's name.
-    name = ",".join(piece.lstrip(" ") for piece in name.strip().split(","))
+    name = tidied(name)
     try:
         _check_parameters(pyspiel.game_parameters_from_string(name))
         return pyspiel.load_game(name)

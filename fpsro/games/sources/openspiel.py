@@ -66,8 +66,8 @@ class Rules:
         self.has_perfect_recall = self.native is not None and parameters.get("imp_info", True)
         if kind.short_name == "liars_dice_ir":
             game = self._with_perfect_recall(game)
-        self._simultaneous = kind.dynamics == _TYPE.Dynamics.SIMULTANEOUS
-        self.game = pyspiel.convert_to_turn_based(game) if self._simultaneous else game
+        self.is_simultaneous = kind.dynamics == _TYPE.Dynamics.SIMULTANEOUS
+        self.game = pyspiel.convert_to_turn_based(game) if self.is_simultaneous else game
         self.name = str(self.game)
         self.num_actions = self.game.num_distinct_actions()
         self.utility_sum = float(game.utility_sum() or 0)
@@ -93,7 +93,7 @@ class Rules:
         kind = self.game.get_type()
         self._has_strings = kind.provides_information_state_string
         sees_all = kind.information == _TYPE.Information.PERFECT_INFORMATION
-        self.hides_nothing = sees_all and not self._simultaneous
+        self.hides_nothing = sees_all and not self.is_simultaneous
         self.not_enumerable = None
         if kind.chance_mode == _TYPE.ChanceMode.SAMPLED_STOCHASTIC:
             self.not_enumerable = "it draws its own chance events, which our seed cannot repeat"
@@ -146,12 +146,6 @@ class Rules:
     def state_name(self, state: Any) -> str:
         """Return the acting seat's information-state string, or else the history's."""
         return state.information_state_string() if self._has_strings else state.history_str()
-
-    def state_key(self, state: Any) -> str | bytes:
-        """Return what the acting seat knows."""
-        if self.strings_leak and not self.is_outdated:
-            return self.features(state).tobytes()
-        return self.state_name(state)
 
     def legal_actions(self, state: Any) -> list[int]:
         """Return a state's actions or chance outcomes, having checked that there are valid ones."""

@@ -17,6 +17,8 @@ WALKED = [
     "liars_dice",
     "liars_dice_ir",
     "liars_dice(numdice=2,dice_sides=2)",
+    "dark_hex(board_size=2)",
+    "dark_hex(num_rows=2,num_cols=3,gameversion=adh)",
     *(
         f"goofspiel(num_cards={cards},points_order={order},imp_info={hidden},returns_type={returns})"
         for cards, returns in ((2, "win_loss"), (3, "point_difference"))
@@ -27,6 +29,12 @@ WALKED = [
 SAMPLED = [
     "goofspiel",
     "goofspiel(num_cards=20,imp_info=True,points_order=ascending,returns_type=point_difference)",
+    "phantom_ttt",
+    "phantom_ttt(gameversion=abrupt)",
+    "dark_hex",
+    "dark_hex(gameversion=adh)",
+    "dark_hex(num_rows=5,num_cols=3)",
+    "dark_hex(num_rows=2,num_cols=9,gameversion=adh)",
     "liars_dice(numdice=5)",
     "liars_dice(numdice=2,dice_sides=10)",
     "liars_dice_ir(numdice=3,dice_sides=4)",
@@ -39,7 +47,8 @@ def expected_features(name, state):
         bids = [move.action for move in state.full_history() if move.player >= 0]
         for forgotten in bids[:-4]:
             tensor[len(tensor) - state.get_game().num_distinct_actions() + forgotten] = 0
-    return tensor
+    seat = state.current_player()
+    return [seat == 0, seat == 1] * name.startswith(("phantom", "dark")) + tensor
 
 
 def check_in_lockstep(name, native, state):
@@ -81,13 +90,15 @@ def test_random_play_of_large_sizes_agrees_with_openspiel(name):
     "name",
     [
         "leduc_poker(suit_isomorphism=True)",
+        "dark_hex(board_size=2,obstype=reveal-numturns)",
+        "dark_hex(board_size=9)",
         "goofspiel(num_cards=3,egocentric=True)",
         "goofspiel(num_cards=4,num_turns=2)",
         "liars_dice(dice_sides=3,bidding_rule=reset-quantity)",
     ],
 )
 def test_parameters_that_a_native_game_lacks_fall_back_to_openspiel(name):
-    assert load_game(name).rules.native is None
+    assert Rules(name, load_spiel(name)).native is None
 
 
 def test_an_imperfect_recall_member_sees_exactly_what_openspiels_string_shows():

@@ -1,0 +1,94 @@
+"""PPO's returns, advantages and loss, against slow and obvious versions."""
+
+import numpy as np
+import pytest
+import torch
+
+from fpsro.games import Source, load_game
+from fpsro.games.transcripts import LEARNER, transcribe
+from fpsro.oracles.policy_gradient import advantages
+from fpsro.oracles.policy_gradient.loss import clipped_loss
+from tests.games import toll_game  # noqa: F401
+from tests.policies import random_policy
+
+
+def played(name, episodes=40, node_limit=0, seed=0):
+    def policy(features, legal):
+        return random_policy(0)(features, np.zeros(len(legal)), legal)
+
+    game = load_game(Source(name, node_limit))
+    return transcribe(
+        game, policy, [], np.full((episodes, 2), LEARNER), np.random.default_rng(seed)
+    )
+
+
+@pytest.mark.parametrize("name", ["phantom_ttt", "leduc_poker", "toll"])
+def test_returns_histories_and_advantages_equal_those_of_a_loop_over_each_episode(name):
+    moves, rng, decay, scale = played(name), np.random.default_rng(0), 0.7, 3.0
+    histories = advantages.Histories.of(moves)
+    values = rng.normal(size=(len(histories.rows), moves.legal.shape[1])).astype(np.float32)
+    own, policy = values[histories.of_move].astype(float), moves.probabilities[moves.rows]
+    taken, expected = own[np.arange(len(own)), moves.actions], (own * policy).sum(1)
+    returns, weighted = np.zeros(len(own)), np.zeros(moves.legal.shape)
+    for episode, total in enumerate(moves.returns):
+        indices = np.flatnonzero(moves.episodes == episode).tolist()
+        for t, later in reversed(list(zip(indices, [*indices[1:], None], strict=True))):
+            after = total if later is None else moves.earned[later]
+            returns[t] = (1 - 2 * moves.seats[t]) * (after - moves.earned[t]) / scale
+            if later is not None:
+                turn = 1 if moves.seats[later] == moves.seats[t] else -1
+                returns[t] += turn * (expected[later] + decay * (returns[later] - taken[later]))
+            opposing = [i for i in indices if i < t and moves.seats[i] != moves.seats[t]]
+            seen = (moves.rows[opposing[-1]], moves.actions[opposing[-1]]) if opposing else (-1, -1)
+            history = histories.of_move[t]
+            assert (*histories.rows[history], histories.actions[history]) == (moves.rows[t], *seen)
+            estimates = own[t].copy()
+            estimates[moves.actions[t]] += (returns[t] - taken[t]) / policy[t, moves.actions[t]]
+            weighted[moves.rows[t]] += policy[t] * (estimates - policy[t] @ estimates)
+    assert advantages.lambda_returns(moves, taken, expected, scale, decay) == pytest.approx(returns)
+    found = advantages.weighted_advantages(moves, histories, values, returns - taken)
+    np.testing.assert_allclose(found, weighted, atol=1e-4)
+
+
+def test_with_a_full_trace_a_wrong_critic_leaves_the_gradient_unbiased():
+    moves = played("kuhn_poker", 200_000)
+    histories, estimates = advantages.Histories.of(moves), []
+    for error in (0, 1):
+        values = error * np.random.default_rng(0).normal(size=(len(histories.rows), 2)).astype(
+            np.float32
+        )
+        taken = values[histories.of_move, moves.actions]
+        expected = (values[histories.of_move] * moves.probabilities[moves.rows]).sum(1)
+        surprises = advantages.lambda_returns(moves, taken, expected, 1.0, 1.0) - taken
+        estimates.append(
+            advantages.weighted_advantages(moves, histories, values, surprises) / 200_000
+        )
+    assert np.abs(estimates[0]).max() > 0.05
+    np.testing.assert_allclose(*estimates, atol=0.003)
+
+
+@pytest.mark.parametrize("clip", [0.05, 0.3])
+def test_the_loss_and_its_gradient_equal_autograds_over_single_actions(clip):
+    rng = np.random.default_rng(0)
+    legal = (rng.random((30, 5)) < 0.7) | np.eye(5, dtype=bool)[rng.integers(5, size=30)]
+    before, gains, visits = (
+        rng.normal(size=(30, 5)),
+        rng.normal(size=(30, 5)),
+        rng.integers(1, 9, 30),
+    )
+    logits = torch.tensor(before + 0.2 * rng.normal(size=(30, 5)), requires_grad=True)
+    loss, policy, old = 0, np.zeros((30, 5)), np.zeros((30, 5))
+    for row, mask in enumerate(legal):
+        now = torch.distributions.Categorical(logits=logits[row, mask])
+        policy[row, mask], old[row, mask] = (
+            now.probs.detach(),
+            torch.tensor(before[row, mask]).softmax(0),
+        )
+        loss -= 0.1 * visits[row] * now.entropy()
+        for p, then, gain in zip(now.probs, old[row, mask], gains[row, mask], strict=True):
+            ratio = p / then
+            loss -= then * torch.min(ratio * gain, ratio.clamp(1 - clip, 1 + clip) * gain)
+    loss.backward()
+    found, gradient = clipped_loss(policy, old, old * gains, visits, clip, 0.1)
+    assert found == pytest.approx(loss.item())
+    np.testing.assert_allclose(gradient, logits.grad, atol=1e-12)

@@ -1,0 +1,166 @@
+import numpy as np
+import pytest
+import torch
+
+import fpsro
+from fpsro.callbacks import Diagnostics, Scoring
+from fpsro.games.transcripts import LEARNER, transcribe
+from fpsro.initializers import Distillation, FisherFusion
+from fpsro.meta_solvers import PRD
+from fpsro.networks.passes import Inputs
+from fpsro.oracles import PPO, Learner, Task
+from fpsro.schedules import Anytime, League, Pipeline, SelfPlay
+from tests.policies import uniform
+from tests.running import all_weights, as_run, fit, small_ppo, without_seconds
+
+UNSCORED = Scoring(best_interval=0, approx_interval=0)
+
+
+def trained(game, moves):
+    """The entropy term pulls towards uniform play, so it must end small for a close answer."""
+    oracle = PPO(hidden=[32], critic_hidden=[32], final_entropy_weight=0.002)
+    return as_run(
+        fit(fpsro.PSRO(game, oracle=oracle, max_moves=moves, scoring=UNSCORED, seed=0), -1)
+    )
+
+
+def test_it_finds_the_equilibrium_of_biased_rock_paper_scissors():
+    policy = trained("matrix_brps", 600_000).to_openspiel()
+    first = policy.game.new_initial_state()
+    for state in (first, first.child(0)):
+        found = list(policy.action_probabilities(state).values())
+        assert found == pytest.approx([1 / 16, 10 / 16, 5 / 16], abs=0.04)
+
+
+def test_it_finds_an_equilibrium_of_kuhn_poker():
+    run = trained("kuhn_poker", 600_000)
+    assert run.exploitability() < 0.02
+    assert run.against(run)[1].mean == pytest.approx(-1 / 18, abs=0.01)
+
+
+def test_the_actor_never_sees_the_other_seats_inputs_and_the_critic_does():
+    model = fpsro.PSRO("leduc_poker", oracle=small_ppo(), node_limit=0, seed=0)
+    oracle, rng = model.oracle, np.random.default_rng(0)
+    learner = Learner(0, *(oracle.new_weights(rng) for _ in range(2)))
+    session, seen = oracle._open(learner, Task((0, 1), None, rng)), {"actor": [], "critic": []}
+    for name, passes in ("actor", session.actor), ("critic", session.critic._passes):
+
+        def recording(inputs, forward=passes.forward, rows=seen[name]):
+            rows.extend(inputs.dense())
+            return forward(inputs)
+
+        passes.forward = recording
+    moves = transcribe(
+        model.game,
+        lambda f, legal: session.policy(Inputs(f), legal)[1],
+        [],
+        np.full((50, 2), LEARNER),
+        rng,
+    )
+    session.learn(moves, oracle.settings_at(0))
+    own_states = {
+        row.tobytes() for row in fpsro.games.load_game("leduc_poker").states.features.numpy()
+    }
+    assert len(seen["actor"]) > len(moves.features)  # In play, and in training.
+    assert {row.tobytes() for row in seen["actor"]} <= own_states
+    assert any(row[0] == row[30 + 1] == 1 for row in seen["critic"])
+
+
+def test_payoffs_of_another_scale_give_the_same_run(monkeypatch):
+    plain = fit(
+        fpsro.PSRO("kuhn_poker", oracle=small_ppo(), node_limit=0, scoring=UNSCORED, seed=0), 2
+    )
+    start = plain.game.rules.start
+
+    class Scaled:
+        def __init__(self, *arguments):
+            batch = start(*arguments)
+            self.observe, self.step, self.returns = (
+                batch.observe,
+                batch.step,
+                lambda: 256 * batch.returns(),
+            )
+
+    monkeypatch.setattr(plain.game, "start", Scaled)
+    monkeypatch.setattr(plain.game, "payoff_bound", 512.0)
+    scaled = fit(
+        fpsro.PSRO("kuhn_poker", oracle=small_ppo(), node_limit=0, scoring=UNSCORED, seed=0), 2
+    )
+    assert torch.equal(all_weights(scaled.state), all_weights(plain.state))
+
+
+def test_a_response_to_fixed_opponents_nears_the_best_one():
+    model = fpsro.PSRO("leduc_poker", oracle="PPO", seed=0)
+    game, rng = model.game, np.random.default_rng(0)
+    opponents, responder = (
+        fpsro.games.Mixture.of(game.member_of(uniform)),
+        model.oracle.responder(40_000),
+    )
+    learner = Learner(1, *(responder.new_weights(rng) for _ in range(2)))
+    outcome = responder.improve(learner, Task((1,), opponents, rng))
+    earned = -game.payoff(opponents, fpsro.games.Mixture.of(responder.member(learner.weights, 0.0)))
+    assert outcome.episodes == outcome.counts.sum() == 40_000
+    assert earned > 0.9 * game.best_response_value(1, game.mixed_plan(0, opponents))
+
+
+PARTS = [
+    {},
+    *(
+        {"initializer": name}
+        for name in ["NashFusion", "UniformFusion", "Sampled", "Scratch", "EnsembleWarmStart"]
+    ),
+    {"initializer": FisherFusion(episodes=5), "diversity": "PSD"},
+    {"initializer": Distillation(episodes=10, steps=2), "meta_solver": "AlphaRank"},
+    {"schedule": "Sequential", "meta_solver": PRD(steps=100)},
+    {"schedule": "Smoothed", "meta_solver": "Nash"},
+    {"schedule": "Rectified"},
+    {"schedule": Pipeline(learners=2), "meta_solver": "Nash"},
+    {"schedule": Anytime(turns=2)},
+    {"schedule": SelfPlay(turns=2, distillation_episodes=10, distillation_steps=2)},
+    {"schedule": League(0.5), "diversity": "PSD"},
+    {
+        "diagnostics": Diagnostics(
+            ensemble_distance=True, side_responses=(2,), cumulative_effect=True, episodes=10
+        )
+    },
+]
+
+
+@pytest.mark.parametrize(("node_limit", "population"), [(100, "per_seat"), (0, "shared")])
+@pytest.mark.parametrize(
+    "parts",
+    PARTS,
+    ids=lambda parts: "-".join(
+        x if isinstance(x, str) else type(x).__name__ for x in parts.values()
+    ),
+)
+def test_with_every_part_it_resumes_bit_for_bit_and_uses_up_its_moves(
+    parts, node_limit, population
+):
+    def model():
+        limits = {"node_limit": node_limit, "payoff_episodes": 4, "max_moves": 2500}
+        return fpsro.PSRO(
+            "kuhn_poker", population, small_ppo(), **parts, **limits, scoring=UNSCORED, seed=1
+        )
+
+    fit(model(), 1).trainer.save_checkpoint("cut.ckpt")
+    whole, resumed = fit(model(), -1).state, fit(model(), -1, "cut.ckpt").state
+    assert whole.iteration > 1 and whole.moves == 2500
+    assert without_seconds(resumed.metrics) == without_seconds(whole.metrics)
+    assert torch.equal(all_weights(resumed), all_weights(whole))
+    assert all(member.temperature == 1 for member in whole.population.members[1])
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"game": "mixture"}, "PPO oracle needs a game of episodes"),
+        ({"diversity": "DPP"}, "DPP needs differentiable"),
+        ({"game": "phantom_ttt", "solution": "best"}, "model.solution cannot be 'best'"),
+        ({"solution": "fuse"}, "Did you mean 'fused'"),
+        ({"oracle": "Exact", "max_moves": 10}, "Exact oracle plays no episodes"),
+    ],
+)
+def test_a_combination_that_cannot_work_is_refused_by_name(arguments, message):
+    with pytest.raises(fpsro.FpsroError, match=message):
+        fpsro.PSRO(**{"game": "kuhn_poker", "oracle": "PPO"} | arguments)
