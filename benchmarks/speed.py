@@ -23,6 +23,7 @@ from fpsro.fitting.request import parse
 from fpsro.games import Member, Mixture, load_game
 from fpsro.games.stepped import Batch
 from fpsro.networks import sparse
+from fpsro.networks.passes import SmallPasses
 from fpsro.oracles.q_learning import rainbow_cpu
 from fpsro.runtime.processor import configured_processor
 from fpsro.schedules import Iteration
@@ -136,6 +137,43 @@ def stepping_and_peer(episodes: int = 1_000) -> tuple[Work, Work]:
     return ours, peer
 
 
+def phantom_stepping_and_peer(name: str, episodes: int = 1_000) -> tuple[Work, Work]:
+    """Both play the same random games, and fill arrays of features and legal actions."""
+    from open_spiel.python.observation import INFO_STATE_OBS_TYPE, make_observation
+
+    rules, rng, script = load_game(name).rules, np.random.default_rng(0), []
+    batch = rules.start(episodes, rng)
+    while len(legal := batch.observe()[3]):
+        script.append((rng.random(legal.shape) * legal).argmax(1))
+        batch.step(script[-1])
+
+    def ours() -> None:
+        batch = rules.start(episodes, rng)
+        for actions in script:
+            batch.observe()
+            batch.step(actions)
+
+    def peer() -> None:
+        observer = make_observation(rules.game, INFO_STATE_OBS_TYPE)
+        states = [rules.game.new_initial_state() for _ in range(episodes)]
+        for actions in script:
+            features = np.empty((len(states), len(observer.tensor)), np.float32)
+            legal = np.zeros((len(states), rules.num_actions), bool)
+            for row, (state, action) in enumerate(zip(states, actions.tolist(), strict=True)):
+                observer.set_from(state, state.current_player())
+                features[row], legal[row, state.legal_actions()] = observer.tensor, True
+                state.apply_action(action)
+            states = [state for state in states if not state.is_terminal()]
+
+    return ours, peer
+
+
+def large_response_and_products(preset: str) -> tuple[Work, Work]:
+    """The products are torch's dense ones, over the distinct states that we pass too."""
+    in_torch = mock.patch.object(SmallPasses, "suit", lambda *_: False)
+    return _response(preset), products_of(in_torch(_response(preset)))
+
+
 def _dense_response(preset: str) -> Work:
     return mock.patch.object(sparse, "can_skip", lambda *_: False)(_response(preset))
 
@@ -200,6 +238,9 @@ ROWS = {
     "goofspiel_nash_conv": _row(nash_conv_and_peer, "goofspiel", repeats=3),
     "liars_dice_nash_conv": _row(nash_conv_and_peer, "liars_dice", repeats=2),
     "goofspiel_13_stepping": _row(stepping_and_peer, repeats=5),
+    "phantom_ttt_stepping": _row(phantom_stepping_and_peer, "phantom_ttt", repeats=5),
+    "dark_hex_stepping": _row(phantom_stepping_and_peer, "dark_hex", repeats=5),
+    "phantom_ttt_products": _row(large_response_and_products, "phantom_ttt", repeats=5, is_floor=True),
     "leduc_products": _row(response_and_products, "leduc", repeats=9, is_floor=True),
     "liars_dice_products": _row(response_and_products, "liars_dice", repeats=9, is_floor=True),
     "goofspiel_two_threads": _row(two_threads_and_one, "goofspiel", repeats=5),

@@ -8,7 +8,7 @@ from fpsro.games import Source, load_game
 from fpsro.games.transcripts import LEARNER, transcribe
 from fpsro.oracles.policy_gradient import advantages
 from fpsro.oracles.policy_gradient.loss import clipped_loss
-from tests.games import toll_game  # noqa: F401
+from tests.games import toll_game
 from tests.policies import random_policy
 
 
@@ -22,7 +22,7 @@ def played(name, episodes=40, node_limit=0, seed=0):
     )
 
 
-@pytest.mark.parametrize("name", ["phantom_ttt", "leduc_poker", "toll"])
+@pytest.mark.parametrize("name", ["phantom_ttt", "leduc_poker", toll_game.NAME])
 def test_returns_histories_and_advantages_equal_those_of_a_loop_over_each_episode(name):
     moves, rng, decay, scale = played(name), np.random.default_rng(0), 0.7, 3.0
     histories = advantages.Histories.of(moves)
