@@ -1,0 +1,88 @@
+"""Measurements of finished runs on large games. Each prints a table of the docs.
+
+    python -m benchmarks.large_games exports RUN...   the ONNX file's score, in onnxruntime alone
+    python -m benchmarks.large_games bounds RUN...    the share of the exact score that the bound finds
+    python -m benchmarks.large_games outputs RUN...   fused, beside the last member and the mixture
+    python -m benchmarks.large_games unseen           the defaults against Q-learning's, head to head
+"""
+
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import onnxruntime
+
+import fpsro
+from fpsro.fitting.launch import fit
+from fpsro.fitting.request import parse
+from fpsro.games import Mixture
+from fpsro.runtime.processor import configured_processor
+from fpsro.runtime.slow_steps import silenced
+from fpsro.studies.results import Interval
+
+UNSEEN = {
+    "long episodes": "breakthrough(rows=6,columns=6)",
+    "simultaneous moves": "goofspiel",
+    "payoffs in the hundreds": "universal_poker",
+}
+UNSEEN_MOVES, UNSEEN_EPISODES = 2_000_000, 4_000
+
+
+def exports(folders: list[str]) -> None:
+    for run in map(fpsro.load, folders):
+        with tempfile.TemporaryDirectory() as folder:
+            run.export(path := Path(folder) / "policy.onnx")
+            options = onnxruntime.SessionOptions()
+            options.intra_op_num_threads = 1
+            session = onnxruntime.InferenceSession(path, options)
+
+        def policy(*arrays: np.ndarray, session: onnxruntime.InferenceSession = session) -> np.ndarray:
+            return session.run(None, dict(zip(("features", "seat", "legal"), arrays, strict=True)))[0]
+
+        exact, exported = run.metrics[-1]["exploitability"], fpsro.exploitability(run.game, policy)
+        print(f"| `{run.game}` | {exact:.6f} | {exported:.6f} |", flush=True)
+
+
+def bounds(folders: list[str]) -> None:
+    for run in map(fpsro.load, folders):
+        exact, (bound, error) = run.metrics[-1]["exploitability"], run.approx_exploitability(episodes=200_000)
+        print(f"| `{run.game}` | {exact:.4f} | {bound:.4f} ± {error:.4f} | {bound / exact:.0%} |", flush=True)
+
+
+def outputs(folders: list[str]) -> None:
+    scores: dict[str, list[float]] = {"the last member": [], "the mixture of the same members": []}
+    fused = []
+    for run in map(fpsro.load, folders):
+        last = [Mixture.of(members[-1]) for members in run._state.population.members]
+        fused.append(run.metrics[-1]["fused_exploitability"])
+        scores["the last member"].append(run._game.exact_scorer().nash_conv(last) / 2)
+        scores["the mixture of the same members"].append(run.exploitability("meta"))
+    for name, values in scores.items():
+        intervals = Interval.of(values), Interval.of(np.subtract(values, fused).tolist())
+        cells = (f"{i.mean:.3f} ± {i.high - i.mean:.3f}" for i in intervals)
+        print(f"| {name} | {' | '.join(cells)} |", flush=True)
+
+
+def _trained(game: str, *options: str) -> fpsro.Run:
+    unscored = "--model.scoring.approx_interval=0", "--trainer.logger=false", "--seed_everything=0"
+    with tempfile.TemporaryDirectory() as folder:
+        given = [f"--model.game={game}", f"--model.max_moves={UNSEEN_MOVES}", *options, *unscored]
+        return fpsro.load(fit(parse([*given, f"--trainer.default_root_dir={folder}"]), quiet=True)[1])
+
+
+def unseen(games: list[str]) -> None:
+    for game in games or UNSEEN.values():
+        new, old = _trained(game), _trained(game, "--model.oracle=ReweightedDQN")
+        results = (new.against(old, None, name, episodes=UNSEEN_EPISODES)[0] for name in ("meta", "average"))
+        cells = [f"{mean:+.3g} ± {error:.2g}" for mean, error in results]
+        cells += [f"{run.metrics[-1]['seconds']:.0f} s" for run in (new, old)]
+        print(f"| `{game}` | {' | '.join(cells)} |", flush=True)
+
+
+if __name__ == "__main__":
+    jobs = {job.__name__: job for job in (exports, bounds, outputs, unseen)}
+    if len(sys.argv) < 2 or sys.argv[1] not in jobs:
+        sys.exit(__doc__)
+    with configured_processor(1), silenced():
+        jobs[sys.argv[1]](sys.argv[2:])
