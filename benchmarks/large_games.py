@@ -1,9 +1,9 @@
 """Measurements of finished runs on large games. Each prints a table of the docs.
 
-    python -m benchmarks.large_games exports RUN...   the ONNX file's score, in onnxruntime alone
-    python -m benchmarks.large_games bounds RUN...    the share of the exact score that the bound finds
-    python -m benchmarks.large_games outputs RUN...   fused, beside the last member and the mixture
-    python -m benchmarks.large_games unseen           the defaults against Q-learning's, head to head
+python -m benchmarks.large_games exports RUN...   the ONNX file's score, in onnxruntime alone
+python -m benchmarks.large_games bounds RUN...    the share of the exact score that the bound finds
+python -m benchmarks.large_games outputs RUN...   fused, beside the last member and the mixture
+python -m benchmarks.large_games unseen           the defaults against Q-learning's, head to head
 """
 
 import sys
@@ -37,8 +37,12 @@ def exports(folders: list[str]) -> None:
             options.intra_op_num_threads = 1
             session = onnxruntime.InferenceSession(path, options)
 
-        def policy(*arrays: np.ndarray, session: onnxruntime.InferenceSession = session) -> np.ndarray:
-            return session.run(None, dict(zip(("features", "seat", "legal"), arrays, strict=True)))[0]
+        def policy(
+            *arrays: np.ndarray, session: onnxruntime.InferenceSession = session
+        ) -> np.ndarray:
+            return session.run(None, dict(zip(("features", "seat", "legal"), arrays, strict=True)))[
+                0
+            ]
 
         exact, exported = run.metrics[-1]["exploitability"], fpsro.exploitability(run.game, policy)
         print(f"| `{run.game}` | {exact:.6f} | {exported:.6f} |", flush=True)
@@ -46,8 +50,14 @@ def exports(folders: list[str]) -> None:
 
 def bounds(folders: list[str]) -> None:
     for run in map(fpsro.load, folders):
-        exact, (bound, error) = run.metrics[-1]["exploitability"], run.approx_exploitability(episodes=200_000)
-        print(f"| `{run.game}` | {exact:.4f} | {bound:.4f} ± {error:.4f} | {bound / exact:.0%} |", flush=True)
+        exact, (bound, error) = (
+            run.metrics[-1]["exploitability"],
+            run.approx_exploitability(episodes=200_000),
+        )
+        print(
+            f"| `{run.game}` | {exact:.4f} | {bound:.4f} ± {error:.4f} | {bound / exact:.0%} |",
+            flush=True,
+        )
 
 
 def outputs(folders: list[str]) -> None:
@@ -68,13 +78,18 @@ def _trained(game: str, *options: str) -> fpsro.Run:
     unscored = "--model.scoring.approx_interval=0", "--trainer.logger=false", "--seed_everything=0"
     with tempfile.TemporaryDirectory() as folder:
         given = [f"--model.game={game}", f"--model.max_moves={UNSEEN_MOVES}", *options, *unscored]
-        return fpsro.load(fit(parse([*given, f"--trainer.default_root_dir={folder}"]), quiet=True)[1])
+        return fpsro.load(
+            fit(parse([*given, f"--trainer.default_root_dir={folder}"]), quiet=True)[1]
+        )
 
 
 def unseen(games: list[str]) -> None:
     for game in games or UNSEEN.values():
         new, old = _trained(game), _trained(game, "--model.oracle=ReweightedDQN")
-        results = (new.against(old, None, name, episodes=UNSEEN_EPISODES)[0] for name in ("meta", "average"))
+        results = (
+            new.against(old, None, name, episodes=UNSEEN_EPISODES)[0]
+            for name in ("meta", "average")
+        )
         cells = [f"{mean:+.3g} ± {error:.2g}" for mean, error in results]
         cells += [f"{run.metrics[-1]['seconds']:.0f} s" for run in (new, old)]
         print(f"| `{game}` | {' | '.join(cells)} |", flush=True)

@@ -42,9 +42,13 @@ def train_peer(clone: Path, moves: int, seed: int) -> tuple[float, int, float]:
 
     torch.manual_seed(seed)
     np.random.seed(seed)
-    algorithm = SimpleNamespace(**yaml.safe_load((clone / "configs/algorithm/ppo.yaml").read_text()))
+    algorithm = SimpleNamespace(
+        **yaml.safe_load((clone / "configs/algorithm/ppo.yaml").read_text())
+    )
     with tempfile.TemporaryDirectory() as folder, contextlib.redirect_stdout(None):
-        config = SimpleNamespace(algorithm=algorithm, seed=seed, max_steps=BUDGET, experiment_dir=folder)
+        config = SimpleNamespace(
+            algorithm=algorithm, seed=seed, max_steps=BUDGET, experiment_dir=folder
+        )
         config.compute_exploitability_every = moves
         started = time.perf_counter()
         try:

@@ -47,7 +47,9 @@ def measure(name: str) -> str:
     error = max(abs(x - y) for x, y in zip(found, UNIFORM[name], strict=True) if y is not None)
     assert error < 1e-8, f"{name} gives {found}"
     build, network, responses = np.diff(clock)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e9 if sys.platform == "darwin" else 1e6)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
+        1e9 if sys.platform == "darwin" else 1e6
+    )
     return f"{build:.2f} s | {responses:.1f} s | {network:.1f} s | {peak:.2f} GB | {error:.0e}"
 
 

@@ -240,7 +240,9 @@ ROWS = {
     "goofspiel_13_stepping": _row(stepping_and_peer, repeats=5),
     "phantom_ttt_stepping": _row(phantom_stepping_and_peer, "phantom_ttt", repeats=5),
     "dark_hex_stepping": _row(phantom_stepping_and_peer, "dark_hex", repeats=5),
-    "phantom_ttt_products": _row(large_response_and_products, "phantom_ttt", repeats=5, is_floor=True),
+    "phantom_ttt_products": _row(
+        large_response_and_products, "phantom_ttt", repeats=5, is_floor=True
+    ),
     "leduc_products": _row(response_and_products, "leduc", repeats=9, is_floor=True),
     "liars_dice_products": _row(response_and_products, "liars_dice", repeats=9, is_floor=True),
     "goofspiel_two_threads": _row(two_threads_and_one, "goofspiel", repeats=5),

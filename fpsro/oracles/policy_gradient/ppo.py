@@ -50,14 +50,15 @@ class PPO(NetworkOracle):
     def __init__(
         self,
         episodes: int | None = None,
-        hidden: Sequence[int] = (128, 128),
+        hidden: Sequence[int] = (128, 128, 128),
         critic_hidden: Sequence[int] = (128, 128),
         learning_rate: float = 5e-3,
-        final_learning_rate: float = 1e-4,
-        entropy_weight: float = 0.1,
-        final_entropy_weight: float = 0.02,
+        final_learning_rate: float = 3e-4,
+        entropy_weight: float = 0.12,
+        final_entropy_weight: float = 0.025,
         clip: float = 0.05,
-        trace_decay: float = 0.9,
+        damping: float = 0.03,
+        trace_decay: float = 0.85,
         round_moves: int = 2_560,
         passes: int = 2,
         minibatches: int = 2,
@@ -76,6 +77,8 @@ class PPO(NetworkOracle):
             final_entropy_weight: That at the end. The weight falls geometrically.
             clip: How far an action's probability may change in a round, as a share of itself,
                 before its advantage stops pushing.
+            damping: After each round the actor's weights and their running average each move
+                this share of the way to the other, which shrinks the cycle round the equilibrium.
             trace_decay: λ. At 0 a return trusts the critic at once, and at 1 never.
             round_moves: The moves played before each round of updates.
             passes: How often the actor goes through a round's moves.
@@ -96,6 +99,7 @@ class PPO(NetworkOracle):
         self.entropy_weight = in_range(key + "entropy_weight", entropy_weight, 0)
         self.final_entropy_weight = in_range(key + "final_entropy_weight", final_entropy_weight, 0)
         self.clip = in_range(key + "clip", clip, 0, above=True)
+        self.damping = in_range(key + "damping", damping, 0, 1)
         self.trace_decay = in_range(key + "trace_decay", trace_decay, 0, 1)
         self.round_moves = count(key + "round_moves", round_moves, high=10**8)
         self.passes = count(key + "passes", passes, high=1_000)
@@ -149,6 +153,7 @@ class PPO(NetworkOracle):
         responder = copy.copy(self)
         responder.episodes = episodes or math.ceil(_RESPONDER_MOVES / self.game.typical_moves)
         responder.entropy_weight, responder.final_entropy_weight = 0.2, 0.01
+        responder.damping = 0.0  # Its opponent stands still.
         responder._decays_within_a_response = True
         return responder
 
@@ -159,6 +164,7 @@ class PPO(NetworkOracle):
             entropy_weight=self.entropy_weight ** (1 - progress)
             * self.final_entropy_weight**progress,
             clip=self.clip,
+            damping=self.damping,
             trace_decay=self.trace_decay,
             passes=self.passes,
             batch_moves=self.round_moves / self.minibatches,

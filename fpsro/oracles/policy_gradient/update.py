@@ -19,6 +19,8 @@ from fpsro.oracles.policy_gradient import advantages
 from fpsro.oracles.policy_gradient.critic import Critic
 from fpsro.oracles.policy_gradient.loss import clipped_loss
 
+_NEGLIGIBLE = 1e-20  # A dead unit's lag would decay into denormals, which are slow.
+
 
 @dataclass(frozen=True)
 class Settings:
@@ -27,6 +29,7 @@ class Settings:
     rate: float
     entropy_weight: float
     clip: float
+    damping: float
     trace_decay: float
     passes: int
     batch_moves: float
@@ -66,7 +69,9 @@ class Session:
             surprises += self._intrinsic_returns(self.shaping, moves) / scale
         weighted = advantages.weighted_advantages(moves, histories, values, surprises)
         batches = max(round(len(returns) / settings.batch_moves), 1)
+        before = self.learner.weights.clone()
         loss = self._train_actor(moves, inputs, weighted, batches, settings)
+        self._damp(before, settings.damping)
 
         pairs = histories.of_move, moves.actions
         visits = advantages.by_action(*pairs, np.ones(len(returns)), values.shape)
@@ -115,6 +120,19 @@ class Session:
                     gradient += len(decisions) * mean.cpu().numpy()
                 self.optimiser.step(self.actor.backward(gradient * share), settings.rate)
         return loss * share
+
+    def _damp(self, before: torch.Tensor, share: float) -> None:
+        """Move the weights' running average towards them, and then them towards it.
+
+        The memory holds the average less the weights, which stays valid when a response starts
+        from other weights than the last one ended with.
+        """
+        weights, memory = self.learner.weights, self.learner.memory
+        lag = before.sub_(weights)
+        if "lag" in memory:
+            lag += memory["lag"].to(lag.device)
+        weights.add_(lag, alpha=share * (1 - share))
+        memory["lag"] = torch.hardshrink(lag.mul_((1 - share) ** 2), _NEGLIGIBLE)
 
     def _payoff_scale(self, moves: Transcript) -> float:
         """Return a typical payoff: the largest root mean square of a round's so far."""

@@ -18,7 +18,7 @@ UNSCORED = Scoring(best_interval=0, approx_interval=0)
 
 def trained(game, moves):
     """The entropy term pulls towards uniform play, so it must end small for a close answer."""
-    oracle = PPO(hidden=[32], critic_hidden=[32], final_entropy_weight=0.002)
+    oracle = PPO(hidden=[32], critic_hidden=[32], final_entropy_weight=0.005)
     return as_run(
         fit(fpsro.PSRO(game, oracle=oracle, max_moves=moves, scoring=UNSCORED, seed=0), -1)
     )
@@ -64,6 +64,26 @@ def test_the_actor_never_sees_the_other_seats_inputs_and_the_critic_does():
     assert len(seen["actor"]) > len(moves.features)  # In play, and in training.
     assert {row.tobytes() for row in seen["actor"]} <= own_states
     assert any(row[0] == row[30 + 1] == 1 for row in seen["critic"])
+
+
+def test_damping_moves_the_weights_and_their_running_average_towards_each_other():
+    oracle, rng = (
+        fpsro.PSRO("kuhn_poker", oracle=small_ppo(), seed=0).oracle,
+        np.random.default_rng(0),
+    )
+    learner = Learner(0, *(oracle.new_weights(rng) for _ in range(2)))
+    session, expected, average = (
+        oracle._open(learner, Task((0, 1), None, rng)),
+        learner.weights.clone(),
+        learner.weights.clone(),
+    )
+    for _ in range(5):
+        before, step = learner.weights.clone(), oracle.new_weights(rng)
+        learner.weights += step
+        session._damp(before, 0.2)
+        average = 0.8 * average + 0.2 * (expected + step)
+        expected = 0.8 * (expected + step) + 0.2 * average
+    torch.testing.assert_close(learner.weights, expected)
 
 
 def test_payoffs_of_another_scale_give_the_same_run(monkeypatch):
