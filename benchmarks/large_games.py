@@ -1,9 +1,9 @@
 """Measurements of finished runs on large games. Each prints a table of the docs.
 
 python -m benchmarks.large_games exports RUN...   the ONNX file's score, in onnxruntime alone
-python -m benchmarks.large_games bounds RUN...    the share of the exact score that the bound finds
+python -m benchmarks.large_games bounds RUN...    the lower bound beside the exact score
 python -m benchmarks.large_games outputs RUN...   fused, beside the last member and the mixture
-python -m benchmarks.large_games unseen           the defaults against Q-learning's, head to head
+python -m benchmarks.large_games unseen           the defaults against Q-learning's
 """
 
 import sys

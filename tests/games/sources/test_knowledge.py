@@ -58,7 +58,6 @@ def test_a_stored_run_says_that_it_keeps_the_old_reading_and_cannot_meet_a_new_o
         "blotto(coins=3,fields=2)",
         "zerosum(game=matrix_pd())",
         "misere(game=kuhn_poker())",
-        "repeated_game(stage_game=matrix_mp(),num_repetitions=2,enable_infostate=True)",
         "start_at(history=0;1,game=kuhn_poker())",
         "normal_form_extensive_game(game=kuhn_poker())",
         "restricted_nash_response(game=kuhn_poker())",

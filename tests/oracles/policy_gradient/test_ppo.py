@@ -18,7 +18,7 @@ UNSCORED = Scoring(best_interval=0, approx_interval=0)
 
 def trained(game, moves):
     """The entropy term pulls towards uniform play, so it must end small for a close answer."""
-    oracle = PPO(hidden=[32], critic_hidden=[32], final_entropy_weight=0.005)
+    oracle = PPO(hidden=[64, 64], critic_hidden=[32], round_moves=1000, final_entropy_weight=0.005)
     return as_run(
         fit(fpsro.PSRO(game, oracle=oracle, max_moves=moves, scoring=UNSCORED, seed=0), -1)
     )
