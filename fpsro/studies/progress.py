@@ -65,11 +65,13 @@ class StudyProgress:
             done = ended + sum(map(_share_done, self._due))
             self._bar.update(self._task, completed=done, description=status)
 
-    def ended(self, job: Job, failure: str | None) -> None:
+    def ended(self, job: Job, failure: str | None, is_ours: bool = True) -> None:
         self._due = [other for other in self._due if other is not job]
         self.failed += failure is not None
         outcome = f"FAILED: {failure}"
-        if failure is None:
+        if not is_ours:
+            outcome = "finished by another process."
+        elif failure is None:
             outcome = " ".join(["finished.", *read_record(job.folder / RESULT_FILE)["notes"]])
         counter = f"[{self.total - len(self._due)}/{self.total}]"
         line = f"{counter} {job.arm.name}, seed {job.seed}: {outcome}"

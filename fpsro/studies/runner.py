@@ -90,7 +90,7 @@ def _work_through(
                 waiting = [other for other in waiting if other is not job]
                 if _is_finished(job):
                     hold.close()
-                    progress.ended(job, None)
+                    progress.ended(job, None, is_ours=False)
                 else:
                     running[_submit(workers, job)] = job, hold
             if not running:

@@ -56,7 +56,8 @@ def test_two_tasks_do_each_run_once_and_the_last_reports_them_all(cli, workers):
         assert not Path("out/report.html").exists()
 
     workers.meanwhile = second_task
-    assert "The report is" in cli(*COMMAND).out
+    out = cli(*COMMAND).out
+    assert out.count("by another process") == 2 and "The report is" in out
     assert workers.seeds == [0, 1, 2]
     assert len(Path("out/runs.csv").read_text().splitlines()) == 1 + 3
 
