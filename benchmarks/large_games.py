@@ -17,10 +17,12 @@ import fpsro
 from fpsro.fitting.launch import fit
 from fpsro.fitting.request import parse
 from fpsro.games import Mixture
+from fpsro.initializers import weighted_average
 from fpsro.runtime.processor import configured_processor
 from fpsro.runtime.slow_steps import silenced
 from fpsro.studies.results import Interval
 
+CURVE_SHARES = (0.04, 0.12, 0.3, 0.6, 1.0)
 UNSEEN = {
     "long episodes": "breakthrough(rows=6,columns=6)",
     "simultaneous moves": "goofspiel",
@@ -74,6 +76,25 @@ def outputs(folders: list[str]) -> None:
         print(f"| {name} | {' | '.join(cells)} |", flush=True)
 
 
+def curves(folders: list[str]) -> None:
+    """Print the data of the README's plot: the scores that each run had along the way."""
+    print("seed,moves,fused,last")
+    for run in map(fpsro.load, folders):
+        members, metas, scorer = (
+            run._state.population.members[0],
+            run._state.metas,
+            run._game.exact_scorer(),
+        )
+        for share in CURVE_SHARES:
+            iteration = round(share * run.iteration)
+            fused = run._oracle.member(weighted_average(members, metas[iteration][0]))
+            scores = (
+                scorer.nash_conv([Mixture.of(m)] * 2) / 2 for m in (fused, members[iteration])
+            )
+            cells = run.seed, run.metrics[iteration - 1]["moves"], *(round(x, 5) for x in scores)
+            print(*cells, sep=",", flush=True)
+
+
 def _trained(game: str, *options: str) -> fpsro.Run:
     unscored = "--model.scoring.approx_interval=0", "--trainer.logger=false", "--seed_everything=0"
     with tempfile.TemporaryDirectory() as folder:
@@ -96,7 +117,7 @@ def unseen(games: list[str]) -> None:
 
 
 if __name__ == "__main__":
-    jobs = {job.__name__: job for job in (exports, bounds, outputs, unseen)}
+    jobs = {job.__name__: job for job in (exports, bounds, curves, outputs, unseen)}
     if len(sys.argv) < 2 or sys.argv[1] not in jobs:
         sys.exit(__doc__)
     with configured_processor(1), silenced():
