@@ -5,7 +5,7 @@ PIP := $(BIN)/python -m pip install --quiet --no-compile --constraint .venv/cons
 EDITABLE := $(PIP) --no-build-isolation --config-settings build-dir=build/dev
 CPP := $(wildcard cpp/*.cc cpp/*.h cpp/*/*)
 
-.PHONY: install demo test lint format bench scaling all-games sanitize fuzz kills limits release-check no-python
+.PHONY: install demo test lint format bench bench-large scaling all-games sanitize fuzz kills limits release-check no-python
 
 # A .venv that has lost its Python is set up anew.
 .venv/.installed: $(if $(realpath $(BIN)/python),,no-python) pyproject.toml constraints.txt CMakeLists.txt scripts/make_venv.sh $(CPP)
@@ -39,8 +39,13 @@ format: install .venv/.extra-dev
 	$(BIN)/clang-format -i $(CPP)
 
 # Over an hour, most of it the peer's; `make bench ROWS=leduc_response` runs one row.
-bench: install .venv/.extra-bench
+bench: install .venv/.extra-bench $(if $(ROWS),,bench-large)
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.speed $(ROWS)
+
+# The scorers; and with PEER, a clone of nathanlct/IIG-RL-Benchmark, a quarter of an hour beside it.
+bench-large: install .venv/.extra-bench
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.scorers
+	$(if $(PEER),OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.large_peer $(PEER))
 
 scaling: install
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.scaling $(ROWS)

@@ -3,6 +3,7 @@
 python -m benchmarks.large_games exports RUN...   the ONNX file's score, in onnxruntime alone
 python -m benchmarks.large_games bounds RUN...    the lower bound beside the exact score
 python -m benchmarks.large_games outputs RUN...   fused, beside the last member and the mixture
+python -m benchmarks.large_games curves RUN...    the data of the README's plot
 python -m benchmarks.large_games unseen           the defaults against Q-learning's
 """
 

@@ -73,7 +73,7 @@ def approximate_exploitability(
     scoring_episodes: int,
     rng: np.random.Generator,
 ) -> Estimate:
-    """Return a lower bound on exploitability: what fresh responses earn on new episodes.
+    """Return a lower bound on exploitability: what trained responses earn on new episodes.
 
     Each seat's response trains for `training_episodes`, by default enough for a tight bound.
     """
@@ -85,7 +85,11 @@ def approximate_exploitability(
     responder = responder_for(game, oracle, training_episodes)
     gains = []
     for seat in (0, 1):
-        weights = responder.new_weights(rng)
+        # A policy that is strong already is the best start: only its faults are left to find.
+        is_own_kind = type(responder) is type(oracle)
+        weights = (
+            solution[seat].support()[-1][1].weights if is_own_kind else responder.new_weights(rng)
+        )
         learner = Learner(seat, weights.clone(), weights)
         responder.improve(learner, Task((seat,), solution[1 - seat], rng))
         actor = Actor.of(responder.member(learner.weights, 0.0))

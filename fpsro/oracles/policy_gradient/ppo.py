@@ -149,10 +149,10 @@ class PPO(NetworkOracle):
         }
 
     def responder(self, episodes: int | None) -> "PPO":
-        """Return an oracle set for one strong response from scratch, of so many episodes."""
+        """Return an oracle set for one strong response, of so many episodes."""
         responder = copy.copy(self)
         responder.episodes = episodes or math.ceil(_RESPONDER_MOVES / self.game.typical_moves)
-        responder.entropy_weight, responder.final_entropy_weight = 0.2, 0.01
+        responder.entropy_weight, responder.final_entropy_weight = 0.08, 0.01
         responder.damping = 0.0  # Its opponent stands still.
         responder._decays_within_a_response = True
         return responder

@@ -123,6 +123,22 @@ def test_a_response_to_fixed_opponents_nears_the_best_one():
     assert earned > 0.9 * game.best_response_value(1, game.mixed_plan(0, opponents))
 
 
+def test_the_lower_bound_of_a_trained_policy_is_near_its_exact_value_and_leaves_it_unchanged():
+    run = trained("liars_dice(dice_sides=3)", 20_000)
+    exact, (bound, error) = (
+        run.exploitability(),
+        run.approx_exploitability(training_episodes=20_000),
+    )
+    assert 0.7 * exact < bound < exact + 3 * error
+    assert (
+        run._game.nash_conv(
+            [fpsro.games.Mixture.of(run._oracle.member(run._mixtures(None)[0].members[0].weights))]
+            * 2
+        )
+        == 2 * exact
+    )
+
+
 PARTS = [
     {},
     *(
