@@ -15,6 +15,7 @@ import numpy as np
 import pyspiel
 import torch
 
+from benchmarks import simulators
 from benchmarks.products import products_of
 from fpsro import PSRO, _core
 from fpsro.answers.export import policy_data
@@ -280,13 +281,17 @@ def measure(row: Row) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("rows", nargs="*", metavar="ROW", help=", ".join(ROWS))
-    names = parser.parse_args().rows or list(ROWS)
-    if unknown := set(names) - set(ROWS):
+    known = [*ROWS, *simulators.ROWS]
+    parser.add_argument("rows", nargs="*", metavar="ROW", help=", ".join(known))
+    names = parser.parse_args().rows or known
+    if unknown := set(names) - set(known):
         parser.error(f"no such row: {', '.join(unknown)}")
     print("| row | fpsro | peer | ratio | spread |\n| --- | --- | --- | --- | --- |", flush=True)
     with configured_processor(1):
         for name in names:
+            if name in simulators.ROWS:  # These have figures of their own kinds.
+                print(f"{name}: {simulators.ROWS[name]()}", flush=True)
+                continue
             with contextlib.redirect_stdout(io.StringIO()):  # The peer prints its settings.
                 figures = measure(ROWS[name])
             print(f"| {name} | {figures} |", flush=True)

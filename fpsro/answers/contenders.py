@@ -35,7 +35,7 @@ class Contender:
             # A file must not make us read other files.
             if (
                 not network.game
-                or kind_of(network.game) != "openspiel"
+                or kind_of(network.game) not in ("openspiel", "pettingzoo")
                 or "filename" in network.game
             ):
                 raise FpsroError(f"{path} does not name a built-in game. Add --game GAME.")

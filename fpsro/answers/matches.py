@@ -34,17 +34,24 @@ def seat_payoff(
     if isinstance(game, ExactGame) or (exactly and game.scorer):
         return Estimate(game.exact_scorer().payoff(first, second), 0.0)
     assert isinstance(game, SteppedGame)
+    return estimate(seat_returns(game, first, second, episodes, rng))
+
+
+def seat_returns(
+    game: SteppedGame, first: Mixture, second: Mixture, episodes: int, rng: np.random.Generator
+) -> np.ndarray:
+    """Return what `first` earns in seat 0 against `second`, in each episode."""
     cast = np.stack([first.draw(episodes, rng), len(first.members) + second.draw(episodes, rng)], 1)
     actors = [player_of(member) for member in (*first.members, *second.members)]
     # Sorted, a batch holds few members, and so makes few network calls.
-    return _estimate(game.sample_returns(actors, cast[np.lexsort(cast.T)], rng))
+    return game.sample_returns(actors, cast[np.lexsort(cast.T)], rng)
 
 
-def _estimate(returns: np.ndarray) -> Estimate:
+def estimate(returns: np.ndarray) -> Estimate:
     return Estimate(float(returns.mean()), float(returns.std(ddof=1) / np.sqrt(len(returns))))
 
 
-def _mean_of_two(first: Estimate, second: Estimate) -> Estimate:
+def mean_of_two(first: Estimate, second: Estimate) -> Estimate:
     return Estimate(
         (first.mean + second.mean) / 2, float(np.hypot(first.stderr, second.stderr)) / 2
     )
@@ -62,7 +69,7 @@ def head_to_head(
     first = seat_payoff(game, ours[0], theirs[1], episodes, rng, exactly)
     lost, stderr = seat_payoff(game, theirs[0], ours[1], episodes, rng, exactly)
     second = Estimate(-lost, stderr)
-    return _mean_of_two(first, second), first, second
+    return mean_of_two(first, second), first, second
 
 
 def approximate_exploitability(
@@ -97,5 +104,5 @@ def approximate_exploitability(
             game.play(actor, (seat,), solution[1 - seat], batch, rng).payoffs
             for batch in game.batches(scoring_episodes)
         ]
-        gains.append(_estimate(np.concatenate(payoffs)))
-    return _mean_of_two(*gains)
+        gains.append(estimate(np.concatenate(payoffs)))
+    return mean_of_two(*gains)

@@ -26,6 +26,11 @@ def _score(rows: tuple[dict[str, Any], ...]) -> str:
     if row.get("approx_exploitability") is not None:
         value, error = row["approx_exploitability"], row["approx_exploitability_stderr"]
         return f"approx_exploitability {value:.3f} +/- {error:.3f}"
+    if matched := next((r for r in reversed(rows) if r.get("against_random") is not None), None):
+        return "  ".join(
+            f"vs {name} {matched[key]:+.2f} +/- {1.96 * matched[f'{key}_stderr']:.2f}"
+            for name, key in (("random", "against_random"), ("earlier", "against_earlier"))
+        )
     if row.get("response_gain") is not None or not row.get("moves"):
         return f"response gain {row.get('response_gain') or 0:.3f}"
     scores = (past["exploitability"] for past in reversed(rows))

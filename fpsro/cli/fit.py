@@ -14,6 +14,8 @@ from fpsro.games import ExactGame, SequentialGame
 from fpsro.oracles.network_oracle import NetworkOracle
 from fpsro.training.psro import PSRO
 
+_Z = 1.96  # Standard errors in half of a 95% interval.
+
 
 def _scores(model: PSRO) -> tuple[list[str], str]:
     """Return the lines that score each solution, and the strongest one's name."""
@@ -37,6 +39,30 @@ def _scores(model: PSRO) -> tuple[list[str], str]:
         ], strongest
     verdict = "has the lowest bound, which may be loose" if kind else "is the strongest"
     return [*lines, f"The solution '{strongest}' {verdict}."], strongest
+
+
+def _strength(model: PSRO) -> list[str]:
+    """Return what is known of a solution that has no exact score, and what is not."""
+    row = model.state.metrics[-1]
+    if row.get("against_random") is None:
+        return []
+
+    def payoff(key: str) -> str:
+        return f"{row[key]:+.3f} +/- {_Z * row[f'{key}_stderr']:.3f}"
+
+    gain, margin = row["against_earlier"], _Z * row["against_earlier_stderr"]
+    trend = "These games do not show a gain over the second half of the run."
+    if abs(gain) > margin:
+        trend = "It beats its earlier self." if gain > 0 else "It loses to its earlier self."
+    return [
+        f"Mean payoff of '{model.solution}' in {row['progress_episodes']:,} games each, half in "
+        "either seat, with 95% intervals:",
+        f"  against a random player   {payoff('against_random')}  "
+        f"(won {row['wins_against_random']:.1%})",
+        f"  {'against iteration ' + str(row['iteration'] // 2):<26}{payoff('against_earlier')}",
+        trend,
+        "Not known: how much the best possible opponent would win. This game has no exact score.",
+    ]
 
 
 def _going_on(model: PSRO) -> str:
@@ -71,6 +97,7 @@ def summary(model: PSRO, folder: Path) -> str:
     lines = [
         f"Finished {row['iteration']} iterations{episodes} in {duration(row['seconds'])}.",
         *lines,
+        *_strength(model),
         f"The files are in {folder}. Next:",
         *(f"  {line}" for line in commands),
     ]

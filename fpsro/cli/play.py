@@ -1,18 +1,21 @@
 """`fpsro play`: a person against the solution, seeing only what their seat may see."""
 
 import argparse
-from collections.abc import Sequence
 from itertools import count as naturals
 from typing import Any
 
 import numpy as np
+import torch
 
 from fpsro.cli.contenders import open_contender
 from fpsro.errors import FpsroError, count, suggestion
 from fpsro.files.text import printable, printable_lines
-from fpsro.games import Mixture, SequentialGame
-from fpsro.games.sources.openspiel import Rules, play_chance, rules_of
+from fpsro.games import Member, SequentialGame, States
+from fpsro.games.episodes import player_of
+from fpsro.games.loading import kind_of
+from fpsro.games.sources.openspiel import play_chance, rules_of
 from fpsro.games.sources.views import move_names, view
+from fpsro.games.stepped import sample_actions
 from fpsro.runtime.processor import configured_processor
 
 _QUIT = ("quit", "q", "exit")
@@ -44,16 +47,12 @@ def _ask(moves: dict[str, int]) -> int:
         _say(f"{answer!r} is not one of the moves.{suggestion(answer, moves)} Type quit to stop.")
 
 
-def _play_game(
-    game: SequentialGame,
-    rules: Rules,
-    solution: Sequence[Mixture],
-    seat: int,
-    rng: np.random.Generator,
-) -> Any:
-    """Play to the end, and return the last state."""
-    opponents = solution[1 - seat]
-    member = opponents.members[opponents.draw(1, rng)[0]]
+def _play_openspiel(
+    game: SequentialGame, member: Member, seat: int, rng: np.random.Generator
+) -> float:
+    """Play to the end, and return the person's rewards."""
+    rules = rules_of(game)
+    assert rules is not None
     state = rules.game.new_initial_state()
     play_chance(state, rng)
     while not state.is_terminal():
@@ -66,7 +65,30 @@ def _play_game(
             action = int(rng.choice(list(policy), p=weights / weights.sum()))
         state.apply_action(action)
         play_chance(state, rng)
-    return state
+    _say(view(rules, state, seat))
+    return state.returns()[seat]
+
+
+def _play_pettingzoo(game: Any, member: Member, seat: int, rng: np.random.Generator) -> float:
+    from fpsro.environments import views
+
+    with views.for_a_person(game.rules.stepper) as copies:
+        batch, own = copies.start_from(game.rules.seeds(1, rng)), copies.seats[seat]
+        table = batch.tables[0]
+        while len((decision := batch.observe())[0]):
+            _, seats, features, legal = decision
+            if seats[0] == seat:
+                _say(views.rendered(copies, table) or views.observed(own, features[0]))
+                actions = np.flatnonzero(legal[0]).tolist()
+                batch.step(np.array([_ask({str(a + own.first_action): a for a in actions})]))
+            else:
+                states = States(torch.from_numpy(features), legal)
+                batch.step(
+                    sample_actions(player_of(member).probabilities(states, np.arange(1)), rng)
+                )
+        if text := views.rendered(copies, table):
+            _say(text)
+        return table.totals[seat]
 
 
 def main(options: argparse.Namespace) -> None:
@@ -76,21 +98,21 @@ def main(options: argparse.Namespace) -> None:
     rng, scores = np.random.default_rng(options.seed), []
     with configured_processor(None):
         rival = open_contender(options.checkpoint, options.solution, options.game)
-        game, rules = rival.game, rules_of(rival.game)
-        if rules is None or not isinstance(game, SequentialGame):
+        game, is_pettingzoo = rival.game, kind_of(rival.game.source.name) == "pettingzoo"
+        if not isinstance(game, SequentialGame):
             raise FpsroError(
                 f"{game.source.name} has no moves to play. `fpsro export` writes its solution."
             )
-        solution = rival.mixtures
+        play = _play_pettingzoo if is_pettingzoo else _play_openspiel
         name = f"the solution '{rival.solution}'" if rival.solution else options.checkpoint
         _say(f"{game.source.name}, against {name}. Type quit to stop.")
         try:
             for number in range(options.games) if options.games else naturals():
                 seat = number % 2 if options.seat is None else options.seat
                 _say(f"\nGame {number + 1}: you are player {seat}.")
-                state = _play_game(game, rules, solution, seat, rng)
-                scores.append(state.returns()[seat] + 0.0)
-                _say(view(rules, state, seat))
+                opponents = rival.mixtures[1 - seat]
+                member = opponents.members[opponents.draw(1, rng)[0]]
+                scores.append(play(game, member, seat, rng) + 0.0)
                 _say(
                     f"You get {scores[-1]:+g}. Running score: {sum(scores):+g} after {len(scores)}."
                 )

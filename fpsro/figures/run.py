@@ -86,6 +86,20 @@ def exploitability(rows: Rows, solution: str = "meta") -> Figure:
     return figure
 
 
+def progress(rows: Rows) -> Figure:
+    figure = new_figure(8.0, 3.6)
+    x = "moves" if rows[0].get("moves") else "iteration"
+    panels = {"against_random": "a random player", "against_earlier": "itself when half as old"}
+    for axes, (key, name) in zip(figure.subplots(1, 2), panels.items(), strict=True):
+        (steps, means), errors = curve(rows, key, x), 1.96 * curve(rows, f"{key}_stderr", x)[1]
+        axes.axhline(0, color="grey", linewidth=0.8)
+        axes.errorbar(steps, means, errors, color=COLOURS[0], marker="o", markersize=4, capsize=2)
+        label(plain(axes), x, "mean payoff", f"Against {name}")
+        axes.xaxis.set_major_formatter(EngFormatter(sep=""))
+        axes.set_xlim(0, 1.03 * rows[-1][x])
+    return figure
+
+
 def responses(rows: Rows) -> Figure:
     panels = {"response_gain": "response's gain over σ", "response_loss": "response's mean loss"}
     panels |= {"support": "members in the support of σ", "entropy": "entropy of σ (nats)"}
@@ -271,6 +285,8 @@ def pictures(state: State) -> dict[str, Figure]:
     figures["meta_strategy"] = meta_strategy(state)
     if any("paths" in step for step in state.details):
         figures["trajectories"] = trajectories(state.details)
+    if _has(state.metrics, "against_random"):
+        figures["progress"] = progress(state.metrics)
     if _has(state.metrics, "ensemble_distance_fused"):
         figures["ensemble_distance"] = ensemble_distance(state.metrics)
     return figures

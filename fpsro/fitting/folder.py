@@ -32,7 +32,9 @@ def resume_command(folder: Path) -> str:
 
 def new_folder(game: str) -> Path:
     """Create the next free folder under runs/."""
-    name = re.sub(r"\W+", "_", Path(game.partition("(")[0]).stem) or "run"
+    name = (
+        re.sub(r"\W+", "_", Path(game.partition("(")[0].removeprefix("pettingzoo:")).stem) or "run"
+    )
     for number in count(1):
         folder = Path("runs") / f"{name}_{number}"
         try:

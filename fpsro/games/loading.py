@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from fpsro.environments import recipes
 from fpsro.files.matrix import Matrix, read_matrix
 from fpsro.games.base import Game, Source
 from fpsro.games.matrix import MatrixGame
@@ -18,9 +19,11 @@ FILE_KINDS = ("matrix", "efg", "acpc")  # A checkpoint holds the content of thes
 
 
 def kind_of(name: str) -> str:
-    """Return "mixture", "openspiel" or one of `FILE_KINDS`, by the name alone where that tells."""
+    """Return "mixture", "pettingzoo", "openspiel" or one of `FILE_KINDS`, by the name alone."""
     if name == "mixture":
         return "mixture"
+    if name.startswith(recipes.PREFIX):
+        return "pettingzoo"
     if name.lower().endswith(".efg") or name.startswith("efg_game(filename="):
         return "efg"
     if name.lower().endswith(".game"):
@@ -44,6 +47,11 @@ def load_game(source: Source | str) -> Game:
             return MatrixGame(source, Matrix.from_bytes(source.content))
         matrix = read_matrix(Path(source.name))
         return MatrixGame(replace(source, content=matrix.to_bytes()), matrix)
+    if kind == "pettingzoo":
+        recipe = recipes.recipe_of(source.name)  # It says so if the extra is not installed.
+        from fpsro.games.sources.pettingzoo import load_environment
+
+        return load_environment(source, recipe)
     from fpsro.games.paths import load_openspiel_game  # Only such games need OpenSpiel.
 
     return load_openspiel_game(source, kind)

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from fpsro.environments import recipes
 from fpsro.errors import FpsroError
 from fpsro.files.matrix import Matrix
 from fpsro.files.matrix.model import Unreadable
@@ -14,7 +15,7 @@ from fpsro.games.base import Source
 
 
 def source_of(game: Any) -> Source:
-    """Return the source of a name, a path, an array of payoffs or a `pyspiel.Game`."""
+    """Return the source of a name, a path, payoffs, a `pyspiel.Game` or a PettingZoo factory."""
     if isinstance(game, Source):
         return game
     if isinstance(game, str | os.PathLike):
@@ -25,9 +26,11 @@ def source_of(game: Any) -> Source:
         return _of_payoffs(game, list(map(str, game.index)), list(map(str, game.columns)))
     if hasattr(game, "__array__") or isinstance(game, list | tuple):
         return _of_payoffs(game)
+    if callable(game) or recipes.is_environment(type(game)):
+        return Source(recipes.name_of(game))
     raise FpsroError(
-        "model.game must be a game's name, a path, an array of payoffs or a pyspiel.Game, not a "
-        f"{type(game).__name__}."
+        "model.game must be a game's name, a path, an array of payoffs, a pyspiel.Game or a "
+        f"function that makes a PettingZoo environment, not a {type(game).__name__}."
     )
 
 

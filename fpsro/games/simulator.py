@@ -21,6 +21,18 @@ class Batch(Protocol):
         """Return seat 0's rewards so far, in every episode."""
 
 
+class Stepper(Protocol):
+    """A simulator in Python, of which workers can hold copies."""
+
+    is_picklable: bool
+
+    def start_from(self, seeds: np.ndarray) -> Batch:
+        """Return one episode per seed, which no other episode of the batch affects."""
+
+    def close(self) -> None:
+        """Free what earlier batches have left. More may be started."""
+
+
 class Simulator(Protocol):
     """A two-player zero-sum game that can be played, but not searched.
 
@@ -40,6 +52,13 @@ class Simulator(Protocol):
     num_actions: int
     payoff_bound: float
     notes: list[str]
+
+    @property
+    def stepper(self) -> Stepper | None:
+        """None for a game in C++, which is faster than a message to a worker."""
+
+    def seeds(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        """Return the seeds that `start` gives its stepper."""
 
     def start(self, count: int, rng: np.random.Generator) -> Batch: ...
 

@@ -1,7 +1,8 @@
 """The stepped path: episodes advance together, with one network call per move and member."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import torch
@@ -11,6 +12,7 @@ from fpsro.games.base import Source
 from fpsro.games.episodes import Episodes, Player, SequentialGame, States, distinct, player_of
 from fpsro.games.member import Member
 from fpsro.games.moves import meter
+from fpsro.games.replays import despite_losses
 from fpsro.games.scorers.base import PlanScorer
 from fpsro.games.simulator import Batch, Simulator
 
@@ -45,9 +47,14 @@ def first_copies(features: np.ndarray, legal: np.ndarray) -> np.ndarray:
 
 
 class SteppedGame(SequentialGame):
-    """A game that is only simulated."""
+    """A game that is only simulated.
+
+    Attributes:
+        start_elsewhere: What starts its batches while workers step them.
+    """
 
     states = None
+    start_elsewhere: Callable[[int, np.random.Generator], Batch] | None = None
 
     def __init__(
         self,
@@ -56,14 +63,15 @@ class SteppedGame(SequentialGame):
         reason: str,
         moves: float,
         scorer: PlanScorer | None = None,
+        most_episodes: int = _BATCH_EPISODES,
     ) -> None:
         """`moves` is a typical episode's number of decisions, by which batches are sized."""
         self.source, self.rules, self.typical_moves, self._scorer = source, rules, moves, scorer
         self.identity, self.payoff_bound = rules.identity, rules.payoff_bound
         self.num_features, self.num_actions = rules.num_features, rules.num_actions
         rows = _BATCH_BYTES / self.row_bytes
-        self.batch_episodes = int(np.clip(rows / moves, 1, _BATCH_EPISODES))
-        self._payoff_batch = int(np.clip(rows / 20, 1, _BATCH_EPISODES))
+        self.batch_episodes = int(np.clip(rows / moves, 1, most_episodes))
+        self._payoff_batch = int(np.clip(rows / 20, 1, most_episodes))
         scores = "exploitability is only approximate" if scorer is None else "scores are exact"
         self.notes = [
             *rules.notes,
@@ -75,7 +83,7 @@ class SteppedGame(SequentialGame):
         return self._scorer
 
     def start(self, count: int, rng: np.random.Generator) -> Batch:
-        return self.rules.start(count, rng)
+        return (self.start_elsewhere or self.rules.start)(count, rng)
 
     def _moves(
         self, batch: Batch, actors: Sequence[Player], cast: np.ndarray, rng: np.random.Generator
@@ -99,6 +107,16 @@ class SteppedGame(SequentialGame):
             batch.step(actions)
 
     def roll_out(
+        self,
+        actor: Player,
+        seats: np.ndarray,
+        members: Sequence[Member],
+        opponents: np.ndarray,
+        rng: np.random.Generator,
+    ) -> Episodes:
+        return despite_losses(partial(self._roll_out, actor, seats, members, opponents, rng), rng)
+
+    def _roll_out(
         self,
         actor: Player,
         seats: np.ndarray,
@@ -147,11 +165,16 @@ class SteppedGame(SequentialGame):
         returns = [np.empty(0)]
         for start in range(0, len(cast), self._payoff_batch):
             chunk = cast[start : start + self._payoff_batch]
-            batch = self.start(len(chunk), rng)
-            for _ in self._moves(batch, actors, chunk, rng):
-                pass
-            returns.append(batch.returns())
+            returns.append(despite_losses(partial(self._returns, actors, chunk, rng), rng))
         return np.concatenate(returns)
+
+    def _returns(
+        self, actors: Sequence[Player], cast: np.ndarray, rng: np.random.Generator
+    ) -> np.ndarray:
+        batch = self.start(len(cast), rng)
+        for _ in self._moves(batch, actors, cast, rng):
+            pass
+        return batch.returns()
 
     def payoffs(
         self,

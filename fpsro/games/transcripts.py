@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import torch
@@ -10,6 +11,7 @@ from fpsro import _core
 from fpsro.games.episodes import SequentialGame, States, player_of
 from fpsro.games.member import Member
 from fpsro.games.moves import meter
+from fpsro.games.replays import despite_losses
 
 LEARNER = -1  # In a cast, beside the indices of members.
 # The learner's probabilities [rows, actions], given its own features and legal actions alone.
@@ -60,6 +62,16 @@ def transcribe(
     rng: np.random.Generator,
 ) -> Transcript:
     """Play one episode per row of `cast` [episodes, seats], which says who decides."""
+    return despite_losses(partial(_transcribe, game, learner, members, cast, rng), rng)
+
+
+def _transcribe(
+    game: SequentialGame,
+    learner: Policy,
+    members: Sequence[Member],
+    cast: np.ndarray,
+    rng: np.random.Generator,
+) -> Transcript:
     batch, is_alone = game.start(len(cast), rng), (cast == LEARNER).all()
     tables, moves, size = [], [], 0
     while True:

@@ -18,6 +18,11 @@ _CAPTIONS = {
         "Exploitability",
         "What a best response gains against each solution, averaged over the seats.",
     ),
+    "progress": (
+        "Progress",
+        "The solution's mean payoff over both seats, with 95% intervals. Neither opponent seeks "
+        "its weaknesses, so this does not bound its exploitability.",
+    ),
     "responses": (
         "Responses and the meta-strategy",
         "A response's gain is its payoff against the meta-strategy σ, less σ's own.",

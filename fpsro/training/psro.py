@@ -20,12 +20,14 @@ from fpsro.answers.solutions import check_solution
 from fpsro.callbacks.board import Board
 from fpsro.callbacks.diagnostics import Diagnose, Diagnostics
 from fpsro.callbacks.scores import Score, Scoring
+from fpsro.callbacks.strength import Strength
 from fpsro.diversity import Diversity
 from fpsro.errors import FpsroError, count, one_of
 from fpsro.files.checkpoint import KEY, check_version, locate, read_checkpoint, unpacking
 from fpsro.games import ExactGame, SequentialGame, Source, load_game
 from fpsro.games.base import DEFAULT_NODE_LIMIT, DEFAULT_PAYOFF_EPISODES, MAX_NODE_LIMIT
 from fpsro.games.objects import source_of
+from fpsro.games.spread import simulated_on
 from fpsro.games.stored import saved_source
 from fpsro.initializers import Initializer
 from fpsro.meta_solvers import MetaSolver
@@ -57,7 +59,8 @@ class PSRO(LightningModule):
     """Policy Space Response Oracles, with a choice for each part of the loop.
 
     A part may be given as an instance or by its name; None is the default for the game. In Python
-    the game may also be an array of the row player's payoffs, or a `pyspiel.Game`.
+    the game may also be an array of the row player's payoffs, a `pyspiel.Game`, or a function that
+    makes a PettingZoo environment.
     """
 
     state: State
@@ -83,10 +86,14 @@ class PSRO(LightningModule):
         seed: int | None = None,
         max_moves: int | None = None,
         solution: Literal["meta", "average", "best", "fused"] | None = None,
+        workers: int | None = None,
+        ray: str | None = None,
+        progress_interval: int = 5,
     ) -> None:
         """
         Args:
-            game: An OpenSpiel game string, `mixture`, or the path of a matrix or .efg file.
+            game: An OpenSpiel game string, `mixture`, the path of a matrix or .efg file,
+                `pettingzoo:ID` or `pettingzoo:MODULE:CALLABLE`.
             population: `shared`: each member plays both seats. `per_seat`: two populations.
             oracle: What trains a response.
             initializer: The weights that a response starts from.
@@ -104,6 +111,11 @@ class PSRO(LightningModule):
                 count, in training and in payoff estimates.
             solution: What is scored, exported and played where none is named; null for `fused`
                 with a policy gradient, and else `meta`.
+            workers: Processes that step a simulator written in Python; null for none beside this
+                one or, on a cluster, for one per CPU. Results do not depend on it.
+            ray: The address of a Ray cluster to run those workers on.
+            progress_interval: For a game without exact scores, iterations between matches against
+                a random player and an earlier solution; 0 for none at all.
         """
         super().__init__()
         self.automatic_optimization = False
@@ -115,6 +127,9 @@ class PSRO(LightningModule):
         )
         self.max_moves = max_moves if max_moves is None else count("model.max_moves", max_moves)
         self.threads = threads if threads is None else count("model.threads", threads, high=1024)
+        self.workers = workers if workers is None else count("model.workers", workers, high=4_096)
+        self.ray = ray
+        self.progress_interval = count("model.progress_interval", progress_interval, 0)
         self._seed_given = seed is not None or "PL_GLOBAL_SEED" in os.environ
         seed = int(os.environ.get("PL_GLOBAL_SEED", secrets.randbits(31))) if seed is None else seed
         self.seed = count("the seed", seed, 0, MAX_SEED)
@@ -247,6 +262,7 @@ class PSRO(LightningModule):
                 "node_limit": source.node_limit,
                 "payoff_episodes": source.payoff_episodes,
                 "threads": self.threads,
+                "progress_interval": self.progress_interval,
                 **{name: asdict(getattr(self, name)) for name in OPTION_GROUPS},
             }
         )
@@ -271,7 +287,7 @@ class PSRO(LightningModule):
         return _IterationCounter()
 
     def configure_callbacks(self) -> list[Callback]:
-        return [Score(), Diagnose(), Board()]
+        return [Score(), Strength(), Diagnose(), Board()]
 
     def setup(self, stage: str) -> None:
         trainer = self.trainer
@@ -303,6 +319,7 @@ class PSRO(LightningModule):
         self._fit_scope.close()
         self._fit_scope.enter_context(configured_processor(self.threads))
         self._fit_scope.callback(self.schedule.close)
+        self._fit_scope.enter_context(simulated_on(self.game, self.workers, self.ray))
         if not hasattr(self, "state"):
             # Under a budget, even the first payoffs wait for the first iteration's meter.
             is_eager = needs_payoffs(self.game, self.meta_solver) and not self.max_moves

@@ -52,6 +52,7 @@ def test_a_budget_is_used_up_and_never_exceeded(monkeypatch, node_limit, schedul
 
     monkeypatch.setattr(SteppedGame, "start", lambda *arguments: Counted(*arguments))
     limits = {"node_limit": node_limit, "max_moves": budget, "payoff_episodes": 20}
+    limits["progress_interval"] = 0
     state = fit(model_of("leduc_poker", schedule=schedule, scoring=UNSCORED, **limits), -1).state
     assert state.moves == state.metrics[-1]["moves"] == budget
     assert state.population.has_payoffs and np.isfinite(state.population.table).all()

@@ -1,5 +1,6 @@
 """Started by test_ray.py in namespaces of its own: a two-node cluster, a study and a pipeline."""
 
+import contextlib
 import fcntl
 import os
 import socket
@@ -10,14 +11,13 @@ import tempfile
 SET_FLAGS, UP_LOOPBACK_RUNNING = 0x8914, 0x49
 
 
-def main():
+@contextlib.contextmanager
+def two_nodes():
     assert [name for _, name in socket.if_nameindex() if name.startswith(("eth", "en", "wl"))] == []
     with socket.socket() as handle:
         fcntl.ioctl(handle, SET_FLAGS, struct.pack("16sH22x", b"lo", UP_LOOPBACK_RUNNING))
 
     from ray.cluster_utils import Cluster
-
-    from fpsro.cli import run
 
     # The nodes start elsewhere, so that they see neither the driver's files nor its module.
     here = os.getcwd()  # noqa: PTH109
@@ -27,13 +27,20 @@ def main():
     cluster.add_node(**node)
     os.chdir(here)
     try:
-        status = run(["study", "study.yaml", "--out=remote", f"--ray={cluster.address}"])
-        pipeline = ["fit", *sys.argv[1:], f"--model.schedule.ray={cluster.address}"]
+        yield cluster.address
+    finally:
+        cluster.shutdown()
+
+
+def main():
+    from fpsro.cli import run
+
+    with two_nodes() as address:
+        status = run(["study", "study.yaml", "--out=remote", f"--ray={address}"])
+        pipeline = ["fit", *sys.argv[1:], f"--model.schedule.ray={address}"]
         diverging = ["--model.oracle.learning_rate=1e30", "--trainer.default_root_dir=diverged"]
         assert run([*pipeline, *diverging]) == 1
         return status or run(pipeline)
-    finally:
-        cluster.shutdown()
 
 
 if __name__ == "__main__":

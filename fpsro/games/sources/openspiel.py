@@ -1,7 +1,11 @@
 """OpenSpiel games in sequential, zero-sum form: their names, features and episodes."""
 
+import copy
 import math
-from collections.abc import Sequence
+import random
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -13,10 +17,12 @@ from fpsro.games.base import REVISION
 from fpsro.games.scorers.base import PlanScorer
 from fpsro.games.simulator import Batch
 from fpsro.games.sources import native
+from fpsro.games.sources.observers import tensor_reader
 from fpsro.networks.choices import Board
 from fpsro.seeds import draw_seed
 
 _TYPE = pyspiel.GameType
+_CHANCE = int(pyspiel.PlayerId.CHANCE)
 
 
 def _check_solvable(name: str, game: Any) -> None:
@@ -47,6 +53,8 @@ class Rules:
         not_enumerable: Why the game can have no tree, whatever its size.
     """
 
+    is_picklable = False
+
     def __init__(self, name: str, game: Any, revision: int = REVISION) -> None:
         _check_solvable(name, game)
         kind = game.get_type()
@@ -73,7 +81,7 @@ class Rules:
         self.utility_sum = float(game.utility_sum() or 0)
         bounds = np.array([game.min_utility(), game.max_utility()]) - self.utility_sum / 2
         self.payoff_bound = float(np.abs(bounds).max()) or 1.0
-        self._early_rewards = kind.reward_model == _TYPE.RewardModel.REWARDS
+        self.has_early_rewards = kind.reward_model == _TYPE.RewardModel.REWARDS
         self._choose_state_names()
         self._choose_features()
 
@@ -131,7 +139,27 @@ class Rules:
     def start(self, count: int, rng: np.random.Generator) -> Batch:
         if self.native is not None:
             return _core.Batch(self.native, count, draw_seed(rng))
-        return SpielBatch(self, count, rng)
+        return self.start_from(self.seeds(count, rng))
+
+    @property
+    def stepper(self) -> "Rules | None":
+        return self if self.native is None else None
+
+    def seeds(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        # From a copy, so that a game without chance takes nothing from the players' stream.
+        is_deterministic = self.game.get_type().chance_mode == _TYPE.ChanceMode.DETERMINISTIC
+        return (copy.deepcopy(rng) if is_deterministic else rng).integers(2**63, size=count)
+
+    def start_from(self, seeds: np.ndarray) -> Batch:
+        return SpielBatch(self, seeds)
+
+    def close(self) -> None:
+        """A batch leaves nothing behind."""
+
+    @cached_property
+    def tensor_reader(self) -> Callable[[Any, int], Any]:
+        assert self._tensor is not None
+        return tensor_reader(self.game, self._tensor)
 
     def observe_after(self, history: Sequence[int]) -> tuple[np.ndarray, list[int]]:
         state = self.replay(history)
@@ -172,7 +200,7 @@ class Rules:
     def payoff_so_far(self, state: Any) -> float:
         """Return seat 0's rewards up to a state, with any constant sum split evenly."""
         is_terminal = state.is_terminal()
-        if not is_terminal and (not self._early_rewards or state.is_chance_node()):
+        if not is_terminal and (not self.has_early_rewards or state.is_chance_node()):
             return 0.0
         first, second = state.returns()
         if is_terminal and not math.isclose(
@@ -191,7 +219,7 @@ def rules_of(game: object) -> Rules | None:
     return rules if isinstance(rules, Rules) else None
 
 
-def play_chance(state: Any, rng: np.random.Generator) -> None:
+def play_chance(state: Any, rng: np.random.Generator | random.Random) -> None:
     """Advance a state to the next decision or the end."""
     while state.is_chance_node():
         outcomes, rest = state.chance_outcomes(), rng.random()
@@ -204,30 +232,49 @@ def play_chance(state: Any, rng: np.random.Generator) -> None:
 class SpielBatch:
     """Episodes stepped through pyspiel, with the interface of `_core.Batch`."""
 
-    def __init__(self, rules: Rules, count: int, rng: np.random.Generator) -> None:
-        self._rules, self._rng = rules, rng
-        self._states = [rules.game.new_initial_state() for _ in range(count)]
-        self._live = list(range(count))
-        self._returns = np.zeros(count)
+    def __init__(self, rules: Rules, seeds: np.ndarray) -> None:
+        self._rules = rules
+        self._states = [rules.game.new_initial_state() for _ in seeds]
+        self._seeds: list[int] = seeds.tolist()
+        self._rngs: dict[int, random.Random] = {}
+        self._live = list(range(len(seeds)))
+        self._returns = np.zeros(len(seeds))
         # Greedy members can repeat moves for ever in a game that does not enforce its length.
         self._moves_left = 2 * rules.game.max_game_length() + 100
         self._settle()
 
     def _settle(self) -> None:
+        rules, live, self._seats = self._rules, [], []
         for episode in self._live:
-            play_chance(self._states[episode], self._rng)
-            self._returns[episode] = self._rules.payoff_so_far(self._states[episode])
-        live = self._live if self._moves_left > 0 else []
-        self._live = [episode for episode in live if not self._states[episode].is_terminal()]
+            state = self._states[episode]
+            if (seat := state.current_player()) == _CHANCE:
+                if episode not in self._rngs:
+                    self._rngs[episode] = random.Random(self._seeds[episode])
+                play_chance(state, self._rngs[episode])
+                seat = state.current_player()
+            is_over = state.is_terminal()
+            if is_over or rules.has_early_rewards:
+                self._returns[episode] = rules.payoff_so_far(state)
+            if not is_over and self._moves_left > 0:
+                live.append(episode)
+                self._seats.append(seat)
+        self._live = live
 
     def observe(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-        seats = np.empty(len(self._live), np.int64)
-        features = np.empty((len(seats), self._rules.num_features), np.float32)
-        legal = np.zeros((len(seats), self._rules.num_actions), bool)
-        for row, episode in enumerate(self._live):
-            state = self._states[episode]
-            seats[row], features[row] = state.current_player(), self._rules.features(state)
-            legal[row, self._rules.legal_actions(state)] = True
+        rules, states = self._rules, [self._states[episode] for episode in self._live]
+        rows, seats = np.arange(len(states)), np.array(self._seats, np.int64)
+        features = np.zeros((len(states), rules.num_features), np.float32)
+        features[rows, seats] = 1
+        read = rules.tensor_reader
+        for own, state, seat in zip(features[:, 2:], states, self._seats, strict=True):
+            own[:] = read(state, seat)
+        listed = [state.legal_actions() for state in states]
+        actions = np.fromiter(chain.from_iterable(listed), np.int64)
+        if not all(listed) or ((actions < 0) | (actions >= rules.num_actions)).any():
+            for state in states:
+                rules.legal_actions(state)  # It says what is wrong.
+        legal = np.zeros((len(states), rules.num_actions), bool)
+        legal[rows.repeat([len(own) for own in listed]), actions] = True
         return np.array(self._live, np.int64), seats, features, legal
 
     def step(self, actions: np.ndarray, /) -> None:

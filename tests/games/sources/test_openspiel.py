@@ -151,3 +151,20 @@ def test_sampled_payoffs_lie_within_their_standard_errors():
     scores = (sampled - load_game("leduc_poker").payoffs(members, members[1:], rng)[0]) / errors
     assert np.abs(scores).max() < 4
     assert 0.5 < scores.std() < 1.5
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["connect_four", "backgammon", "oshi_zumo", "hex", "python_tic_tac_toe", "dark_hex_ir", "pig"],
+)
+def test_a_batch_reads_the_tensors_and_actions_that_its_states_give(name):
+    rules, rng = load_game(Source(name, node_limit=0)).rules, np.random.default_rng(1)
+    batch = rules.start(4, rng)
+    for _ in range(40):
+        episodes, seats, features, legal = batch.observe()
+        for episode, seat, row, mask in zip(episodes, seats, features, legal, strict=True):
+            state = batch._states[episode]
+            assert seat == state.current_player()
+            assert np.array_equal(row, rules.features(state))
+            assert np.flatnonzero(mask).tolist() == state.legal_actions()
+        batch.step((legal * (1 + rng.random(legal.shape))).argmax(1))

@@ -1,0 +1,209 @@
+"""Training on PettingZoo's environments. `make bench` runs `ROWS`, and not `LONG_ROWS`."""
+
+import argparse
+import contextlib
+import functools
+import random
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from typing import Any
+from unittest import mock
+
+import numpy as np
+import pettingzoo
+import pyspiel
+from scipy.stats import binomtest
+
+import fpsro
+from benchmarks import environments
+from fpsro.environments.batches import EnvironmentBatch
+from fpsro.environments.hosting import HostedBatch
+from fpsro.fitting.launch import fit
+from fpsro.fitting.request import parse
+from fpsro.games import Source, load_game
+from fpsro.runtime.actors import open_actors
+from fpsro.runtime.processor import configured_processor
+
+TIC_TAC_TOE = "pettingzoo:classic/tictactoe-v3"
+SLOW = "pettingzoo:benchmarks.environments:Slow"
+_UNSCORED = "--model.scoring.approx_interval=0"
+
+
+def trained(game: str, moves: int, *arguments: str, seed: int = 0) -> tuple[fpsro.Run, float]:
+    """Return a run, and the seconds that `fit` took, with its scores and files."""
+    started = time.perf_counter()
+    with tempfile.TemporaryDirectory() as folder:
+        given = [f"--model.game={game}", f"--model.max_moves={moves}", f"--seed_everything={seed}"]
+        fit(parse([*given, *arguments, f"--trainer.default_root_dir={folder}"]), quiet=True)
+        return fpsro.load(folder), time.perf_counter() - started
+
+
+def _bare_seconds_per_move(env: Any, episodes: int = 3_000) -> float:
+    """Time PettingZoo's documented loop, with random moves."""
+    rng, moves, started = random.Random(0), 0, time.perf_counter()
+    for seed in range(episodes):
+        env.reset(seed=seed)
+        for _ in env.agent_iter():
+            seen, _, ended, cut, _ = env.last()
+            moves += not (ended or cut)
+            env.step(
+                None if ended or cut else rng.choice(seen["action_mask"].nonzero()[0].tolist())
+            )
+    return (time.perf_counter() - started) / moves
+
+
+def overhead(moves: int = 600_000) -> str:
+    env = pettingzoo.make("aec", "classic/tictactoe-v3")
+    wrapped, raw = (moves * _bare_seconds_per_move(own) for own in (env, env.unwrapped))
+    seconds = trained(TIC_TAC_TOE, moves)[1]
+    return (
+        f"{moves:,} moves of tic-tac-toe take {seconds:.1f} s with every default score: "
+        f"{seconds / wrapped:.2f}x the bare environment's {wrapped:.1f} s, and "
+        f"{seconds / raw:.2f}x its {raw:.1f} s without PettingZoo's wrappers"
+    )
+
+
+def two_workers(moves: int = 20_000) -> str:
+    trained(SLOW, 100, _UNSCORED, "--model.progress_interval=0")  # Imports, and the probe.
+    one, two = (trained(SLOW, moves, _UNSCORED, f"--model.workers={n}")[1] for n in (1, 2))
+    return f"at 1 ms a move, one worker takes {one:.1f} s and two {two:.1f} s: {one / two:.2f}x"
+
+
+@contextlib.contextmanager
+def _watched_steps() -> Iterator[list[tuple[int, float]]]:
+    """Yield the size and the seconds of each step of a batch."""
+    steps, advance = [], EnvironmentBatch._advance
+
+    def watched(batch: EnvironmentBatch, move: Any, values: np.ndarray) -> None:
+        started = time.perf_counter()
+        advance(batch, move, values)
+        steps.append((len(values), time.perf_counter() - started))
+
+    with mock.patch.object(EnvironmentBatch, "_advance", watched):
+        yield steps
+
+
+def _message_seconds(calls: int = 2_000) -> float:
+    """Return the driver's own time for one message to a local worker and its answer."""
+    stepper = load_game(TIC_TAC_TOE).rules.stepper
+    with contextlib.closing(open_actors(HostedBatch(stepper), 1, None)) as actors:
+        actors.call("start", {0: [[0]]})
+        started = time.thread_time()
+        for _ in range(calls):
+            actors.call("start", {0: [[0]]})
+        return (time.thread_time() - started) / calls
+
+
+def scaling() -> str:
+    """Estimate speed-ups: a step lasts as long as its largest chunk, and a message per worker."""
+    message = _message_seconds()
+    with _watched_steps() as steps:
+        run = trained(TIC_TAC_TOE, 100_000, _UNSCORED, "--model.progress_interval=0")[0]
+    sizes, seconds = np.array([step for step in steps if step[0] > 1]).T  # Less the probe's.
+    rest, lines = run.metrics[-1]["seconds"] - seconds.sum(), []
+    for move in (seconds.sum() / sizes.sum(), 1e-3, 1e-2):
+        alone = rest + move * sizes.sum()
+        shared = [
+            rest + (move * np.ceil(sizes / n) + message * np.minimum(sizes, n)).sum()
+            for n in (8, 64, 512)
+        ]
+        lines.append(
+            f"\n  {1e3 * move:.3f} ms a move: simulation {1 - rest / alone:.1%}, learning "
+            f"{rest / alone:.1%}, transfer per worker {message * len(sizes) / alone:.3%}; "
+            f"estimated at 8, 64, 512 workers: {', '.join(f'{alone / s:.1f}x' for s in shared)}"
+        )
+    return (
+        f"a message takes {1e6 * message:.0f} µs; a step has {sizes.mean():.0f} episodes"
+        + "".join(lines)
+    )
+
+
+def beside_rllib(moves: int = 1_000_000) -> str:
+    from benchmarks.rllib_peer import self_play
+
+    run, seconds = trained(TIC_TAC_TOE, moves, _UNSCORED)
+    policy, their_moves = self_play(seconds)
+    ours, theirs = map(environments.tic_tac_toe_exploitability, (run.policy(), policy))
+    return (
+        f"after {seconds:.0f} s on tic-tac-toe, exploitability is {ours:.3f} ({moves:,} moves), "
+        f"and {theirs:.3f} for RLlib's PPO in self-play ({their_moves:,} moves)"
+    )
+
+
+def observers() -> str:
+    def seconds(rules: Any) -> float:
+        rng, started = np.random.default_rng(0), time.perf_counter()
+        batch = rules.start(100, rng)
+        while len(legal := batch.observe()[3]):
+            batch.step((legal * (1 + rng.random(legal.shape))).argmax(1))
+        return time.perf_counter() - started
+
+    lines = []
+    for name in ("connect_four", "breakthrough", "hex", "backgammon"):
+        rules = load_game(Source(name, node_limit=0)).rules
+        ours = min(seconds(rules) for _ in range(2))
+        with mock.patch.object(rules, "tensor_reader", getattr(pyspiel.State, rules._tensor)):
+            lines.append(f"{name} {seconds(rules) / ours:.1f}x")
+    return f"stepping with a reused observer, against asking each state: {', '.join(lines)}"
+
+
+def _long_run(game: str, moves: int, *arguments: str) -> tuple[fpsro.Run, float]:
+    """Return a run with its processor time, which other work on the machine changes little."""
+    started = time.process_time()
+    return trained(game, moves, *arguments)[0], time.process_time() - started
+
+
+def tic_tac_toe() -> str:
+    run, seconds = _long_run(TIC_TAC_TOE, 3_000_000)
+    exact = environments.tic_tac_toe_exploitability(run.policy())
+    return f"exploitability {exact:.4f} after {seconds:.0f} s"
+
+
+def matrix() -> str:
+    run, seconds = _long_run("pettingzoo:benchmarks.environments:Matrix", 3_000_000)
+    share = environments.matrix_exploitability(run.policy())
+    return f"exploitability {share:.4f} of the payoffs' range after {seconds:.0f} s"
+
+
+def connect_four(network: str, moves: int) -> str:
+    game = "pettingzoo:classic/connect_four-v3"
+    run, seconds = _long_run(game, moves, _UNSCORED, f"--model.oracle.network={network}")
+    line = f"{moves:,} moves in {seconds:.0f} s"
+    for simulations, games in (0, 2_000), (100, 400), (1_000, 200):
+        payoffs = environments.connect_four_results(run.policy(), simulations, games)
+        low, high = binomtest(int((payoffs > 0).sum()), games).proportion_ci(method="wilson")
+        line += (
+            f"\n  against {f'MCTS at {simulations}' if simulations else 'random'}: won "
+            f"{np.mean(payoffs > 0):.1%} of {games} ({low:.1%} to {high:.1%}), drew "
+            f"{np.mean(payoffs == 0):.1%}"
+        )
+    return line
+
+
+ROWS: dict[str, Callable[[], str]] = {
+    "pettingzoo_overhead": overhead,
+    "pettingzoo_workers": two_workers,
+    "pettingzoo_scaling": scaling,
+    "pettingzoo_rllib": beside_rllib,
+    "pyspiel_observers": observers,
+}
+LONG_ROWS: dict[str, Callable[[], str]] = {
+    "tic_tac_toe": tic_tac_toe,
+    "matrix": matrix,
+    "connect_four_mlp": functools.partial(connect_four, "MLP", 3_000_000),
+    "connect_four_convnet": functools.partial(connect_four, "ConvNet", 1_500_000),
+}
+
+
+def main() -> None:
+    rows = ROWS | LONG_ROWS
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("rows", nargs="+", choices=list(rows))
+    with configured_processor(1):
+        for name in parser.parse_args().rows:
+            print(f"{name}: {rows[name]()}", flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,186 @@
+"""From `pettingzoo:ID` or `pettingzoo:MODULE:CALLABLE` to a way of making environments."""
+
+import functools
+import importlib
+import re
+import sys
+import traceback
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from fpsro.calls import is_literal, joined_call, split_call
+from fpsro.errors import FpsroError, RunFailure, count, suggestion
+from fpsro.runtime import user_modules
+
+PREFIX = "pettingzoo:"
+MOVE_LIMIT = 10_000
+_COPIES = 1_024
+_OPTIONS = ("fpsro_difference", "fpsro_move_limit", "fpsro_copies")
+_passed: dict[str, Callable[..., Any]] = {}  # Factories from Python, by the names that they got.
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """
+    Attributes:
+        identity: Equal for two spellings of one game.
+        difference: Whether to train on half the difference of rewards, whatever their sum.
+        move_limit: Where the user cuts an episode, if anywhere.
+        copies: How many environments may run at once.
+    """
+
+    name: str
+    identity: str
+    factory: Callable[..., Any]
+    arguments: dict[str, Any]
+    difference: bool
+    move_limit: int | None
+    copies: int
+
+    def make(self, **more: Any) -> Any:
+        try:
+            env = self.factory(**self.arguments | more)
+        except Exception as error:
+            raise FpsroError(f"cannot make {self.name}: {_described(error)}") from None
+        if not is_environment(type(env)):
+            raise FpsroError(
+                f"{self.name} must make a PettingZoo AECEnv or ParallelEnv, and it makes a "
+                f"{type(env).__name__}."
+            )
+        return env
+
+    def failure(self, error: Exception) -> FpsroError:
+        """Return what to report of an exception that came out of an environment."""
+        if isinstance(error, FpsroError):
+            return type(error)(f"{self.name} {error}")
+        return RunFailure(f"the environment {self.name} raised {_described(error)}")
+
+
+def _described(error: Exception) -> str:
+    last = traceback.extract_tb(error.__traceback__)[-1]
+    place = "" if _is_ours(last.filename) else f" ({last.filename}, line {last.lineno})"
+    return f"{type(error).__name__}: {str(error)[:500]}{place}"
+
+
+def _is_ours(file: str) -> bool:
+    return Path(file).is_relative_to(Path(__file__).parent.parent)
+
+
+def is_environment(cls: Any) -> bool:
+    bases = cls.__mro__ if isinstance(cls, type) else ()
+    return any(base.__module__ == "pettingzoo.utils.env" for base in bases)
+
+
+def name_of(factory: Any) -> str:
+    """Return the game string of a factory passed from Python."""
+    if is_environment(type(factory)):
+        raise FpsroError(
+            "a run plays many episodes at once, so game takes a function or class that makes an "
+            "environment, not one that is made. Leave out the call: game=tictactoe_v3.env."
+        )
+    arguments: dict[str, Any] = {}
+    is_plain = isinstance(factory, functools.partial) and not factory.args
+    if is_plain and all(map(is_literal, factory.keywords.values())):
+        factory, arguments = factory.func, factory.keywords
+    module, short = getattr(factory, "__module__", None) or "", getattr(factory, "__name__", "")
+    if getattr(sys.modules.get(module), short, None) is not factory:
+        unnamed = [own for path, own in _passed.items() if is_unnamed(path)]
+        number = (unnamed.index(factory) if factory in unnamed else len(unnamed)) + 1
+        module, short = "python", f"<factory {number}>"
+    elif module == "__main__":  # By the name that `--import` will give the script.
+        module = Path(getattr(sys.modules[module], "__file__", module)).stem
+    else:
+        user_modules.remember(module)
+    _passed[f"{module}:{short}"] = factory
+    return joined_call(f"{PREFIX}{module}:{short}", arguments)
+
+
+def is_unnamed(name: str) -> bool:
+    return ":<factory " in name
+
+
+def _may_call(module: str, function: Any) -> bool:
+    """A name may come from a checkpoint, which must not call whatever happens to be imported."""
+    inner = function.func if isinstance(function, functools.partial) else function
+    home = sys.modules.get(getattr(inner, "__module__", None) or "")
+    if home is None or home.__name__.split(".")[0] in sys.stdlib_module_names:
+        return False
+    if not (file := getattr(home, "__file__", None)) or _is_ours(file):
+        return False
+    is_installed = not {"site-packages", "dist-packages"}.isdisjoint(Path(file).parts)
+    defines_one = any(
+        is_environment(x) and x.__module__ == inner.__module__ for x in vars(home).values()
+    )
+    return module in user_modules.imported() or not is_installed or defines_one
+
+
+def _own(path: str) -> Callable[..., Any]:
+    module, _, short = path.partition(":")
+    if path in _passed:
+        return _passed[path]
+    if is_unnamed(path):
+        raise FpsroError(
+            "this run's environment came from a Python function that has no name to import. Pass "
+            "it again, as fpsro.PSRO(game=factory), before you load the run in that process."
+        )
+    needs_import = FpsroError(
+        f"the environment {path!r} is in a module of yours: add --import {module}"
+    )
+    if module not in sys.modules:
+        raise needs_import
+    found = {name: x for name, x in vars(sys.modules[module]).items() if callable(x)}
+    if short not in found:
+        raise FpsroError(f"{module} has no function or class {short!r}.{suggestion(short, found)}")
+    if not _may_call(module, found[short]):
+        if module in user_modules.imported():
+            raise FpsroError(f"{path} is no function that makes an environment.")
+        raise needs_import
+    if module != "__main__":
+        user_modules.remember(module)  # Workers must import it too.
+    return found[short]
+
+
+def _registered(pettingzoo: Any, path: str) -> tuple[Callable[..., Any], Any]:
+    """Return the factory of a registered environment, and its entry."""
+    for kind in ("aec", "parallel"):
+        try:
+            spec = pettingzoo.spec(kind, path)
+        except pettingzoo.env_registry.exceptions.PettingZooRegistryError:
+            continue
+        return functools.partial(pettingzoo.make, kind, spec), spec
+    known = [*pettingzoo.aec_registry, *pettingzoo.parallel_registry]
+    hint = suggestion(path, known) or suggestion(f"classic/{path}", known)
+    raise FpsroError(
+        f"PettingZoo has no environment {path!r}.{hint} Name one of your own as "
+        f"{PREFIX}MODULE:CALLABLE, with --import MODULE."
+    )
+
+
+def recipe_of(name: str) -> Recipe:
+    try:
+        pettingzoo = importlib.import_module("pettingzoo")
+    except ImportError:
+        raise FpsroError(
+            "PettingZoo is not installed. Install fpsro with the extra [pettingzoo]."
+        ) from None
+    path, arguments = split_call(name.removeprefix(PREFIX))
+    options = {key: arguments.pop(key) for key in list(arguments) if key.startswith("fpsro_")}
+    for key in set(options) - set(_OPTIONS):
+        raise FpsroError(f"{name}: there is no option {key}.{suggestion(key, _OPTIONS)}")
+    difference, limit = options.get("fpsro_difference", False), options.get("fpsro_move_limit")
+    if not isinstance(difference, bool):
+        raise FpsroError(f"fpsro_difference must be true or false, not {difference!r}.")
+    limit = limit if limit is None else count("fpsro_move_limit", limit, high=10**7)
+    copies = count("fpsro_copies", options.pop("fpsro_copies", _COPIES), high=10**5)
+
+    if ":" in path:
+        factory, presets = _own(path), {}
+        origin = re.sub(r"<factory \d+>", "<factory>", path)
+    else:
+        factory, spec = _registered(pettingzoo, path)
+        origin = spec.entry_point if isinstance(spec.entry_point, str) else spec.id
+        presets = {key: value for key, value in spec.kwargs.items() if is_literal(value)}
+    identity = joined_call(PREFIX + origin, presets | arguments | options)
+    return Recipe(name, identity, factory, arguments, difference, limit, copies)
