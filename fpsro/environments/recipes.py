@@ -182,5 +182,7 @@ def recipe_of(name: str) -> Recipe:
         factory, spec = _registered(pettingzoo, path)
         origin = spec.entry_point if isinstance(spec.entry_point, str) else spec.id
         presets = {key: value for key, value in spec.kwargs.items() if is_literal(value)}
+        if spec.max_cycles not in (None, -1):
+            presets.setdefault("max_cycles", spec.max_cycles)
     identity = joined_call(PREFIX + origin, presets | arguments | options)
     return Recipe(name, identity, factory, arguments, difference, limit, copies)

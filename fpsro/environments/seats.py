@@ -64,6 +64,10 @@ class Seat:
 
     def _flat(self, observation: Any) -> np.ndarray:
         own = observation if self._key is None else observation[self._key]
+        if isinstance(own, Mapping) and MASK in own and not isinstance(self._space, spaces.Dict):
+            own = own["observation"]  # As in PettingZoo's tutorial, whose space omits the mask.
+        if self.num_features == 0:
+            return np.zeros(0)  # Gymnasium cannot flatten an empty Dict.
         if self._is_array:
             return np.asarray(own).reshape(self.num_features)
         if isinstance(self._space, spaces.Discrete) and own < self._space.start:

@@ -49,10 +49,14 @@ class _TurnBased(Table):
     def reset(self, seed: int) -> None:
         self.env.reset(seed=seed)
         self._collected, self._finished = [0.0, 0.0], [False, False]
+        self._waiting = [0.0, 0.0]  # Earned, and not yet collected.
         self._advance()
 
     def step(self, action: int) -> None:
         self.env.step(action + self.seats[self.seat].first_action)
+        # Not `_cumulative_rewards`, in which `parallel_to_aec` leaves what was collected already.
+        for agent, reward in self.env.rewards.items():
+            self._waiting[self._index[agent]] += float(reward)
         self._advance()
 
     def _advance(self) -> None:
@@ -68,11 +72,11 @@ class _TurnBased(Table):
                 )
             self._observation, reward, _, _, self._info = env.last(not is_finished)
             collected[seat] += float(reward)
+            self._waiting[seat] = 0.0
             if not is_finished:
                 self.seat, self.totals = seat, collected.copy()
                 if not self._finished[1 - seat]:
-                    waiting = env._cumulative_rewards.get(self.seats[1 - seat].agent, 0)
-                    self.totals[1 - seat] += float(waiting)
+                    self.totals[1 - seat] += self._waiting[1 - seat]
                 return
             self._finished[seat] = True
             env.step(None)
