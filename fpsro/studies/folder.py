@@ -14,6 +14,8 @@ FORMAT_VERSION = 1
 MANIFEST_FILE = "study.json"
 RESULT_FILE = "result.json"
 ERROR_FILE = "error.txt"
+# Results do not depend on these, and a requeued job may find another cluster.
+_PLACEMENT = ("model.workers", "model.ray", "model.schedule.workers", "model.schedule.ray")
 # What would leave the folder, hide in it, clash with the study's own files or fail on Windows.
 _UNSAFE = re.compile(
     r'[/\\:*?"<>|%\x00-\x1f\x7f-\x9f\ud800-\udfff]|^[. ]|[. ]$|\.(?=(json|html|csv)$)'
@@ -75,4 +77,5 @@ def read_manifest(study: Path) -> dict[str, Any]:
 def changed_settings(before: dict[str, Any], now: dict[str, Any]) -> dict[str, tuple[Any, Any]]:
     """Return the settings that differ. One that only a later release has is no change."""
     old, new = flattened(before), flattened(now)
-    return {key: (old[key], new[key]) for key in old if key in new and old[key] != new[key]}
+    compared = (key for key in old if key in new and key not in _PLACEMENT)
+    return {key: (old[key], new[key]) for key in compared if old[key] != new[key]}

@@ -55,8 +55,8 @@ def run_in(job: Job, folder: Path) -> None:
     request = parse(arguments, job.arm.config)
     request.source = replace(job.arm.source, revision=request.source.revision)
     request.folder, request.shown_folder = folder, job.folder
-    if job.arm.config["model"]["threads"] is None:
-        request.cli.config.model.threads = job.arm.cpus  # Not whatever OMP_NUM_THREADS says here.
+    # Not whatever OMP_NUM_THREADS says here.
+    threads = request.cli.config.model.threads = job.arm.config["model"]["threads"] or 1
     if job.arm.gpus == 0 and job.arm.config["trainer"]["accelerator"] == "auto":
         request.accelerator = "cpu"  # No GPU was reserved for it.
     with _collected_notes() as notes:
@@ -64,7 +64,7 @@ def run_in(job: Job, folder: Path) -> None:
     final = dict(model.state.metrics[-1])
     if isinstance(model.game, TreeGame) and isinstance(model.oracle, NetworkOracle):
         mixtures = model.state.population.mixtures(model.state.metas[-1])
-        with configured_processor(job.arm.cpus):
+        with configured_processor(threads):
             nash_conv = model.game.nash_conv([mixture.as_softmax(1.0) for mixture in mixtures])
         final |= {"softmax_nash_conv": nash_conv, "softmax_exploitability": nash_conv / 2}
     notes = [note for note in notes if note not in model.game.notes]

@@ -29,6 +29,7 @@ class Arm:
     Attributes:
         config: The whole resolved configuration, without seed and folder.
         source: The game, with its file's content: a worker may not see the file.
+        cpus: The cores that a run keeps busy, with its threads or its workers.
         gpus: None for one, if there is any.
     """
 
@@ -84,7 +85,8 @@ def _arm(name: str, arguments: list[str], stored: dict[str, Any] | None) -> Arm:
     # Only networks gain by a GPU, so other runs do not queue for one.
     is_open = accelerator == "auto" and isinstance(model.oracle, NetworkOracle)
     gpus = None if is_open else int(accelerator in ("gpu", "cuda"))
-    return Arm(name, config, model.game.source, model.threads or 1, gpus, model.game.notes)
+    cpus = max(model.threads or 1, 1 if model.ray else model.workers or 1)
+    return Arm(name, config, model.game.source, cpus, gpus, model.game.notes)
 
 
 def _stored(out: Path | None, arm: str) -> dict[str, Any] | None:

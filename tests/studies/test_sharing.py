@@ -110,3 +110,11 @@ def test_auto_asks_for_a_gpu_only_where_there_are_networks():
     arms = {"networks": {"config": "kuhn"}, "matrix": {"config": "matrix"}}
     Path("study.yaml").write_text(yaml.safe_dump({"seeds": [0], "arms": arms}, sort_keys=False))
     assert [arm.gpus for arm in read_study("study.yaml").arms] == [None, 0]
+
+
+def test_a_run_reserves_cores_for_its_workers_whose_number_may_change(cli, workers):
+    cli(*COMMAND, "--seeds=0")
+    more = read_study("study.yaml", ["model.workers=3"], [0, 1])
+    assert more.arms[0].cpus == 3
+    assert runner.run_study(more, Path("out"), 1) == 0 and workers.seeds == [0, 1]
+    assert yaml.safe_load(Path("out/only/seed_1/config.yaml").read_text())["model"]["threads"] == 1
