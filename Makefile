@@ -56,12 +56,13 @@ all-games: install
 kills: install
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python scripts/kills.py
 
-limits: install
+limits: install .venv/.extra-dev
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python scripts/limits.py
 
-fuzz: install
+fuzz: install .venv/.extra-dev
 	$(PIP) atheris
-	$(BIN)/python scripts/fuzz_matrix.py -max_total_time=120 -max_len=600 -artifact_prefix=build/
+	PYTHONPATH=. $(BIN)/python scripts/fuzz_readers.py -max_total_time=120 -max_len=600 -artifact_prefix=build/
+	PYTHONPATH=. $(BIN)/python scripts/fuzz_readers.py --packed -max_total_time=60 -artifact_prefix=build/
 
 # Python itself is not built with the sanitizer, so its runtime is preloaded and leaks are not sought.
 sanitize: install .venv/.extra-dev

@@ -38,11 +38,85 @@ CASES = {
     "solve wide.json": "limit",
     "solve zeros.npz": "limit",
     "solve huge.csv": "limit",
+    "solve wide.md": "limit",
+    "solve wide.tex": "limit",
+    "solve wide.txt": "limit",
+    "solve wide.nfg": "limit",
+    "solve long.csv": "more records than the limit",
+    "solve agents.csv": "limit",
+    "solve columns.csv --kind=log": "100 columns at most",
+    "solve bomb.xlsx": "unpacks to more than the limit",
+    "solve far.xlsx": "limit",
+    "solve repeated.ods": "limit",
+    "solve sparse.mat": "limit",
+    "solve brackets.txt": "nest deeper than the limit",
+    "solve nested.tex": "nested",
+    "solve cell.tex": "longer than the limit",
+    "solve deep.efg": "deeper than the limit",
+    "solve broad.efg": "more nodes than the limit",
+    "solve choices.efg": "more than 50,000 sequences",
+    "solve long.game": "longer than the limit",
+    "solve stacks.game": "within the limit",
+    "solve phantom_ttt": "too large for the exact programme",
+    "solve tic_tac_toe": "too large for the exact programme",
     "solve square.npy --solver=AlphaRank": "60,000,000 transitions",
 }
 
 
+def write_tables() -> None:
+    row = ",".join("1" * 4_000)
+    Path("wide.md").write_text("|---|---|\n" + f"|{row.replace(',', '|')}|\n" * 4_000)
+    Path("wide.tex").write_text(f"{row.replace(',', '&')}\\\\\n" * 4_000)
+    Path("wide.txt").write_text("array([" + f"[{row.replace(',', ' ')}]\n" * 6_000 + "])")
+    Path("long.csv").write_text("a,b,result\n" + "u,v,1\nv,u,0\n" * 2_500_001)
+    pairs = (f"p{number},p{number + 1},1\n" for number in range(100_000))
+    Path("agents.csv").write_text("a,b,result\n" + "".join(pairs))
+    Path("columns.csv").write_text(f"{row}\n" * 3)
+    Path("brackets.txt").write_text("[" * 1_000_000)
+    Path("nested.tex").write_text("\\begin{tabular}{l}" * 100_000)
+    Path("cell.tex").write_text(f"\\begin{{array}}{{l}}{'{' * 100_000}\\end{{array}}")
+
+
+def write_packed() -> None:
+    import openpyxl
+    from scipy import sparse
+    from scipy.io import savemat
+
+    book = openpyxl.Workbook()
+    book.active["A1"] = book.active["XFD1048576"] = 1
+    book.save("far.xlsx")
+    with zipfile.ZipFile("bomb.xlsx", "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+        archive.writestr("[Content_Types].xml", " " * 301_000_000)
+    with zipfile.ZipFile("repeated.ods", "w") as archive:
+        archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        archive.writestr("META-INF/manifest.xml", "<manifest:manifest/>")
+        archive.writestr(
+            "content.xml",
+            '<table:table table:name="a"><table:table-row table:number-rows-repeated="1000000">'
+            '<table:table-cell table:number-columns-repeated="16000" office:value-type="float" '
+            'office:value="1"/></table:table-row></table:table>',
+        )
+    savemat("sparse.mat", {"A": sparse.eye_array(100_000, format="csc")}, do_compression=True)
+
+
+def write_game_files() -> None:
+    start = 'EFG 2 R "" { "a" "b" }\n'
+    Path("wide.nfg").write_text('NFG 1 R "" { "a" "b" } { 100000 100000 } 1 -1')
+    Path("broad.efg").write_text(start + 'p "" 1 1 "" { ' + '"" ' * 5_000_001 + "} 0")
+    Path("choices.efg").write_text(
+        start + 'p "" 1 1 { ' + '"" ' * 60_000 + "} 0" + ' t "" 0' * 60_000
+    )
+    Path("long.game").write_text("GAMEDEF\n" + "# on\n" * 100_000)
+    Path("stacks.game").write_text(
+        "GAMEDEF\nnolimit\nnumPlayers = 2\nnumRounds = 1\nstack = 2000000000 2000000000\n"
+        "blind = 1 1\nnumSuits = 1\nnumRanks = 3\nnumHoleCards = 1\nnumBoardCards = 0\n"
+    )
+
+
 def write_inputs() -> None:
+    write_tables()
+    write_packed()
+    write_game_files()
     nodes = "".join(f'p "" 1 {number} "" {{ "on" }} 0\n' for number in range(1, 100_000))
     Path("deep.efg").write_text(f'EFG 2 R "" {{ "a" "b" }}\n{nodes}t "" 1 "" {{ 1, -1 }}\n')
     for name in ("huge.efg", "huge.csv"):

@@ -8,7 +8,7 @@ import numpy as np
 
 from fpsro import _core
 from fpsro.errors import FpsroError
-from fpsro.files.gambit.efg import CHANCE, GambitTree, InformationSet
+from fpsro.files.efg import CHANCE, GambitTree, InformationSet
 from fpsro.meta_solvers import sequence_form
 from fpsro.meta_solvers.sequence_form import Seat, SequenceForm
 

@@ -8,7 +8,7 @@ from fpsro.answers.equilibria import NamedTree, SolvedTree
 from fpsro.cli.output import show, show_table
 from fpsro.errors import FpsroError
 from fpsro.files.acpc import PokerGame
-from fpsro.files.gambit.efg import GambitTree
+from fpsro.files.efg import GambitTree
 from fpsro.files.kinds import DECLARED_KINDS
 
 

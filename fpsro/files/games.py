@@ -3,9 +3,9 @@
 from pathlib import Path
 
 from fpsro.files.acpc import PokerGame, is_acpc, parse_acpc
-from fpsro.files.gambit.efg import GambitTree, parse_efg
-from fpsro.files.gambit.tokens import format_of
+from fpsro.files.efg import GambitTree, parse_efg
 from fpsro.files.matrix import Hints, Matrix, read_content
+from fpsro.files.matrix.gambit import format_of
 from fpsro.files.matrix.model import MAX_FILE_BYTES
 from fpsro.files.text import read_bytes
 

@@ -14,8 +14,7 @@ from typing import TypeVar
 import numpy as np
 
 from fpsro.errors import FpsroError
-from fpsro.files.gambit import nfg, tokens
-from fpsro.files.matrix import arrays, latex, markdown, packed
+from fpsro.files.matrix import arrays, gambit, latex, markdown, nfg, packed
 from fpsro.files.matrix.cells import from_text
 from fpsro.files.matrix.json_matrix import from_json
 from fpsro.files.matrix.model import MAX_FILE_BYTES, Hints, Matrix, Reading, Unreadable
@@ -57,7 +56,7 @@ def _from_binary(data: bytes, suffix: str, reading: Reading) -> Matrix | None:
 
 
 def _from_text(text: str, suffix: str, reading: Reading) -> Matrix:
-    if tokens.format_of(text) == "NFG" or suffix == ".nfg":
+    if gambit.format_of(text) == "NFG" or suffix == ".nfg":
         return nfg.parse_nfg(text, reading)
     text = text if text.isascii() else text.translate(_INVISIBLE)
     if fenced := re.fullmatch(r"(\s*)```\w* *(\n.*\n)```\s*", text, re.DOTALL):  # From a chat.
@@ -86,7 +85,7 @@ def read_content(
 
 
 def _refuse_trees(text: str) -> Matrix | None:
-    if tokens.format_of(text) == "EFG":
+    if gambit.format_of(text) == "EFG":
         raise Unreadable("it is a Gambit tree, and no matrix. End its name in .efg.")
     return None
 

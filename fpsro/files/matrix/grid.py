@@ -139,6 +139,15 @@ def _slash_kind(table: Table, numbers: np.ndarray, example: str) -> str:
     return "matrix"
 
 
+def _check_record(table: Table, numbers: np.ndarray, example: str) -> None:
+    """Refuse cells such as 8:2 that share out a constant, unless agents meet agents."""
+    own = agent_columns(~(numbers.sum(2) > 0), table.rows, table.columns)
+    known = numbers[~np.isnan(numbers[..., 0])]
+    is_plain = own is None and known.shape[1] == 2 and not league.stated_order(table.corner)
+    if is_plain and is_constant_sum(*known.T):
+        raise ambiguous(f"cells such as {quoted(example)}", _WINS_AND_LOSSES, _PAIRS)
+
+
 def _comma_kind(table: Table, numbers: np.ndarray, example: str, reading: Reading) -> str:
     """Return what cells such as 8,2 are."""
     if league.stated_order(table.corner):
@@ -166,6 +175,8 @@ def _from_compounds(table: Table, like: Compound, example: str, reading: Reading
         kind = _slash_kind(core, inner, example)
     elif kind is None:
         kind = _comma_kind(core, inner, example, reading) if like.mark == "," else "wins-losses"
+        if like.mark == "-":
+            _check_record(core, inner, example)
     if kind not in ("pairs", *_RECORDS):
         return None
     rows, columns = without_margins(table, numbers[..., 0], reading)

@@ -88,7 +88,9 @@ def names_agents(header: list[str], pair: Pair) -> bool:
 
 def form_of(stem: frozenset[str] | set[str]) -> str | None:
     """Return the key of `_FORMS` that a column's words belong to."""
-    stem = stem - _AGENT - _FILLERS
+    is_mean, stem = bool(stem & {"mean", "avg", "average"}), stem - _AGENT - _FILLERS
+    if is_mean and not stem:
+        return "payoff"
     if stem in ({"w", "l"}, {"w", "d", "l"}, {"wins", "losses"}, {"wins", "draws", "losses"}):
         return "record"
     if len(stem) == 1 and (form := {"w": "wins", "l": "losses", "d": "draws"}.get(min(stem))):

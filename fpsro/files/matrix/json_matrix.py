@@ -5,12 +5,12 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from fpsro.files.matrix.model import MAX_ENTRIES, Matrix, Reading, Unreadable, check_shape
+from fpsro.files.matrix.model import Matrix, Reading, Unreadable, check_shape
 from fpsro.files.matrix.numbers import is_name
 from fpsro.files.matrix.printed import from_lists
 from fpsro.files.matrix.record_layout import MAX_COLUMNS
 from fpsro.files.matrix.records import from_records
-from fpsro.files.matrix.sheet import Sheet
+from fpsro.files.matrix.sheet import Sheet, check_cell_count
 from fpsro.files.matrix.sheets import from_sheet
 from fpsro.files.matrix.two_matrices import choose
 
@@ -104,8 +104,7 @@ def from_json(text: str, reading: Reading, must_be_json: bool) -> Matrix | None:
     """Return the matrix, or None if the text is not JSON and need not be."""
     if not must_be_json and not text.lstrip().startswith(("[", "{")):
         return None
-    if text.count(",") > 2.2 * MAX_ENTRIES:
-        raise Unreadable(f"it has more entries than the limit of {MAX_ENTRIES:,}.")
+    check_cell_count(text.count(",") // 2)  # Two players may have a matrix each.
     try:
         document = _parse(text)
     except (ValueError, RecursionError) as error:

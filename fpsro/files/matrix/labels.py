@@ -50,8 +50,11 @@ def _are_steps(edge: list[str], others: list[list[str]], what: str) -> bool:
     is_other_type = is_whole and 3 * np.count_nonzero(payoffs % 1) >= 2 * len(payoffs)
     is_other_scale = is_whole and steps[steps > 0].min() >= _SCALE * np.abs(payoffs).max()
     is_regular = rises and _is_regular(steps)
-    if rises and is_other_scale and len(steps) > 2 and (is_other_type or is_regular):
+    is_telling = len(steps) > 2 or steps.max() >= _SCALE**3 * np.abs(payoffs).max()
+    if rises and is_other_scale and is_telling and (is_other_type or is_regular):
         return True
+    if is_regular and steps.min() > 0 and np.allclose(np.log10(steps) % 1, 0) and not is_whole:
+        raise _ambiguous(what)  # Rates such as 0.001, 0.01, 0.1.
     is_above = steps.max() > 2 * np.abs(payoffs).max()
     # A formula's table has regular rows throughout.
     stands_out = not any(_is_regular(x) for x in map(_numbers, others[:2]) if len(x) > 2)
@@ -116,6 +119,8 @@ def _words_as_names(
         ):
             return False, False  # An empty diagonal.
         if named_rows == 0 and _are_steps(top, [line.cells[1:] for line in lines[1:]], "row 1"):
+            if (_numbers(side[:_SAMPLE]) % 1).any():
+                raise _ambiguous("column 1")
             return True, True
         if not corner:
             raise Unreadable(

@@ -224,6 +224,8 @@ def find_table(lines: list[Line], separator: str, reading: Reading) -> Table:
     if has_header:
         header = lines[0].cells[: filled(lines[0].cells)]
         width = max(width, len(header))
+        if has_rows and not header[0] and len(header) == width - 1:
+            header = [*header, ""]  # The corner is there, so it is the last name that is missing.
         has_corner = has_rows and len(header) == width
         corner, columns = (header[0], header[1:]) if has_corner else ("", header)
         is_repeat = any(map(is_name, header))

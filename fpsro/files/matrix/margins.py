@@ -174,6 +174,8 @@ def _classes(names: list[str], opposite: list[str], as_written: list[str]) -> li
     if set(opposite) < set(names):
         extra = set(_LETTERS) - set(opposite)
         classes = [_OTHERS if name in extra else x for name, x in zip(names, classes, strict=True)]
+    if len(names) > 2 and not names[-1] and all(names[:-1]):
+        classes[-1] = _TOTALS
     inner = [index for index, group in enumerate(classes) if group is None]
     return [
         None if group == _OTHERS and inner and inner[0] < index < inner[-1] else group

@@ -8,7 +8,7 @@ _MINUS_SIGNS = str.maketrans("−–‐‑⁄’", "----/'")
 _MISSING = re.compile(
     r"[-+]?(nan|inf(inity)?|∞)|#?n/?a|null|none|[-—?.]|#[a-z/0]+[!?]|", re.IGNORECASE
 )
-_FILLER = re.compile(r"[-–—−_=xX×✕✗*·•■/\\ ]{1,7}|self|<NA>|NaN ?%|nan ?± ?nan", re.IGNORECASE)
+_FILLER = re.compile(r"[-–—−_=xX×✕✗*·•■/\\ ]{1,7}|self|0/0|<NA>|NaN ?%|nan ?± ?nan", re.IGNORECASE)
 PLUS_MINUS = r"(?:Â?±|\+/?[-−])"
 # What follows a mean: its error, an interval or a count in brackets, a mark of significance.
 _REMARK = re.compile(
@@ -55,7 +55,8 @@ def without_remark(cell: str) -> str:
 def folded(name: str) -> str:
     """Return a name or a keyword such that its spellings are equal."""
     name = unicodedata.normalize("NFKC", name).casefold().strip().rstrip(".:") or name
-    return name.partition(".")[0] if re.fullmatch(r"-?\d+\.0+", name) else name
+    is_whole = re.fullmatch(r"-?\d{1,15}(\.0+|(\.\d{1,18})?e\+0\d)", name, re.ASCII)
+    return str(int(float(name))) if is_whole and float(name).is_integer() else name
 
 
 @functools.lru_cache(maxsize=1 << 16)
@@ -86,6 +87,8 @@ def _parse(cell: str, decimal: str) -> float | None:
         return None
     if text.endswith("%"):
         text, scale = text[:-1].rstrip(), scale * 100
+    if half := re.fullmatch(r"(-?)(\d*) ?½", text, re.ASCII):
+        return float(f"{half[1]}{half[2]}.5") / scale
     if fraction := re.fullmatch(r"([-+]?\d+)/([1-9]\d*)", text, re.ASCII):
         return float(fraction[1]) / float(fraction[2]) / scale
     text = _CURRENCY.sub(lambda match: match[1] or "", text)

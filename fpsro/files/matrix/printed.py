@@ -1,5 +1,6 @@
 """Arrays as NumPy, torch and Python print them, and as MATLAB takes them."""
 
+import math
 import re
 from functools import partial
 from typing import Any
@@ -9,6 +10,7 @@ import numpy as np
 from fpsro.files.matrix.grid import from_array
 from fpsro.files.matrix.model import MAX_ENTRIES, Matrix, Reading, Unreadable, check_shape, quoted
 from fpsro.files.matrix.numbers import is_number
+from fpsro.files.matrix.sheet import check_cell_count
 from fpsro.files.matrix.two_matrices import choose, from_stack
 from fpsro.files.matrix.values import read_values, wrong_cell
 
@@ -24,8 +26,17 @@ _TOKEN = re.compile(r"[][(){}]|[^][(){}]+")
 _CLOSERS = {"[": "]", "(": ")", "{": "}"}
 
 
+def _check_entries(text: str) -> None:
+    """Refuse more numbers than two players' matrices may have, before any is split off."""
+    if len(text) > 4 * MAX_ENTRIES:
+        codes = np.frombuffer(text.encode("ascii", "replace"), np.uint8)
+        is_gap = (
+            (codes <= ord(" ")) | (codes == ord(",")) | (codes == ord("[")) | (codes == ord("]"))
+        )
+        check_cell_count(int(np.count_nonzero(is_gap[1:] > is_gap[:-1])) // 2)
+
+
 def _entries(text: str) -> list[Any]:
-    """Return the numbers between two brackets, as rows where MATLAB's marks part them."""
     return text.replace(",", " ").split()
 
 
@@ -66,8 +77,10 @@ def from_lists(lists: Any, reading: Reading) -> Matrix:
                 f"{min(sizes[odd], sizes[0]) + 1} is incomplete."
             )
         shape.append(sizes[0])
+        if math.prod(shape) > MAX_ENTRIES * (2 if 2 in shape else 1):
+            raise Unreadable(f"it has more entries than the limit of {MAX_ENTRIES:,}.")
         level = [item for items in level for item in items]
-    if any(isinstance(item, list) for item in level):
+    if list in set(map(type, level)):
         raise Unreadable("its lists mix numbers and lists.")
     is_stack = len(shape) == 3 and (shape[0] in (1, 2) or shape[2] == 2) and min(shape) > 0
     if not is_stack:
@@ -101,11 +114,7 @@ def from_printed(text: str, reading: Reading) -> Matrix | None:
     is_nested = re.match(r"[\[({]\s*[\[({]", opening) or first[0].endswith("(")
     if not is_nested and not opening.startswith("["):
         return None
-    if (
-        max(text.count(","), text.count(".")) > 2.2 * MAX_ENTRIES
-        or text.count(" ") > 20 * MAX_ENTRIES
-    ):
-        raise Unreadable(f"it has more entries than the limit of {MAX_ENTRIES:,}.")
+    _check_entries(text)
     text = re.sub(r"(?<![\w)])[#%] [^\n]*", "", _KEYWORD.sub("", _SCALAR.sub(r"\1", text)))
     text = re.sub(r"(?<![\w.])(?:np|numpy)\.(?=nan)", "", text)
     text = re.sub(rf"(?<![\w.]){_CALL}", "(", text.replace("\xa0", " "))
@@ -117,7 +126,7 @@ def from_printed(text: str, reading: Reading) -> Matrix | None:
         arrays.append(((match[1] or "").strip(), value))
         position = end
     outside = [x for line in outside + text[position:].split("\n") if (x := line.strip(" \t;,"))]
-    outside = [line for line in outside if not line.startswith("```")]
+    outside = [line for line in outside if not re.match(r"```|(In |Out)\[\d+\]:", line)]
     stray = next(
         (
             x

@@ -39,11 +39,13 @@ def _by_header(line: Line, sample: Sample) -> Roles | None:
         return None
     best = [pair for pair in found.values() if rank(pair) == max(map(rank, found.values()))]
     roles = Roles(line.number, header, best[0].columns, best[0].sides)
-    complete = with_results(roles, sample, is_sure=rank(best[0])[1])
+    has_ids_only = len(sample.used) == 2 and sample.size > 9 and names_agents(header, best[0])
+    complete = with_results(roles, sample, is_sure=rank(best[0])[1] or has_ids_only)
     if complete and not rank(best[0])[1] and not names_agents(header, best[0]):
         rest = set(sample.used) - {*complete.agents, *complete.results.values()}
         has_word = any(len(header[column]) > 1 for column in complete.results.values())
-        if not has_word or sample.size < 4 or not all(counts_up(sample.columns[c]) for c in rest):
+        is_short = sample.size < 4 and not complete.results.keys() & {"winner", "outcome"}
+        if not has_word or is_short or not all(counts_up(sample.columns[c]) for c in rest):
             return None
     if complete and len(best) > 1:
         listed = " or ".join(" and ".join(map(roles.name, pair.columns)) for pair in best[:3])
@@ -201,7 +203,7 @@ def find_roles(lines: list[Line], hints: Hints) -> Roles | None:
         if (
             is_crossed
             and not any(map(is_value, line.cells))
-            and not Sample(lines[index + 1 :]).has_names(1)
+            and (len(side) > 2 or not Sample(lines[index + 1 :]).has_names(1))
         ):
             return None  # It names the rows below it.
         is_header = sizes[index] > 1 and all(is_name(cell) for cell in line.cells if cell)

@@ -47,7 +47,8 @@ def _gather(sheet: Sheet, roles: Roles, reading: Reading) -> tuple[Seats, dict[s
     columns = [(column, dict[str, int](), array("q")) for column in roles.results.values()]
     (a, b), header = roles.agents, roles.header
     needed = 1 + max(a, b, *roles.results.values())
-    width, titles = len(header or ()), header and (header[a], header[b])
+    names = [*(header or ()), *[""] * needed]
+    width, titles = len(header or ()), (names[a], names[b])
     for number, cells in sheet.rows():
         if number < roles.start + bool(header):
             continue
@@ -79,7 +80,7 @@ def _gather(sheet: Sheet, roles: Roles, reading: Reading) -> tuple[Seats, dict[s
     merged: dict[str, int] = {}
     spellings = (folded(x) if is_number(x) else unicodedata.normalize("NFC", x) for x in agents)
     same = np.array([merged.setdefault(name, len(merged)) for name in spellings])[pairs]
-    seats = Seats(list(merged), same[0::2], same[1::2], roles.sides, titles or ("", ""))
+    seats = Seats(list(merged), same[0::2], same[1::2], roles.sides, titles)
     numbers = np.asarray(lines)
     return seats, {
         form: Field(
@@ -180,6 +181,15 @@ def _is_full_grid(seats: Seats) -> bool:
     return pairs == len(seats.first) == len(np.unique(seats.first)) * len(np.unique(seats.second))
 
 
+def _twins(seats: Seats) -> str:
+    """Return a warning of two names that may be one agent's, or nothing."""
+    seen: dict[str, str] = {}
+    for name in seats.names:
+        if (twin := seen.setdefault(folded(name), name)) != name and len(name) > 1:
+            return f" {quoted(twin)} and {quoted(name)} count as two agents."
+    return ""
+
+
 def from_records(sheet: Sheet, reading: Reading) -> Matrix | None:
     """Return the game, or None if the sheet is no list of records."""
     head, kind = sheet.lines(_SAMPLED_LINES), reading.hints.kind
@@ -205,11 +215,13 @@ def from_records(sheet: Sheet, reading: Reading) -> Matrix | None:
     if (unplayed := np.flatnonzero(results.games == 0)).size and fields:
         lines = next(iter(fields.values())).lines[unplayed[:8]]
         reading.leave_out(f"the lines with no result: {some([*map(str, lines)], len(unplayed))}")
-    if not is_long and (kind == "log" or not _is_long(seats, results)):
-        return _pooled(seats, results, reading)
+    twins = _twins(seats)
+    if twins:
+        reading.note(twins.strip())
+    is_pooled = not is_long and (kind == "log" or not _is_long(seats, results))
     try:
-        return _as_it_stands(seats, results, reading)
+        return (_pooled if is_pooled else _as_it_stands)(seats, results, reading)
     except Unreadable as problem:
-        may_be_log = not is_long and np.isin(seats.first, seats.second).any()
+        may_be_log = not is_long and not is_pooled and np.isin(seats.first, seats.second).any()
         pool = " If each line is a match, --kind log pools both orders." * bool(may_be_log)
-        raise Unreadable(f"{problem}{pool}") from None
+        raise Unreadable(f"{problem}{pool}{twins}") from None

@@ -8,7 +8,7 @@ from fpsro.files.matrix.layout import find_table
 from fpsro.files.matrix.model import Matrix, Reading, Unreadable
 from fpsro.files.matrix.records import from_records
 from fpsro.files.matrix.sheet import Sheet
-from fpsro.files.matrix.two_matrices import choose, from_blocks
+from fpsro.files.matrix.two_matrices import check_halves, choose, from_blocks
 
 
 def from_sheet(sheet: Sheet, reading: Reading) -> Matrix:
@@ -19,7 +19,10 @@ def from_sheet(sheet: Sheet, reading: Reading) -> Matrix:
         return matrix
     if reading.hints.kind == "two-matrices":
         raise Unreadable("--kind two-matrices needs two tables of one size.")
-    return from_table(find_table(lines, sheet.separator, reading), reading)
+    matrix = from_table(find_table(lines, sheet.separator, reading), reading)
+    if reading.hints.kind is None:
+        check_halves(matrix)
+    return matrix
 
 
 def _is_prose(sheet: Sheet) -> bool:

@@ -176,9 +176,35 @@ def _blocks(lines: list[Line]) -> tuple[list[list[Line]], bool]:
     return blocks, has_text_between
 
 
+def _side_by_side(lines: list[Line]) -> list[list[Line]] | None:
+    """Return the parts to the left and the right of an empty column, if there is one."""
+    cells = lines[-1].cells[: filled(lines[-1].cells)]
+    gaps = (i for i in range(len(cells) // 2 - 1, len(cells) // 2 + 1) if i > 1 and not cells[i])
+    for gap in gaps:
+        if not any(any(line.cells[gap : gap + 1]) for line in lines):
+            parts = (slice(gap), slice(gap + 1, None))
+            return [[Line(n, c[part]) for n, c in lines if any(c[part])] for part in parts]
+    return None
+
+
+def check_halves(matrix: Matrix) -> None:
+    """Refuse a matrix with no names whose lower half is the other player's view of its upper."""
+    (rows, columns), payoffs = matrix.payoffs.shape, matrix.payoffs
+    if matrix.row_labels or rows % 2 or rows < 4 or columns in (1, rows):
+        return
+    if is_constant_sum(*np.split(payoffs, 2)) and len(np.unique(payoffs)) > 3:
+        raise ambiguous(
+            "its upper and lower half, whose sum is constant,",
+            ("one matrix for each player", "--kind two-matrices"),
+            ("rows of one matrix", "--kind matrix"),
+        )
+
+
 def _from_two_blocks(lines: list[Line], separator: str, reading: Reading) -> Matrix | None:
     blocks, has_text_between = _blocks(lines)
     is_asked = reading.hints.kind == "two-matrices"
+    if len(blocks) == 1 and (halves := _side_by_side(lines)):
+        blocks, has_text_between = halves, True
     if is_asked and len(blocks) != 2:
         blocks = [lines[: len(lines) // 2], lines[len(lines) // 2 :]]
     height, width = len(blocks[0]), filled(lines[-1].cells)

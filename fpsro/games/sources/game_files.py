@@ -8,7 +8,7 @@ from pathlib import Path
 
 from fpsro.errors import FpsroError
 from fpsro.files.acpc import parse_acpc
-from fpsro.files.gambit.efg import parse_efg
+from fpsro.files.efg import parse_efg
 from fpsro.files.matrix import naming
 from fpsro.files.text import read_text
 from fpsro.games.base import FILES_DIGEST, Source

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from fpsro.files.gambit.tokens import Tokens
 from fpsro.files.matrix.constant_sum import constant_sum
+from fpsro.files.matrix.gambit import Tokens
 from fpsro.files.matrix.model import Reading, quoted
 
 MAX_DEPTH = 2_000

@@ -4,8 +4,8 @@ from array import array
 
 import numpy as np
 
-from fpsro.files.gambit.tokens import Tokens
 from fpsro.files.matrix.constant_sum import cell_place, constant_sum
+from fpsro.files.matrix.gambit import Tokens
 from fpsro.files.matrix.model import Matrix, Reading, check_shape
 
 

@@ -1,1 +1,0 @@
-"""Gambit's text formats: .nfg for a matrix and .efg for a tree."""
