@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import json
 import multiprocessing
 import os
 import resource
@@ -49,6 +50,7 @@ CASES = {
     "solve far.xlsx": "limit",
     "solve repeated.ods": "limit",
     "solve sparse.mat": "limit",
+    "solve many.json": "more lists than the limit",
     "solve brackets.txt": "nest deeper than the limit",
     "solve nested.tex": "nested",
     "solve cell.tex": "longer than the limit",
@@ -72,6 +74,7 @@ def write_tables() -> None:
     pairs = (f"p{number},p{number + 1},1\n" for number in range(100_000))
     Path("agents.csv").write_text("a,b,result\n" + "".join(pairs))
     Path("columns.csv").write_text(f"{row}\n" * 3)
+    Path("many.json").write_text(json.dumps({number: [[1]] for number in range(100_000)}))
     Path("brackets.txt").write_text("[" * 1_000_000)
     Path("nested.tex").write_text("\\begin{tabular}{l}" * 100_000)
     Path("cell.tex").write_text(f"\\begin{{array}}{{l}}{'{' * 100_000}\\end{{array}}")

@@ -11,6 +11,7 @@ from fpsro.files.matrix.model import Unreadable, quoted
 
 MAX_CHARACTERS = 100_000
 MAX_STACK = 100_000  # In no-limit betting each size of bet is an action.
+_MAX_RAISES = 10
 _MAX_CHIPS = 1_000_000
 _RANGES = {
     "numPlayers": (2, 2),
@@ -82,10 +83,11 @@ def _check_chips(is_limit: bool, lists: dict[str, list[int]], stack: list[int] |
         raise Unreadable("OpenSpiel needs a blind above 0.")
     if stack is not None and any(map(int.__gt__, lists["blind"], stack)):
         raise Unreadable("a blind is larger than its player's stack.")
+    if is_limit and max(lists["maxRaises"]) > _MAX_RAISES:
+        raise Unreadable(f"OpenSpiel's limit betting needs maxRaises, of {_MAX_RAISES} at most.")
     if is_limit and stack is not None:
         raises = sum(
-            size * min(most, 62)
-            for size, most in zip(lists["raiseSize"], lists["maxRaises"], strict=True)
+            size * most for size, most in zip(lists["raiseSize"], lists["maxRaises"], strict=True)
         )
         if max(lists["blind"]) + raises > min(stack):
             raise Unreadable(

@@ -14,14 +14,13 @@ from fpsro.errors import FpsroError, count
 from fpsro.files import checkpoint as checkpoints
 from fpsro.files.presets import find_config
 from fpsro.files.settings import EXPONENT_FORM, read_settings, whole_if_possible
-from fpsro.files.text import read_text
 from fpsro.fitting.carried import carried_options
 from fpsro.fitting.folder import stamp
 from fpsro.fitting.parser import FitCLI
 from fpsro.fitting.presumed import Layers, given_keys, keep_stored_rates, presumed_settings
 from fpsro.games import Source
 from fpsro.games.loading import FILE_KINDS, kind_of
-from fpsro.games.stored import saved_source
+from fpsro.games.stored import keeps_its_content, saved_source
 from fpsro.parts import Part, build, describe, find_class
 from fpsro.runtime import user_modules
 from fpsro.training import resuming
@@ -99,14 +98,6 @@ def _own_options(arguments: list[str]) -> argparse.Namespace:
         return parser.parse_known_args(arguments)[0]
     except argparse.ArgumentError as error:
         raise FpsroError(f"{error}.") from None
-
-
-def _has_changed(stored: Source) -> bool:
-    """Whether a run's game file is still there, with what may be another content."""
-    path = Path(stored.name)
-    return path.is_file() and not (
-        isinstance(stored.content, str) and read_text(path) == stored.content
-    )
 
 
 def _read_config(name: str) -> dict[str, Any]:
@@ -255,7 +246,7 @@ def parse(
                 "seed its own --trainer.default_root_dir."
             )
         source = replace(source, revision=stored_source.revision)
-        if stored_source.name == source.name and not _has_changed(stored_source):
+        if stored_source.name == source.name and keeps_its_content(stored_source, path):
             source = replace(source, content=stored_source.content)
     seed = secrets.randbits(31) if isinstance(seed, bool) else seed
     count("seed_everything", seed, 0, MAX_SEED)

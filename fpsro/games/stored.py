@@ -1,10 +1,16 @@
 """The game of a stored run."""
 
+import contextlib
+import logging
+from pathlib import Path
 from typing import Any
 
+import numpy as np
 import torch
 
 from fpsro.errors import FpsroError, unchangeable
+from fpsro.files.matrix import Matrix, read_matrix
+from fpsro.files.text import read_text
 from fpsro.games.base import FILES_DIGEST, Game, Source
 from fpsro.games.loading import FILE_KINDS, kind_of
 from fpsro.games.stepped import SteppedGame
@@ -32,6 +38,25 @@ def saved_source(saved: dict[str, Any]) -> Source:
         raise ValueError("the game's file is not stored")
     revision = int(saved.get("game_revision", 1))  # Format 1 has none.
     return Source(model["game"], model["node_limit"], model["payoff_episodes"], content, revision)
+
+
+def keeps_its_content(stored: Source, checkpoint: Path) -> bool:
+    """Whether a run resumes on what it stored of its game's file, rather than on the file."""
+    path = Path(stored.name)
+    if stored.content is None or not path.is_file():
+        return True
+    if isinstance(stored.content, str):
+        return read_text(path) == stored.content
+    if stored.revision > 1 or path.stat().st_mtime_ns >= checkpoint.stat().st_mtime_ns:
+        return False
+    with contextlib.suppress(FpsroError):
+        if np.array_equal(read_matrix(path).payoffs, Matrix.from_bytes(stored.content).payoffs):
+            return True
+    logging.getLogger("fpsro").warning(
+        f"An earlier release read {path} as another game than this one does. The run goes on with "
+        "the matrix that it stored; `fpsro solve` shows how the file is read now."
+    )
+    return True
 
 
 def check_same_game(saved: dict[str, Any], game: Game) -> None:

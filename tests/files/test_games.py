@@ -73,6 +73,7 @@ def test_an_acpc_file_has_the_competitions_defaults_and_the_full_no_limit_game()
         (KUHN_ACPC, "numRanks = 3", "numRanks = 1", "more cards than its deck"),
         (KUHN_ACPC, "blind = 1 1", "blind = 1", "blind with 2 numbers"),
         (KUHN_ACPC, "limit", "limit\nstack = 1 1", "run out of chips"),
+        (KUHN_ACPC, "maxRaises = 1", "", "needs maxRaises"),
         (KUHN_ACPC, "limit", "nolimit", "needs stacks"),
     ],
     ids=lambda value: value[:20],

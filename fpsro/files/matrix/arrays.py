@@ -14,10 +14,9 @@ from typing import IO, Any
 import numpy as np
 
 from fpsro.files.matrix.model import Matrix, Reading, Unreadable, check_shape
-from fpsro.files.matrix.two_matrices import choose, from_stack
+from fpsro.files.matrix.two_matrices import MAX_PARTS, choose, from_stack
 
 _NOT_ONE_ARRAY = "a pickle must hold one NumPy array of numbers, or one a player, and nothing else"
-_MAX_ARRAYS = 1_000
 _MAX_OPCODES = 500
 # Containers that hash their items: a pickled array has none, and they can overflow the stack.
 _REFUSED_OPCODES = ("DICT", "SET", "ADDITEMS", "EXT", "PERSID", "INST", "OBJ")
@@ -81,9 +80,7 @@ def from_npz(data: bytes, reading: Reading, what: str = "array") -> Matrix:
     with _reading(".npz file"):
         archive = zipfile.ZipFile(io.BytesIO(data))
         names = [name.removesuffix(".npy") for name in archive.namelist() if name.endswith(".npy")]
-        if len(names) > _MAX_ARRAYS:
-            raise Unreadable(f"it holds more {what}s than the limit of {_MAX_ARRAYS:,}.")
-        others = [name for name in names if not is_table(name)]
+        others = [name for name in names[:MAX_PARTS] if not is_table(name)]
     return choose({name: partial(read, name) for name in names}, others, what, reading)
 
 

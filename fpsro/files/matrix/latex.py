@@ -84,14 +84,22 @@ def _sheet(body: str, line: int) -> Sheet:
     return Sheet(rows.__iter__, has_gaps=False)
 
 
+def _without_comment(line: str) -> str:
+    """After a digit and before the row's end, a bare % is a slip for a per cent sign."""
+    end = max(line.rfind("&"), line.rfind("\\\\"))
+    for sign in re.finditer(r"(?<!\\)%", line):
+        if sign.start() > end or not line[sign.start() - 1 : sign.start()].isdigit():
+            return line[: sign.start()]
+    return line
+
+
 def find_tables(text: str) -> list[Sheet]:
     """Return the file's tables, or none if it is no LaTeX."""
     is_bare = "&" in text and re.search(r"\\\\[ \t]*(\\hline[ \t]*)?\n", text) is not None
     if not is_bare and ("\\begin" not in text or not _BOUNDARY.search(text)):
         return []
     check_cell_count(text.count("&") + 100 * text.count("\\multicolumn"))
-    # After a digit and before the row's end, a bare % is a slip for a per cent sign.
-    text = re.sub(r"(?<![\\\d])%.*|(?<=\d)%(?!.*(&|\\\\)).*", "", text)
+    text = "\n".join(map(_without_comment, text.split("\n")))
     tables, opened, line, counted = [], None, 1, 0
     for boundary in _BOUNDARY.finditer(text):
         if (boundary[1] == "begin") == (opened is not None):

@@ -6,7 +6,7 @@ from fpsro.files.matrix.compounds import is_compound, is_value, split_compound
 from fpsro.files.matrix.labels import counts_up, detect_labels
 from fpsro.files.matrix.model import Reading, Unreadable, ambiguous, quoted
 from fpsro.files.matrix.numbers import folded, is_blank, is_missing, is_name, is_number
-from fpsro.files.matrix.sheet import Line, filled
+from fpsro.files.matrix.sheet import Line, check_cell_count, filled
 from fpsro.files.matrix.table import Table
 
 _SAMPLE = 50
@@ -136,6 +136,7 @@ class _Layout:
         if folded(header[0]) in {folded(x.cells[0]) for x in rows} and header[0] not in header[1:]:
             header = ["", *header]
         self.width = len(header)
+        check_cell_count(self.width * len(rows))
         own = {folded(name): column for column, name in enumerate(header) if column}
         diagonal = [own.get(folded(line.cells[0])) for line in rows]
         is_closed_up = all(

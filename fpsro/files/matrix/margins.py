@@ -25,6 +25,7 @@ _OTHERS = (
     "all overall min minimum minima max maximum maxima worst best median score points pts wins "
     "losses draws won lost drawn games played matches winrate rate pct % # record place"
 )
+_MAX_MARGINS = 20
 _LETTERS = ("w", "l", "d", "t", "n")
 _OWN_SUMMARIES = {
     "min|worst": ["least"],
@@ -146,8 +147,13 @@ class _Side:
                 f"it holds standings ({some(self.names)}), which do not say who beat whom. Give "
                 "each pair's result, or a log of the matches."
             )
-        found = []
-        for column in [c for c, group in enumerate(self.classes) if group] or [len(self.names) - 1]:
+        found, suspects = [], [column for column, group in enumerate(self.classes) if group]
+        if len(suspects) > _MAX_MARGINS:
+            raise Unreadable(
+                f"over {_MAX_MARGINS} {self.side}s are named like margins, such as "
+                f"{quoted(self.names[suspects[0]])}. If they are strategies, give --margins keep."
+            )
+        for column in suspects or [len(self.names) - 1]:
             what, is_mean = (
                 f"the {self.side} {quoted(self.names[column])}",
                 self.classes[column] == _MEANS,

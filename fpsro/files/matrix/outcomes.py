@@ -119,6 +119,8 @@ def _by_seat(text: str, seats: Seats, is_winner: bool) -> float | None:
 
 def from_words(field: Field, seats: Seats, is_winner: bool, reading: Reading) -> Results:
     """Read a column that names the winner, its seat, or what befell the first agent."""
+    if len(field.texts) > 4 * len(seats.names) + 100:
+        raise unclear(field, f"column {field.title} has {len(field.texts):,} different texts.")
     by_name, told = by_winner(field, seats), reading.hints.results
     known = {folded(name) for name in seats.names}
     # Among numbered seats or agents, a number that is none of them marks a draw.

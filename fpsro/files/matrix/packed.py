@@ -43,7 +43,12 @@ def _unpack(data: bytes, kind: str, what: str) -> bytes:
             f"{MAX_MEMORY_BYTES / 1e9:g} GB of memory. Save the table alone."
         )
     if done.returncode != 0:
-        raise Unreadable(f"it is a damaged or protected {what}. Save it again, or as CSV.")
+        # The library gives no reason for an .ods file, whose repeated cells may be the cause.
+        is_ods = b"opendocument" in data[:100]
+        or_large = f", or it spans more than the limit of {MAX_ENTRIES:,} entries" * is_ods
+        raise Unreadable(
+            f"it is a damaged or protected {what}{or_large}. Save it again, or as CSV."
+        )
     return done.stdout
 
 

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from dataclasses import replace
-from itertools import combinations
+from itertools import combinations, islice
 
 from fpsro.files.matrix.compounds import is_value
 from fpsro.files.matrix.headers import Pair, form_of, names_agents, pairs, words
@@ -31,7 +31,7 @@ def _by_header(line: Line, sample: Sample) -> Roles | None:
 
     found = {
         pair.columns: pair
-        for pair in reversed(list(pairs(header)))
+        for pair in reversed(list(islice(pairs(header), MAX_COLUMNS)))
         if set(pair.columns) <= set(sample.used) and not form_of(pair.stem)
         if (sample.recur(*pair.columns) and any(rank(pair))) or all(rank(pair))
     }

@@ -1,5 +1,6 @@
 """The roles of a log's columns, and which of them hold the result."""
 
+import functools
 from dataclasses import dataclass, field, replace
 
 from fpsro.files.matrix.compounds import is_value
@@ -43,8 +44,9 @@ class Sample:
         self.size = len(rows)
         self.columns = [[c[i] if i < len(c) else "" for c in rows] for i in range(width)]
         self.used = [i for i, cells in enumerate(self.columns) if any(cells)]
+        self.has_names = functools.cache(self._has_names)
 
-    def has_names(self, column: int) -> bool:
+    def _has_names(self, column: int) -> bool:
         cells = self.columns[column]
         names = sum(
             is_name(cell) and not is_value(cell) and any(map(str.isalnum, cell)) for cell in cells

@@ -1,6 +1,7 @@
 """From cells to a game: the one place that picks among the kinds of table."""
 
 from functools import partial
+from itertools import islice
 
 from fpsro.files.matrix.compounds import is_value
 from fpsro.files.matrix.grid import from_table
@@ -8,7 +9,7 @@ from fpsro.files.matrix.layout import find_table
 from fpsro.files.matrix.model import Matrix, Reading, Unreadable
 from fpsro.files.matrix.records import from_records
 from fpsro.files.matrix.sheet import Sheet
-from fpsro.files.matrix.two_matrices import check_halves, choose, from_blocks
+from fpsro.files.matrix.two_matrices import MAX_PARTS, check_halves, choose, from_blocks
 
 
 def from_sheet(sheet: Sheet, reading: Reading) -> Matrix:
@@ -35,5 +36,9 @@ def _is_prose(sheet: Sheet) -> bool:
 
 def from_sheets(sheets: dict[str, Sheet], hidden: list[str], what: str, reading: Reading) -> Matrix:
     parts = {name: partial(from_sheet, sheet, reading) for name, sheet in sheets.items()}
-    others = [name for name, sheet in sheets.items() if name in hidden or _is_prose(sheet)]
+    others = [
+        name
+        for name, sheet in islice(sheets.items(), MAX_PARTS)
+        if name in hidden or _is_prose(sheet)
+    ]
     return choose(parts, others, what, reading)

@@ -13,6 +13,7 @@ from fpsro.files.matrix.model import Matrix, Reading, Unreadable, ambiguous, quo
 from fpsro.files.matrix.numbers import folded, is_name, is_number
 from fpsro.files.matrix.sheet import Line, filled
 
+MAX_PARTS = 1_000
 _PAYOFF_NAMES = ("payoffs", "payoff", "matrix", "data")
 _SECOND = re.compile(r"\b(col|column|second|loss|losses|ii)\b")
 
@@ -84,6 +85,8 @@ def choose(
         parts: How to read each, by name.
         others: The parts that are unlikely to hold a game, and are read only on request.
     """
+    if len(parts) > MAX_PARTS:
+        raise Unreadable(f"it holds more {what}s than the limit of {MAX_PARTS:,}.")
     if (wanted := reading.hints.sheet) is not None and wanted not in parts:
         raise Unreadable(f"it has no {what} {quoted(wanted)}, only {some([*map(quoted, parts)])}.")
     names = [wanted] if wanted is not None else [name for name in parts if name not in others]
@@ -169,7 +172,7 @@ def _blocks(lines: list[Line]) -> tuple[list[list[Line]], bool]:
                 blocks.append([])
                 top = None
         if top is None and is_row:
-            top, has_text_between = line, has_text_between or bool(blocks[1:] and blocks[-1])
+            top, has_text_between = line, has_text_between or (len(blocks) > 1 and bool(blocks[-1]))
         blocks[-1].append(line)
     if len(blocks) > 1 and top is None:  # A footnote.
         blocks[-2:] = [blocks[-2] + blocks[-1]]
