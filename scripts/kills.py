@@ -1,4 +1,4 @@
-"""Stop a run at random moments, resume it, and compare its metrics with an unbroken run's."""
+"""Stop runs at random moments, resume them, and compare their metrics with unbroken runs'."""
 
 import contextlib
 import csv
@@ -15,25 +15,48 @@ from pathlib import Path
 from fpsro.callbacks import files
 from fpsro.cli import run
 
-# A wide network and little training, so that much of the time is spent writing checkpoints.
-FIT = ["fit", "--config=leduc", "--seed_everything=0", "--trainer.max_epochs=12"]
-FIT += ["--model.oracle.episodes=1000", "--model.oracle.hidden=[512,512]"]
-FIT += ["--model.scoring.best_interval=0"]  # Or most kills would meet the closing score.
-SIGNALS = [signal.SIGKILL] * 20 + [signal.SIGTERM, signal.SIGINT] * 3
+PENALTIES = Path(__file__).parent.parent / "examples" / "penalties.py"
+# Each kind of run, with its number of kills. They train little, so that much of their time is
+# spent writing checkpoints; and they leave out `best`, or most kills would meet that closing score.
+KINDS = {
+    "DQN": (
+        25,
+        "--config=leduc --trainer.max_epochs=8 --model.oracle.episodes=300 "
+        "--model.oracle.batch_size=64 --model.oracle.hidden=[256,256]",
+    ),
+    "Rainbow in a pipeline": (
+        15,
+        "--config=liars_dice --config=pipeline --model.game=kuhn_poker --trainer.max_epochs=6 "
+        "--model.oracle.episodes=400 --model.oracle.batch_size=32 --model.oracle.hidden=[32]",
+    ),
+    "a matrix": (10, "--config=matrix --trainer.max_epochs=20"),
+    "PPO on the stepped path": (
+        25,
+        "--model.game=leduc_poker --model.node_limit=0 --model.max_moves=40000 "
+        "--model.scoring.approx_interval=0 --model.progress_interval=0",
+    ),
+    "PPO with workers": (
+        25,
+        "--model.game=pettingzoo:penalties:Penalties --model.workers=2 --model.max_moves=40000 "
+        "--model.scoring.approx_interval=0 --model.progress_interval=0",
+    ),
+}
+CAUGHT = [signal.SIGTERM, signal.SIGUSR1, signal.SIGINT, signal.SIGHUP, signal.SIGUSR2]
 
 
-def quietly(arguments: list[str]) -> int:
+def fit(options: str, folder: Path) -> int:
+    """The one command that a job script would repeat."""
+    arguments = ["fit", *options.split(), "--resume", f"--trainer.default_root_dir={folder}"]
+    arguments += ["--seed_everything=0", "--trainer.accelerator=cpu", f"--import={PENALTIES}"]
+    arguments += ["--model.scoring.best_interval=0"]
     with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()):
         return run(arguments)
 
 
-def start(folder: Path) -> multiprocessing.process.BaseProcess:
-    """Train, or resume if there is a checkpoint. A fork spares each trial the imports."""
-    resume = [f"--ckpt_path={folder}"] * (folder / "last.ckpt").exists()
-    arguments = [*FIT, f"--trainer.default_root_dir={folder}", *resume]
-    process = multiprocessing.get_context("fork").Process(
-        target=lambda: sys.exit(quietly(arguments))
-    )
+def start(options: str, folder: Path) -> multiprocessing.process.BaseProcess:
+    """A fork spares each trial the imports."""
+    context = multiprocessing.get_context("fork")
+    process = context.Process(target=lambda: sys.exit(fit(options, folder)))
     process.start()
     return process
 
@@ -45,39 +68,69 @@ def metrics(folder: Path) -> list[dict[str, str]]:
         return [row | {"seconds": ""} for row in csv.DictReader(file)]
 
 
-def trial(folder: Path, number: int, delay: float) -> str | None:
-    """Return where the signal met the run; None if the run had already ended."""
-    process = start(folder)
-    process.join(delay)
-    if process.exitcode is not None:
-        return None
-    os.kill(process.pid, number)
+def wait_for(process: multiprocessing.process.BaseProcess, folder: Path) -> None:
+    """Wait for the first iteration: before it, a kill only makes the run start anew."""
+    while process.is_alive() and not metrics(folder):
+        time.sleep(0.005)
+
+
+def training_seconds(options: str, folder: Path) -> float:
+    wait_for(process := start(options, folder), folder)
+    started = time.monotonic()
+    while process.is_alive() and len(metrics(folder)) < len(metrics(Path("unbroken"))):
+        time.sleep(0.005)
+    seconds = time.monotonic() - started
     process.join()
+    return seconds
+
+
+def kill(options: str, folder: Path, number: int, delay: float | None) -> str | None:
+    """Return where the signal met the run; None if the run had already ended.
+
+    Without a delay, it comes as soon as the folder has a file.
+    """
+    process = start(options, folder)
+    if delay is None:
+        while process.is_alive() and not (folder / "config.yaml").exists():
+            time.sleep(0.001)
+    else:
+        wait_for(process, folder)
+        process.join(delay)
+    if process.exitcode is None:
+        os.kill(process.pid, number)
+        process.join()
+    if process.exitcode == 0:
+        return None
     in_a_write = ", within a write" * any(folder.glob(".*.partial"))
-    moment = f"{signal.Signals(number).name} after {len(metrics(folder))} iterations{in_a_write}"
-    start(folder).join()
-    return moment
+    return f"{signal.Signals(number).name} after {len(metrics(folder))} iterations{in_a_write}"
+
+
+def failures_of(kind: str, rng: random.Random) -> int:
+    kills, options = KINDS[kind]
+    if fit(options, Path("unbroken")) != 0:
+        sys.exit(f"The unbroken run of {kind} failed: fpsro fit {options}")
+    seconds, failures = training_seconds(options, Path("timed")), 0
+    for trial in range(kills):
+        number = CAUGHT[trial // 3 % len(CAUGHT)] if trial % 3 == 2 else signal.SIGKILL
+        moment = None
+        while moment is None:
+            folder = Path(tempfile.mkdtemp(dir="."))
+            delay = rng.uniform(0, 1.1 * seconds) if trial else None
+            moment = kill(options, folder, number, delay)
+        (resumed := start(options, folder)).join()
+        is_equal = resumed.exitcode == 0 and metrics(folder) == metrics(Path("unbroken"))
+        failures += not is_equal
+        print(f"{kind}, {moment}: {'the same' if is_equal else 'DIFFERENT'} metrics", flush=True)
+    return failures
 
 
 def main() -> int:
     files.SAVE_SECONDS, rng, failures = 0, random.Random(0), 0
-    with tempfile.TemporaryDirectory() as scratch:
-        os.chdir(scratch)
-        quietly([*FIT, "--trainer.default_root_dir=unbroken"])
-        started = time.monotonic()
-        start(Path("timed")).join()
-        duration = time.monotonic() - started
-        for number in SIGNALS:
-            moment = None
-            while moment is None:
-                folder = Path(tempfile.mkdtemp(dir=scratch))
-                moment = trial(folder, number, rng.uniform(0, duration))
-            is_equal = metrics(folder) == metrics(Path("unbroken")) != []
-            failures += not is_equal
-            print(
-                f"{moment}: {'the same metrics' if is_equal else 'DIFFERENT METRICS'}", flush=True
-            )
-    print(f"{len(SIGNALS) - failures} passed, {failures} failed")
+    kinds = sys.argv[1:] or list(KINDS)
+    for kind in kinds:
+        with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
+            failures += failures_of(kind, rng)
+    print(f"{sum(KINDS[kind][0] for kind in kinds) - failures} passed, {failures} failed")
     return int(failures > 0)
 
 
