@@ -56,6 +56,7 @@ READ = [
     ),
     (by_result("white,black,white_elo,black_elo,result", "9,8,1", "7,9,0.5", "8,8,0"), "log", RPS),
     (by_id("player_a,player_b,result"), "log", RPS),
+    ("Player 1,winner,Player 2\n7,Player 1,0\n0,tie,7\n7,Player 2,3\n3,Player 2,0", "log", RPS),
     (by_id("agent1,agent2,winner", lambda a, b, r: (-1, f"{a}.0", f"{b}.0")[r]), "log", RPS),
     ("winner,loser\nann,bob\nann,bob\nbob,ann\nann,bob\ncy,ann\nbob,cy", "log", RPS),
     ("winner,loser,count\nann,bob,3\nbob,ann,1\ncy,ann,2\nbob,cy,5", "log", RPS),

@@ -116,7 +116,8 @@ def _detect(texts: list[str], has_hidden: bool) -> str:
         return next((m for m in marks if all(len(x.cells) > 1 for x in lines[m])), marks[0])
     for mark in _MARKS:  # A header that it splits as it does the rows outweighs their spaces.
         sizes = {len(line.cells) for line in lines[mark]}
-        if len(sizes) == 1 and min(sizes) > 2 and not any(map(str.isdigit, sample[0])):
+        is_header = all(not x or x[0].isalpha() for line in lines[mark][:1] for x in line.cells)
+        if len(sizes) == 1 and min(sizes) > 2 and is_header:
             return mark
     if any(rows.values()):
         return max((_WIDE_GAP, _SPACE), key=rows.__getitem__)
