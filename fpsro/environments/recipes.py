@@ -113,7 +113,7 @@ def _may_call(module: str, function: Any) -> bool:
     defines_one = any(
         is_environment(x) and x.__module__ == inner.__module__ for x in vars(home).values()
     )
-    return module in user_modules.imported() or not is_installed or defines_one
+    return user_modules.was_asked_for(module) or not is_installed or defines_one
 
 
 def _own(path: str) -> Callable[..., Any]:
@@ -134,7 +134,7 @@ def _own(path: str) -> Callable[..., Any]:
     if short not in found:
         raise FpsroError(f"{module} has no function or class {short!r}.{suggestion(short, found)}")
     if not _may_call(module, found[short]):
-        if module in user_modules.imported():
+        if user_modules.was_asked_for(module):
             raise FpsroError(f"{path} is no function that makes an environment.")
         raise needs_import
     if module != "__main__":

@@ -8,6 +8,7 @@ from pathlib import Path
 from fpsro.errors import FpsroError
 
 _imported: list[str] = []
+_asked_for: set[str] = set()
 
 
 def search_working_directory() -> None:
@@ -28,6 +29,12 @@ def import_user_module(name: str) -> None:
     except Exception as error:
         raise FpsroError(f"--import {name} failed: {type(error).__name__}: {error}") from None
     remember(name)
+    _asked_for.add(name)
+
+
+def was_asked_for(name: str) -> bool:
+    """Whether `--import` named a module. A checkpoint's classes are only remembered."""
+    return name in _asked_for
 
 
 def remember(name: str) -> None:

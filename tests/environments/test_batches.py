@@ -9,6 +9,7 @@ from gymnasium import spaces
 import fpsro
 from fpsro.environments.recipes import name_of
 from fpsro.games import load_game
+from fpsro.runtime import user_modules
 from tests.environments.toys import Pennies, Relay
 
 TOYS = "pettingzoo:tests.environments.toys"
@@ -45,6 +46,7 @@ def documented_loop(env, seed, actions, width):
         f"{TOYS}:Relay(mask=info,stake=2)",
         f"{TOYS}:Relay(mask=null)",
         f"{TOYS}:Pennies",
+        f"{TOYS}:stacked",
         "pettingzoo:classic/tictactoe-v3",
         "pettingzoo:classic/rps_v2(max_cycles=4)",
         "pettingzoo:classic/leduc_holdem",
@@ -129,8 +131,9 @@ def test_randomness_outside_the_seed_gets_a_note(fault):
     "call",
     ["os:mkdir(path=made)", "shutil:copytree(src=.,dst=made)", "numpy:save(file=made,arr=1)"],
 )
-def test_a_name_does_not_call_whatever_is_imported(call, tmp_path):
-    assert call.partition(":")[0] in sys.modules
+def test_a_name_does_not_call_whatever_is_imported(call, tmp_path, monkeypatch):
+    assert (module := call.partition(":")[0]) in sys.modules
+    monkeypatch.setattr(user_modules, "_imported", [module])  # As a checkpoint's classes may.
     with pytest.raises(fpsro.FpsroError, match="--import"):
         load_game(f"pettingzoo:{call}")
     assert not list(tmp_path.iterdir())

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 from gymnasium import spaces
 from pettingzoo import AECEnv, ParallelEnv
+from pettingzoo.utils.wrappers import FrameStackV3
 
 
 class Relay(AECEnv):
@@ -116,3 +117,7 @@ class Pennies(ParallelEnv):
             with contextlib.suppress(FileNotFoundError):  # Another worker was quicker.
                 order.unlink()
                 os.kill(os.getpid(), 9)
+
+
+def stacked():
+    return FrameStackV3(Pennies(), 2)
