@@ -64,13 +64,15 @@ def self_play(seconds: float) -> tuple[Policy, int]:
     from ray.rllib.examples.rl_modules.classes.action_masking_rlm import ActionMaskingTorchRLModule
     from ray.tune.registry import register_env
 
+    # Left to itself, RLlib would join any cluster whose address it finds.
+    ray.init(address="local", num_cpus=1, include_dashboard=False, object_store_memory=10**8)
     logging.getLogger("ray").setLevel(logging.ERROR)
     register_env("tic_tac_toe", _environment)
     module = RLModuleSpec(
         ActionMaskingTorchRLModule,
         observation_space=_SPACE,
         action_space=spaces.Discrete(9),
-        model_config={"fcnet_hiddens": [128, 128], "fcnet_activation": "relu"},
+        model_config={"fcnet_hiddens": [128, 128, 128], "fcnet_activation": "relu"},
     )
     config = (
         PPOConfig()

@@ -119,7 +119,7 @@ def scaling() -> str:
     )
 
 
-def beside_rllib(moves: int = 1_000_000) -> str:
+def beside_rllib(moves: int = 500_000) -> str:
     from benchmarks.rllib_peer import self_play
 
     run, seconds = trained(TIC_TAC_TOE, moves, _UNSCORED)
@@ -192,7 +192,7 @@ LONG_ROWS: dict[str, Callable[[], str]] = {
     "tic_tac_toe": tic_tac_toe,
     "matrix": matrix,
     "connect_four_mlp": functools.partial(connect_four, "MLP", 3_000_000),
-    "connect_four_convnet": functools.partial(connect_four, "ConvNet", 1_500_000),
+    "connect_four_convnet": functools.partial(connect_four, "ConvNet", 400_000),
 }
 
 
