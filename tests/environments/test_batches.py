@@ -132,7 +132,8 @@ def test_randomness_outside_the_seed_gets_a_note(fault):
     ["os:mkdir(path=made)", "shutil:copytree(src=.,dst=made)", "numpy:save(file=made,arr=1)"],
 )
 def test_a_name_does_not_call_whatever_is_imported(call, tmp_path, monkeypatch):
-    assert (module := call.partition(":")[0]) in sys.modules
+    module = call.partition(":")[0]
+    assert module in sys.modules
     monkeypatch.setattr(user_modules, "_imported", [module])  # As a checkpoint's classes may.
     with pytest.raises(fpsro.FpsroError, match="--import"):
         load_game(f"pettingzoo:{call}")
