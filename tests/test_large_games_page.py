@@ -17,7 +17,7 @@ QUICK = {
 
 def test_the_commands_work(cli):
     answers = []
-    for line in re.findall(r"^fpsro (.*)", PAGE, re.MULTILINE):
+    for line in re.findall(r"^fpsro (\w+ .*)", "".join(PAGE.split("```")[1::2]), re.MULTILINE):
         words = [GAME if word == "phantom_ttt" else word for word in shlex.split(line)]
         answers.append(cli(*words, *(more for word in words for more in QUICK.get(word, []))).out)
     scores = [
