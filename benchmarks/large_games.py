@@ -25,7 +25,7 @@ from fpsro.studies.results import Interval
 
 CURVE_SHARES = (0.04, 0.12, 0.3, 0.6, 1.0)
 UNSEEN = {
-    "long episodes": "breakthrough(rows=6,columns=6)",
+    "long episodes": "othello",
     "simultaneous moves": "goofspiel",
     "payoffs in the hundreds": "universal_poker",
 }
