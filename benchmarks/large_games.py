@@ -23,7 +23,7 @@ from fpsro.runtime.processor import configured_processor
 from fpsro.runtime.slow_steps import silenced
 from fpsro.studies.results import Interval
 
-CURVE_SHARES = (0.04, 0.12, 0.3, 0.6, 1.0)
+CURVE_SHARES = (0.06, 0.2, 0.5, 1.0)
 UNSEEN = {
     "long episodes": "othello",
     "simultaneous moves": "goofspiel",

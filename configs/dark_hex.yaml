@@ -2,4 +2,8 @@
 model:
   game: dark_hex
   max_moves: 10000000
-  oracle: PPO
+  oracle:
+    class_path: PPO
+    init_args:
+      # The first seat can force a win, so entropy buys little here and costs rare blunders.
+      final_entropy_weight: 0.015

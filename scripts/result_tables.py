@@ -87,6 +87,45 @@ SOLUTIONS = ["`meta`", "`average`", "`best`"]
 
 
 @table
+def large() -> Rows:
+    uniform = {
+        "phantom_ttt": 0.789,
+        "dark_hex": 0.916,
+        "abrupt_phantom_ttt": 0.619,
+        "abrupt_dark_hex": 0.763,
+        "liars_dice_2x5": 0.891,
+    }
+    rows: Rows = [["preset", "uniform play", "`fused`", "by seed"]]
+    for preset, untrained in uniform.items():
+        arm = arms("large_games")[preset]
+        by_seed = ", ".join(number(x, digits=4) for x in arm.finals("exploitability").values())
+        rows.append(
+            [f"`{preset}`", untrained, cell(arm.final("exploitability"), digits=4), by_seed]
+        )
+    return rows
+
+
+@table
+def pieces() -> Rows:
+    found = arms("phantom_ttt_pieces")
+    rows: Rows = [["run", "exploitability", "difference", "verdict"]]
+    for name, change in {
+        "preset": "The preset's parts",
+        "nash_weights": "… with Nash weights, from 50 episodes a pair",
+        "fused_starts": "… with each response started from the fused weights",
+        "half_self_play": "… with self-play in half of the episodes",
+        "no_self_play": "… with no self-play",
+        "paper_with_dqn": "The paper's method with DQN, as `meta`",
+    }.items():
+        gap = (
+            None if name == "preset" else found[name].difference(found["preset"], "exploitability")
+        )
+        final = cell(found[name].final("exploitability"))
+        rows.append([change, final, cell(gap, signed=True), gap.verdict if gap else "–"])
+    return rows
+
+
+@table
 def tuned() -> Rows:
     published = {
         "leduc_tuned": "0.377",
