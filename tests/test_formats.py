@@ -1,4 +1,4 @@
-"""Files that format version 1 wrote. Every later release must open them; never write them again."""
+"""Files of each format version. Every later release must open them; never write them again."""
 
 import json
 import shutil
@@ -11,6 +11,24 @@ from tests.spiel import nash_conv_of_file
 
 FIXTURES = Path(__file__).parent / "fixtures" / "v1"
 EXPECTED = json.loads((FIXTURES / "expected.json").read_text())
+SECOND = FIXTURES.parent / "v2"
+SECOND_EXPECTED = json.loads((SECOND / "expected.json").read_text())
+
+
+@pytest.mark.parametrize("name", SECOND_EXPECTED)
+def test_a_checkpoint_of_format_2_scores_as_it_did_and_resumes_to_its_budget(cli, name):
+    run = fpsro.load(SECOND / f"{name}.ckpt")
+    for solution, expected in SECOND_EXPECTED[name].items():
+        assert run.nash_conv(solution) == pytest.approx(expected, abs=1e-5)
+    options = "--trainer.max_epochs=-1", "--trainer.default_root_dir=on", "--trainer.logger=false"
+    cli("fit", f"--ckpt_path={SECOND / name}.ckpt", *options)
+    rows = fpsro.load("on").metrics
+    assert (rows[0], rows[-1]["moves"]) == (run.metrics[0], 5000)
+
+
+def test_an_exported_network_scores_as_it_did(cli):
+    score = cli("evaluate", SECOND / "ppo_stepped.onnx", "--json").json["nash_conv"]
+    assert score == pytest.approx(SECOND_EXPECTED["ppo_stepped"]["fused"], abs=1e-5)
 
 
 @pytest.mark.parametrize("name", sorted(path.stem for path in FIXTURES.glob("*.ckpt")))

@@ -68,7 +68,13 @@ def test_the_report_needs_no_checkpoint_and_its_intervals_are_students(cli, fini
     )
     names = {
         f"{name}.{kind}"
-        for name in ("final", "curves_iterations", "curves_episodes", "curves_seconds")
+        for name in (
+            "final",
+            "curves_iterations",
+            "curves_episodes",
+            "curves_moves",
+            "curves_seconds",
+        )
         for kind in ("png", "pdf")
     }
     assert {path.name for path in Path("out/figures").iterdir()} == names

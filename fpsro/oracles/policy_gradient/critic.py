@@ -6,9 +6,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from fpsro.networks.adam import Adam
 from fpsro.networks.choices import Design, Sizes
 from fpsro.networks.passes import Inputs, passes
+from fpsro.networks.scaled_adam import ScaledAdam
 from fpsro.oracles.policy_gradient.advantages import Histories
 
 
@@ -31,8 +31,11 @@ class Critic:
             memory["critic"] = architecture.quiet_weights(rng)
         weights = memory["critic"] = memory["critic"].to(device)
         self._passes = passes(architecture, weights, dtype)
-        self._optimiser = Adam(weights, memory, prefix="critic_")
+        self._optimiser = ScaledAdam(architecture, weights, memory, prefix="critic_")
         self._actions = architecture.actions - 1
+
+    def use_scales(self, scales: np.ndarray) -> None:
+        self._optimiser.use_scales(np.tile(scales, 2))
 
     def values(
         self, inputs: Inputs, histories: Histories, chosen: np.ndarray | slice = slice(None)

@@ -14,7 +14,6 @@ from fpsro.errors import count, in_range
 from fpsro.games import Member, Mixture, SequentialGame
 from fpsro.games.episodes import Ensemble
 from fpsro.games.transcripts import LEARNER, Transcript, transcribe
-from fpsro.networks.adam import Adam
 from fpsro.networks.choices import (
     Design,
     NetworkChoice,
@@ -24,6 +23,7 @@ from fpsro.networks.choices import (
     stored_form,
 )
 from fpsro.networks.passes import Inputs, passes
+from fpsro.networks.scaled_adam import ScaledAdam
 from fpsro.oracles.base import Learner, Outcome, Task
 from fpsro.oracles.network_oracle import NetworkOracle
 from fpsro.oracles.policy_gradient.critic import Critic, critic_sizes
@@ -200,7 +200,7 @@ class PPO(NetworkOracle):
         weights = learner.weights = learner.weights.to(self.device)
         critic = Critic(self._critic, learner.memory, self.device, self.compute_dtype, task.rng)
         # Momentum would carry on against an opponent who has moved, which widens the cycle.
-        optimiser = Adam(weights, learner.memory, momentum=0.0)
+        optimiser = ScaledAdam(self.architecture, weights, learner.memory, momentum=0.0)
         actor = passes(self.architecture, weights, self.compute_dtype)
         session = Session(learner, actor, optimiser, critic, task.rng, self.game.payoff_bound)
         session.shaping = self.shaping(learner, task)

@@ -12,8 +12,8 @@ from fpsro.errors import diverged
 from fpsro.games import States
 from fpsro.games.episodes import Ensemble
 from fpsro.games.transcripts import Transcript
-from fpsro.networks.adam import Adam
 from fpsro.networks.passes import Inputs, Passes
+from fpsro.networks.scaled_adam import ScaledAdam
 from fpsro.oracles.base import Learner
 from fpsro.oracles.policy_gradient import advantages
 from fpsro.oracles.policy_gradient.critic import Critic
@@ -41,7 +41,7 @@ class Session:
 
     learner: Learner
     actor: Passes
-    optimiser: Adam
+    optimiser: ScaledAdam
     critic: Critic
     rng: np.random.Generator
     payoff_bound: float
@@ -57,6 +57,7 @@ class Session:
 
     def learn(self, moves: Transcript, settings: Settings) -> float:
         """Train the actor and the critic on a round, and return the actor's last loss per move."""
+        self._follow_scales(moves.features)
         inputs, histories = Inputs(moves.features), advantages.Histories.of(moves)
         values, scale = self.critic.values(inputs, histories), self._payoff_scale(moves)
         expected = np.einsum("ha,ha->h", values, moves.probabilities[histories.rows[:, 0]])
@@ -133,6 +134,17 @@ class Session:
             lag += memory["lag"].to(lag.device)
         weights.add_(lag, alpha=share * (1 - share))
         memory["lag"] = torch.hardshrink(lag.mul_((1 - share) ** 2), _NEGLIGIBLE)
+
+    def _follow_scales(self, features: np.ndarray) -> None:
+        """Tell the optimisers each feature's largest magnitude so far, once one is above 1."""
+        memory = self.learner.memory
+        if features.max() > 1 or features.min() < -1:
+            largest = torch.from_numpy(np.maximum(np.abs(features).max(0), 1))
+            memory["feature_scales"] = largest.maximum(memory.get("feature_scales", largest).cpu())
+        if "feature_scales" in memory:
+            scales = memory["feature_scales"].cpu().numpy()
+            self.optimiser.use_scales(scales)
+            self.critic.use_scales(scales)
 
     def _payoff_scale(self, moves: Transcript) -> float:
         """Return a typical payoff: the largest root mean square of a round's so far."""

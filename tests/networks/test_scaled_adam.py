@@ -1,0 +1,32 @@
+import numpy as np
+import torch
+
+from fpsro.networks.adam import Adam
+from fpsro.networks.passes import Inputs, passes
+from fpsro.networks.perceptron import Architecture
+from fpsro.networks.scaled_adam import ScaledAdam
+
+DESIGN, SCALES = Architecture(5, (16,), 2), np.array([1, 1, 1200, 1, 30], np.float32)
+
+
+def test_it_learns_from_large_features_what_adam_learns_from_scaled_ones():
+    rng = np.random.default_rng(0)
+    small, targets = rng.random((50, 5), np.float32), rng.random((50, 2), np.float32)
+    plain = DESIGN.random_weights("kaiming", rng)
+    scaled = plain.clone()
+    DESIGN.blocks(scaled)[0][:-1] /= torch.from_numpy(SCALES[:, None])
+    optimiser, results = ScaledAdam(DESIGN, scaled, {}), []
+    optimiser.use_scales(SCALES)
+    for features, step in (small, Adam(plain, {})), (small * SCALES, optimiser):
+        network = passes(DESIGN, step.weights)
+        for _ in range(20):
+            step.step(network.backward(network.forward(Inputs(features)) - targets), 0.01)
+        results.append(network.forward(Inputs(features)))
+    np.testing.assert_allclose(*results, atol=1e-3)
+
+
+def test_fresh_weights_are_shrunk_until_a_large_feature_counts_like_the_others():
+    weights = DESIGN.random_weights("kaiming", np.random.default_rng(0))
+    ScaledAdam(DESIGN, weights, {}).use_scales(SCALES)
+    lengths = DESIGN.blocks(weights)[0][:-1].norm(dim=1).numpy() * SCALES
+    np.testing.assert_allclose(lengths[SCALES > 1], 2 * lengths[SCALES == 1].max(), rtol=1e-5)
