@@ -28,6 +28,10 @@ def test_no_modules_import_each_other_in_a_circle_even_inside_functions():
     assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(FILES)
 
 
+def test_few_modules_lie_directly_in_the_package():
+    assert len(list((ROOT / "fpsro").glob("*.py"))) <= 6
+
+
 def test_only_the_defaults_and_the_exports_name_a_q_learning_oracle():
     naming = {
         name

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from fpsro.calls import is_literal, joined_call, split_call
 from fpsro.errors import FpsroError, RunFailure, count, suggestion
 from fpsro.runtime import user_modules
+from fpsro.runtime.calls import is_literal, joined_call, split_call
 
 PREFIX = "pettingzoo:"
 MOVE_LIMIT = 10_000

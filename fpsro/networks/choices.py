@@ -13,11 +13,11 @@ from typing import Any, Literal
 import torch
 from torch import Tensor, nn
 
-from fpsro.calls import is_literal, joined_call, split_call
 from fpsro.errors import FpsroError, count, one_of, suggestion
 from fpsro.networks.modules import ModuleDesign
 from fpsro.networks.perceptron import Architecture
 from fpsro.parts import Part, build, subclasses
+from fpsro.runtime.calls import is_literal, joined_call, split_call
 
 Design = Architecture | ModuleDesign
 _KEY = "model.oracle.network."
