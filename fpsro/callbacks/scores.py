@@ -41,7 +41,8 @@ class Scoring:
         best_interval: Iterations between scores of the solution `best`; 0 for none at all.
         approx_interval: On the stepped path, iterations between approximate exploitabilities;
             0 for none at all. Null is 10; with model.max_moves it is only after the last
-            iteration, and only if there is no exact score.
+            iteration, only if there is no exact score, and on at most a fifth of the run's
+            episodes.
         approx_episodes: New episodes per seat on which the trained responses are scored.
         exact_interval: For a stepped game with a scorer, moves between exact scores; 0 for none at
             all; null for as often as takes about a fifth of the run's time.
@@ -213,6 +214,10 @@ class Score(Callback):
         if isinstance(module.oracle, NetworkOracle):
             responses = _CLOSING_RESPONSES if interval is None else 1
             budget = responses * module.oracle.response_episodes(module.max_moves)
+        episodes = module.scoring.approx_episodes
+        if interval is None:  # On a slow simulator it must not outlast the run.
+            episodes = min(episodes, max(state.episodes // 20, 2))
+            budget = min(budget or _PLAIN_BUDGET, max(state.episodes // 20, 2))
 
         def score(is_taken: bool) -> Scores:
             scores: Scores = {}
@@ -224,7 +229,7 @@ class Score(Callback):
                         module.oracle,
                         solutions.mixtures(state, module.oracle, solution),
                         budget or _PLAIN_BUDGET,
-                        module.scoring.approx_episodes,
+                        episodes,
                         stream(module.seed, state.iteration, "approximate"),
                     )
                     nash_conv = 2 * mean

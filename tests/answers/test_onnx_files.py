@@ -106,6 +106,15 @@ def test_a_wrong_file_or_option_is_refused_by_name(trained, cli):
         assert message in cli(*command.split(), status=2).err, command
 
 
+def test_weights_that_lie_beside_the_graph_are_found_from_any_folder(trained, cli):
+    Path("shipped").mkdir()
+    model = onnx.load(trained / "policy.onnx")
+    onnx.save(model, "shipped/policy.onnx", save_as_external_data=True, location="weights")
+    assert Path("shipped/weights").stat().st_size > 10 * Path("shipped/policy.onnx").stat().st_size
+    score = cli("evaluate", "shipped/policy.onnx", "--json").json["nash_conv"]
+    assert score == pytest.approx(fpsro.load(trained).metrics[-1]["nash_conv"], abs=1e-5)
+
+
 def test_a_missing_extra_is_named(trained, cli, monkeypatch):
     monkeypatch.setitem(sys.modules, "onnxruntime", None)
     assert "extra [onnx]" in cli("evaluate", trained / "policy.onnx", status=2).err

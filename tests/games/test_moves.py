@@ -67,6 +67,18 @@ def test_the_last_members_payoffs_are_sampled_within_the_budget():
     assert population.errors.max() < population.game.payoff_bound / 2
 
 
+def test_the_closing_lower_bound_of_a_budgeted_run_plays_few_episodes(monkeypatch):
+    played, roll_out = [], SteppedGame.roll_out
+    monkeypatch.setattr(
+        SteppedGame, "roll_out", lambda *a: played.append(len(a[2])) or roll_out(*a)
+    )
+    model = fpsro.PSRO(
+        "matrix_mp", oracle=small_ppo(), node_limit=0, max_moves=2000, progress_interval=0, seed=0
+    )
+    row = fit(model, -1).state.metrics[-1]
+    assert row["approx_exploitability"] is not None and played == [row["episodes"] // 20] * 2
+
+
 def test_payoffs_are_sampled_only_when_something_reads_them():
     model = matching_pennies(
         oracle=small_ppo(), node_limit=0, meta_solver="Uniform", scoring=UNSCORED
