@@ -190,6 +190,15 @@ def test_hints_settle_an_ambiguity():
     assert read("да,1,2\nнет,3,4\n".encode("cp1251"), encoding="cp1251").row_labels == ["да", "нет"]
 
 
+def test_a_lone_column_of_decimal_commas_is_not_taken_for_two():
+    column = "0,5\n-1,05\n2,75\n"
+    with pytest.raises(FpsroError, match=r"'-1,05' could be one number .* or two"):
+        read(column)
+    assert read(column, decimal=",").payoffs.tolist() == [[0.5], [-1.05], [2.75]]
+    assert read(column, separator=",").payoffs.tolist() == [[0, 5], [-1, 5], [2, 75]]
+    assert read("0,5\n-1,25\n").payoffs.tolist() == [[0, 5], [-1, 25]]
+
+
 def test_a_pickle_runs_no_code():
     class Trap:
         def __reduce__(self):

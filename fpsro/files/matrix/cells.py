@@ -6,7 +6,7 @@ import shlex
 from collections.abc import Iterable, Iterator
 
 from fpsro.files.matrix.compounds import is_compound, is_value
-from fpsro.files.matrix.model import Reading, Unreadable, some
+from fpsro.files.matrix.model import Reading, Unreadable, ambiguous, quoted, some
 from fpsro.files.matrix.numbers import PLUS_MINUS, is_blank, is_missing, is_name, is_number
 from fpsro.files.matrix.numbers import without_remark as bare
 from fpsro.files.matrix.sheet import MAX_CELLS, Line, Sheet, check_cell_count
@@ -20,6 +20,8 @@ _RULE = re.compile(r"[-=+:|,; \t\u2500-\u257f]+")  # Lines that only decorate.
 _COMMENT = re.compile(r"\s*(#|%|//)(\s|$)")  # With a space: "#1" may be a strategy's name.
 _NUMBER = r" {0,9}[-+−]?[\d.][-+\d./eE%]{0,30} {0,9}"
 _UNBROKEN = re.compile(rf"[(\[]{_NUMBER}[,;]{_NUMBER}[)\]]|(?<=[\d%]) ?{PLUS_MINUS} ?(?=[\d.])")
+_COMMA_DECIMAL = re.compile(r"[-+−]?\d+(,\d+)?")
+_PADDED = re.compile(r",0\d")  # As a cell of its own, no one writes 05.
 # Noncharacters stand in for the separators within such a cell while its line is split.
 _HIDE, _SHOW = (
     str.maketrans(",; ", "\ufdd0\ufdd1\ufdd2"),
@@ -125,6 +127,17 @@ def _detect(texts: list[str], has_hidden: bool) -> str:
     return next(splits, "\t")
 
 
+def _is_one_column(texts: list[str], reading: Reading) -> bool:
+    """Whether lines such as 1,25 are a number each. They are two, unless something says so."""
+    rows = [row for text in texts if (row := text.strip())]
+    if reading.hints.decimal == "." or not all(map(_COMMA_DECIMAL.fullmatch, rows)):
+        return False
+    if not reading.hints.decimal and (odd := next(filter(_PADDED.search, rows), None)):
+        readings = ("one number", "--decimal ,"), ("two", "--separator ,")
+        raise ambiguous(f"lines such as {quoted(odd)}", *readings)
+    return reading.hints.decimal == ","
+
+
 def _without_comments(texts: list[str], reading: Reading) -> None:
     comments = []
     for index, text in enumerate(texts):
@@ -153,7 +166,9 @@ def from_text(text: str, reading: Reading) -> Sheet:
     if "│" in text or "┃" in text:  # A table drawn for a terminal.
         texts = [re.sub("[│┃║┆]", "|", line) for line in texts]
     separator = {"tab": "\t", "\\t": "\t", "space": _SPACE}.get(separator or "", separator)
-    separator = separator or _detect(texts, has_hidden)
+    separator = separator or (
+        "\t" if _is_one_column(texts, reading) else _detect(texts, has_hidden)
+    )
     if separator != _WIDE_GAP and (len(separator) != 1 or separator in '"\n\r'):
         raise Unreadable(
             f"the separator must be one character, `tab` or `space`, not {separator!r}."
