@@ -26,6 +26,14 @@ def test_a_checkpoint_of_format_2_scores_as_it_did_and_resumes_to_its_budget(cli
     assert (rows[0], rows[-1]["moves"]) == (run.metrics[0], 5000)
 
 
+def test_a_finished_run_that_is_resumed_elsewhere_is_stored_there(cli):
+    path, run = FIXTURES / "dqn.ckpt", fpsro.load(FIXTURES / "dqn.ckpt")
+    limit = f"--trainer.max_epochs={run.iteration}"
+    cli("fit", f"--ckpt_path={path}", limit, "--trainer.default_root_dir=on")
+    assert fpsro.load("on").nash_conv() == run.nash_conv()
+    assert len(Path("on/metrics.csv").read_text().splitlines()) == run.iteration + 1
+
+
 def test_an_exported_network_scores_as_it_did(cli):
     score = cli("evaluate", SECOND / "ppo_stepped.onnx", "--json").json["nash_conv"]
     assert score == pytest.approx(SECOND_EXPECTED["ppo_stepped"]["fused"], abs=1e-5)

@@ -75,6 +75,11 @@ class RunFiles(Callback):
         if self.saved != pl_module.state.iteration:
             self._save(trainer, pl_module)
 
+    def on_fit_end(self, trainer: Trainer, pl_module: Any) -> None:
+        if self.saved is None:  # A finished run, resumed into a new folder, never starts to train.
+            self._save(trainer, pl_module)
+            MetricsFile(self.folder / METRICS_FILE, pl_module.state.metrics)
+
     def on_exception(self, trainer: Trainer, pl_module: Any, exception: BaseException) -> None:
         if self._whole is None or self.saved == self._whole.iteration:
             return
