@@ -44,7 +44,8 @@ class StudyProgress:
 
     def __enter__(self) -> "StudyProgress":
         due = len(self._due)
-        print(f"{self.total} runs: {self.total - due} finished before, {due} to go.", flush=True)
+        runs = f"{self.total} run{'s' * (self.total != 1)}"
+        print(f"{runs}: {self.total - due} finished before, {due} to go.", flush=True)
         self.refresh()
         self._bar.start()
         return self
