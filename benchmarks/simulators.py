@@ -28,6 +28,7 @@ from fpsro.runtime.processor import configured_processor
 TIC_TAC_TOE = "pettingzoo:classic/tictactoe-v3"
 SLOW = "pettingzoo:benchmarks.environments:Slow"
 _UNSCORED = "--model.scoring.approx_interval=0"
+_NOTHING_HIDDEN = "--model.oracle.clip=0.2", "--model.oracle.damping=0"  # As the guide advises.
 
 
 def trained(game: str, moves: int, *arguments: str, seed: int = 0) -> tuple[fpsro.Run, float]:
@@ -168,7 +169,8 @@ def matrix() -> str:
 
 def connect_four(network: str, moves: int) -> str:
     game = "pettingzoo:classic/connect_four-v3"
-    run, seconds = _long_run(game, moves, _UNSCORED, f"--model.oracle.network={network}")
+    options = f"--model.oracle.network={network}", *_NOTHING_HIDDEN
+    run, seconds = _long_run(game, moves, _UNSCORED, *options)
     line = f"{moves:,} moves in {seconds:.0f} s"
     for simulations, games in (0, 2_000), (100, 400), (1_000, 200):
         payoffs = environments.connect_four_results(run.policy(), simulations, games)
@@ -191,7 +193,7 @@ ROWS: dict[str, Callable[[], str]] = {
 LONG_ROWS: dict[str, Callable[[], str]] = {
     "tic_tac_toe": tic_tac_toe,
     "matrix": matrix,
-    "connect_four_mlp": functools.partial(connect_four, "MLP", 3_000_000),
+    "connect_four_mlp": functools.partial(connect_four, "MLP", 9_000_000),
     "connect_four_convnet": functools.partial(connect_four, "ConvNet", 400_000),
 }
 
