@@ -167,9 +167,9 @@ def matrix() -> str:
     return f"exploitability {share:.4f} of the payoffs' range after {seconds:.0f} s"
 
 
-def connect_four(network: str, moves: int) -> str:
+def connect_four(network: str, moves: int, *arguments: str) -> str:
     game = "pettingzoo:classic/connect_four-v3"
-    options = f"--model.oracle.network={network}", *_NOTHING_HIDDEN
+    options = f"--model.oracle.network={network}", *_NOTHING_HIDDEN, *arguments
     run, seconds = _long_run(game, moves, _UNSCORED, *options)
     line = f"{moves:,} moves in {seconds:.0f} s"
     for simulations, games in (0, 2_000), (100, 400), (1_000, 200):
@@ -194,7 +194,9 @@ LONG_ROWS: dict[str, Callable[[], str]] = {
     "tic_tac_toe": tic_tac_toe,
     "matrix": matrix,
     "connect_four_mlp": functools.partial(connect_four, "MLP", 9_000_000),
-    "connect_four_convnet": functools.partial(connect_four, "ConvNet", 400_000),
+    "connect_four_convnet": functools.partial(
+        connect_four, "ConvNet", 5_500_000, "--model.oracle.learning_rate=0.002"
+    ),
 }
 
 
