@@ -25,4 +25,6 @@ def last_ten(seed: int, node_limit: int) -> float:
 if __name__ == "__main__":
     with configured_processor(1):
         for seed in SEEDS:
-            print(f"| {seed} | {last_ten(seed, 10_000):.3f} | {last_ten(seed, 0):.3f} |", flush=True)
+            print(
+                f"| {seed} | {last_ten(seed, 10_000):.3f} | {last_ten(seed, 0):.3f} |", flush=True
+            )
