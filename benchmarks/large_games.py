@@ -27,7 +27,8 @@ CURVE_SHARES = (0.06, 0.2, 0.5, 1.0)
 UNSEEN = {
     "long episodes": "othello",
     "simultaneous moves": "goofspiel",
-    "payoffs in the hundreds": "repeated_leduc_poker(num_hands=20)",
+    "payoffs in the hundreds": "gin_rummy",
+    "many rewards": "repeated_leduc_poker(num_hands=20)",
     "features in the hundreds": "universal_poker",
 }
 UNSEEN_MOVES, UNSEEN_EPISODES = 2_000_000, 4_000

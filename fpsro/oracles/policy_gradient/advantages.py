@@ -58,6 +58,23 @@ def lambda_returns(
     return signs * (totals - earned)
 
 
+def stake_share(moves: Transcript) -> float:
+    """Return a typical reward as a share of a typical return: 1 if all is paid at the end.
+
+    An episode's typical reward is Σr² / Σ|r|, so that many tiny ones do not hide a large one.
+    """
+    if not moves.earned.any() or not moves.returns.any():
+        return 1.0
+    episodes = np.append(moves.episodes, np.arange(len(moves.returns)))
+    order = np.argsort(episodes, kind="stable")
+    episodes, totals = episodes[order], np.append(moves.earned, moves.returns)[order]
+    unit = np.abs(totals).max()  # Squares of huge payoffs would overflow.
+    rewards = np.abs(np.diff(totals / unit)) * (np.diff(episodes) == 0)
+    sums, squares = (np.bincount(episodes[1:], rewards**power) for power in (1, 2))
+    stakes = squares[sums > 0] / sums[sums > 0]
+    return min(float(np.linalg.norm(stakes) / np.linalg.norm(moves.returns / unit)), 1.0) or 1.0
+
+
 def by_action(
     rows: np.ndarray, actions: np.ndarray, amounts: np.ndarray, shape: tuple[int, ...]
 ) -> np.ndarray:

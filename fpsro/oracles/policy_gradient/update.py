@@ -100,17 +100,14 @@ class Session:
         rows = np.flatnonzero(moves.is_learners & (np.count_nonzero(moves.legal, 1) > 1))
         played = moves.probabilities.astype(np.float32)
         loss, share = 0.0, batches / max(float(visits @ moves.is_learners), 1.0)
+        # Entropy is earned at every move, so it is weighed against one reward, not against a sum.
+        entropy_weight = settings.entropy_weight * advantages.stake_share(moves)
         for _ in range(settings.passes):
             for chosen in self._batches(rows, batches):
                 logits, policy = self.policy(inputs.joined(chosen[:, None]), moves.legal[chosen])
                 policy, seen = policy.astype(np.float32), visits[chosen]
                 loss, gradient = clipped_loss(
-                    policy,
-                    played[chosen],
-                    weighted[chosen],
-                    seen,
-                    settings.clip,
-                    settings.entropy_weight,
+                    policy, played[chosen], weighted[chosen], seen, settings.clip, entropy_weight
                 )
                 if self.ensemble is not None and (guide := self.learner.guide):
                     taught = self.ensemble.probabilities(_states(moves), chosen)

@@ -50,6 +50,22 @@ def test_returns_histories_and_advantages_equal_those_of_a_loop_over_each_episod
     np.testing.assert_allclose(found, weighted, atol=1e-4)
 
 
+@pytest.mark.parametrize("rounds", [1, 4, 25])
+def test_one_rounds_share_of_a_repeated_games_return_is_that_of_a_random_walk(rounds):
+    moves = played(f"repeated_game(stage_game=matrix_mp(),num_repetitions={rounds})", 400)
+    share = advantages.stake_share(moves)
+    assert share == pytest.approx(np.mean(moves.returns**2) ** -0.5)  # Every round pays ±1.
+    # The policy is biased, so the walk drifts, at most by a whole payoff each round.
+    assert 1 / rounds <= share <= 1.1 / rounds**0.5
+
+
+def test_many_tiny_rewards_do_not_hide_a_large_one():
+    moves = played("phantom_ttt")
+    assert advantages.stake_share(moves) == 1
+    moves.earned = 1e-3 * np.repeat(np.arange(len(moves.steps)), moves.steps)
+    assert 0.98 < advantages.stake_share(moves) < 1
+
+
 def test_with_a_full_trace_a_wrong_critic_leaves_the_gradient_unbiased():
     moves = played("kuhn_poker", 200_000)
     histories, estimates = advantages.Histories.of(moves), []
