@@ -28,7 +28,7 @@ UNSEEN = {
     "long episodes": "othello",
     "simultaneous moves": "goofspiel",
     "payoffs in the hundreds": "gin_rummy",
-    "many rewards": "repeated_leduc_poker(num_hands=20)",
+    "the sum of many hands": "repeated_leduc_poker(num_hands=20)",
     "features in the hundreds": "universal_poker",
 }
 UNSEEN_MOVES, UNSEEN_EPISODES = 2_000_000, 4_000
