@@ -5,6 +5,8 @@ python -m benchmarks.large_games bounds RUN...    the lower bound beside the exa
 python -m benchmarks.large_games outputs RUN...   fused, beside the last member and the mixture
 python -m benchmarks.large_games curves RUN...    the data of the README's plot
 python -m benchmarks.large_games unseen           the defaults against Q-learning's
+
+`unseen MOVES GAME...` takes another budget, and other games.
 """
 
 import sys
@@ -98,18 +100,19 @@ def curves(folders: list[str]) -> None:
             print(*cells, sep=",", flush=True)
 
 
-def _trained(game: str, *options: str) -> fpsro.Run:
+def _trained(game: str, moves: int, *options: str) -> fpsro.Run:
     unscored = "--model.scoring.approx_interval=0", "--trainer.logger=false", "--seed_everything=0"
     with tempfile.TemporaryDirectory() as folder:
-        given = [f"--model.game={game}", f"--model.max_moves={UNSEEN_MOVES}", *options, *unscored]
+        given = [f"--model.game={game}", f"--model.max_moves={moves}", *options, *unscored]
         return fpsro.load(
             fit(parse([*given, f"--trainer.default_root_dir={folder}"]), quiet=True)[1]
         )
 
 
-def unseen(games: list[str]) -> None:
-    for game in games or UNSEEN.values():
-        new, old = _trained(game), _trained(game, "--model.oracle=ReweightedDQN")
+def unseen(arguments: list[str]) -> None:
+    moves = int(arguments[0]) if arguments else UNSEEN_MOVES
+    for game in arguments[1:] or UNSEEN.values():
+        new, old = _trained(game, moves), _trained(game, moves, "--model.oracle=ReweightedDQN")
         results = (
             new.against(old, None, name, episodes=UNSEEN_EPISODES)[0]
             for name in ("meta", "average")
