@@ -16,20 +16,23 @@ from tests.running import all_weights, as_run, fit, small_ppo, without_seconds
 UNSCORED = Scoring(best_interval=0, approx_interval=0)
 
 
-def trained(game, moves):
+def trained(game, moves, seed=0):
     """The entropy term pulls towards uniform play, so it must end small for a close answer."""
     oracle = PPO(hidden=[64, 64], critic_hidden=[32], round_moves=1000, final_entropy_weight=0.005)
     return as_run(
-        fit(fpsro.PSRO(game, oracle=oracle, max_moves=moves, scoring=UNSCORED, seed=0), -1)
+        fit(fpsro.PSRO(game, oracle=oracle, max_moves=moves, scoring=UNSCORED, seed=seed), -1)
     )
 
 
 def test_it_finds_the_equilibrium_of_biased_rock_paper_scissors():
-    policy = trained("matrix_brps", 600_000).to_openspiel()
-    first = policy.game.new_initial_state()
-    for state in (first, first.child(0)):
-        found = list(policy.action_probabilities(state).values())
-        assert found == pytest.approx([1 / 16, 10 / 16, 5 / 16], abs=0.04)
+    """A rare run ends in mid-cycle, and rounding decides which: so the median run is judged."""
+    errors = []
+    for seed in range(3):
+        policy = trained("matrix_brps", 600_000, seed).to_openspiel()
+        first = policy.game.new_initial_state()
+        found = [list(policy.action_probabilities(s).values()) for s in (first, first.child(0))]
+        errors.append(np.abs(np.subtract(found, [1 / 16, 10 / 16, 5 / 16])).max())
+    assert np.median(errors) < 0.03
 
 
 def test_it_finds_an_equilibrium_of_kuhn_poker():
