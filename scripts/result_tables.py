@@ -222,7 +222,10 @@ CLAIMS = {
         Claim("goofspiel", "psd_fusion_weight_1", "psd_weight_1", "0.132"),
         Claim("goofspiel", "psd_fusion", "fusion", "0.070"),
         Claim("goofspiel", "psd_fusion_weight_1", "fusion", "0.070"),
-        *(Claim(game, "psd_fusion", "psd") for game in ("liars_dice", "liars_dice_ir")),
+        Claim("liars_dice", "psd_fusion", "psd"),
+        Claim("liars_dice", "psd_fusion", "fusion"),
+        Claim("liars_dice", "psd", "psro"),
+        Claim("liars_dice_ir", "psd_fusion", "psd"),
     ],
     "schedules": [
         Claim(game, f"{schedule}_fusion", schedule)
