@@ -309,7 +309,7 @@ def runs(game: str) -> Rows:
             *outputs(arm),
         ]
         for name, arm in sorted(arms(game).items())
-        if not name.endswith("_diagnosed")
+        if not name.endswith(("_diagnosed", "distance"))
     ]
     return [["arm", "seeds", "as played", "as a softmax", *SOLUTIONS[1:]], *rows]
 
@@ -366,6 +366,20 @@ def diagnostic_claims() -> Rows:
     )
     rows = [[without, words, fused] for words, (without, fused) in found.items()]
     return [["verdict (gain)", "claim", "in a run with fusion"], *rows]
+
+
+@table
+def distance_claims() -> Rows:
+    runs = arms("liars_dice")["distance"].runs.values()
+    rows: Rows = [["verdict (gain)", "claim"]]
+    for start in ("inherited", "scratch"):
+        gains = [
+            mean_of(run, f"ensemble_distance_{start}") - mean_of(run, "ensemble_distance_fused")
+            for run in runs
+        ]
+        words = f"Liar's Dice: the fused start is nearer to the ensemble than the {start} one"
+        rows.append([verdict(Interval.of(gains)), words])
+    return rows
 
 
 @table
