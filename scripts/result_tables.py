@@ -8,7 +8,7 @@ The table follows the line directly.
 import functools
 import re
 import shlex
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -397,19 +397,25 @@ def diagnostics() -> Rows:
     return [["column", "in a run without fusion", "in a run with fusion"], *rows]
 
 
-def not_run_of(study: str, game: str) -> Sequence[str]:
+def not_run_of(study: str, game: str) -> dict[str, list[str]]:
+    """Return the arms that lack seeds, by the option that picks those seeds."""
     settings = yaml.safe_load((ROOT / "configs" / "studies" / f"{study}.yaml").read_text("utf-8"))
-    return [name for name in settings["arms"] if len(seeds_of(game, name)) < LEAST_SEEDS]
+    found: dict[str, list[str]] = {}
+    for name in settings["arms"]:
+        if len(done := seeds_of(game, name)) < LEAST_SEEDS:
+            seeds = " ".join(str(seed) for seed in settings["seeds"] if seed not in done)
+            found.setdefault(f" --seeds {seeds}" if done else "", []).append(name)
+    return found
 
 
 @table
 def not_run(*studies: str) -> Rows:
-    """For each study, the command that runs the arms with too few seeds for a verdict."""
+    """For each study, the commands that run the arms with too few seeds for a verdict."""
     rows: Rows = [["game", "command"]]
     for study in studies:
         game = max((game for game in GAMES if study.startswith(game)), key=len)
-        if names := not_run_of(study, game):
-            command = f"fpsro study {study} --out results/{game} --arms {' '.join(names)}"
+        for seeds, names in not_run_of(study, game).items():
+            command = f"fpsro study {study} --out results/{game} --arms {' '.join(names)}{seeds}"
             rows.append([GAMES[game], f"`{command}`"])
     return rows
 
