@@ -338,14 +338,19 @@ def diagnosed() -> list[ArmResult]:
     return [arms("leduc")[f"{name}_diagnosed"] for name in ("psro", "fusion")]
 
 
+def lead_in(arm: ArmResult, higher: str, lower: str | None, last: int = 0) -> Interval | None:
+    """Return by how much one column's mean exceeds another's, or zero, over an arm's seeds."""
+
+    def gain(run: RunResult) -> float:
+        return mean_of(run, higher, last) - (mean_of(run, lower, last) if lower else 0)
+
+    return Interval.of([gain(run) for run in arm.runs.values()])
+
+
 @table
 def diagnostic_claims() -> Rows:
     def lead(higher: str, lower: str | None, last: int = 0, is_level: bool = False) -> list[str]:
-        def gain(run: RunResult) -> float:
-            return mean_of(run, higher, last) - (mean_of(run, lower, last) if lower else 0)
-
-        gains = (Interval.of([gain(run) for run in arm.runs.values()]) for arm in diagnosed())
-        return [verdict(interval, is_level) for interval in gains]
+        return [verdict(lead_in(arm, higher, lower, last), is_level) for arm in diagnosed()]
 
     found = {
         f"The fused start is nearer to the ensemble than the {start} one": lead(
@@ -370,15 +375,12 @@ def diagnostic_claims() -> Rows:
 
 @table
 def distance_claims() -> Rows:
-    runs = arms("liars_dice")["distance"].runs.values()
+    arm = arms("liars_dice")["distance"]
     rows: Rows = [["verdict (gain)", "claim"]]
     for start in ("inherited", "scratch"):
-        gains = [
-            mean_of(run, f"ensemble_distance_{start}") - mean_of(run, "ensemble_distance_fused")
-            for run in runs
-        ]
+        gain = lead_in(arm, f"ensemble_distance_{start}", "ensemble_distance_fused")
         words = f"Liar's Dice: the fused start is nearer to the ensemble than the {start} one"
-        rows.append([verdict(Interval.of(gains)), words])
+        rows.append([verdict(gain), words])
     return rows
 
 
