@@ -168,11 +168,41 @@ FPSRO_VECTORISED void Step(const NoisyWeights& state, const float* gradient, con
   }
 }
 
+float Spacing(const Distribution& shape) { return (shape.high - shape.low) / (shape.atoms - 1); }
+
+FPSRO_VECTORISED void Values(const Distribution& shape, Head head, float* values) {
+  Softmax softmax(shape, head);
+  for (int64_t i = 0; i < head.rows * shape.actions; ++i) {
+    softmax.At(i / shape.actions, i % shape.actions);
+    values[i] = shape.low + Spacing(shape) * softmax.Mean();
+  }
+}
+
+// Adds one row's gradient by the logits, given that by its action values. As in `Loss`, a dueling
+// head's value gets the sum over the actions.
+void AddValueGradient(const Distribution& shape, Softmax& softmax, int64_t row,
+                      const float* by_values, float* gradient) {
+  const int atoms = static_cast<int>(shape.atoms);
+  for (int64_t action = 0; action < shape.actions; ++action) {
+    if (by_values[action] == 0) continue;
+    softmax.At(row, action);
+    const float mean = softmax.Mean(), factor = by_values[action] * Spacing(shape);
+    const float* mass = softmax.masses.data();
+    float* own = gradient + (shape.dueling + action) * shape.atoms;
+#pragma omp simd
+    for (int z = 0; z < atoms; ++z) own[z] += factor * mass[z] * (z - mean);
+    if (!shape.dueling) continue;
+#pragma omp simd
+    for (int z = 0; z < atoms; ++z) gradient[z] += factor * mass[z] * (z - mean);
+  }
+}
+
 FPSRO_VECTORISED void Loss(const Distribution& shape, Head online, Head target, Head chooser,
                            const int64_t* choices, const uint8_t* legal, const Transitions& batch,
-                           float* losses, float* gradient, int64_t gradient_rows) {
+                           const float* by_values, float* losses, float* gradient,
+                           int64_t gradient_rows) {
   const int64_t atoms = shape.atoms, width = (shape.actions + shape.dueling) * atoms;
-  const float spacing = (shape.high - shape.low) / (atoms - 1);
+  const float spacing = Spacing(shape);
   const std::vector<float> next_masses = NextMasses(shape, target, chooser, choices, legal);
   Softmax predicted(shape, online);
   std::vector<float> wanted(atoms);
@@ -200,6 +230,10 @@ FPSRO_VECTORISED void Loss(const Distribution& shape, Head online, Head target, 
 #pragma omp simd
     for (int64_t z = 0; z < atoms; ++z) value[z] += weight * (mass[z] - aim[z]);
   }
+  for (int64_t row = 0; row < gradient_rows && by_values; ++row) {
+    AddValueGradient(shape, predicted, row, by_values + row * shape.actions,
+                     gradient + row * width);
+  }
   for (int64_t row = 0; row < gradient_rows && shape.dueling; ++row) {
     float *value = gradient + row * width, share = 1.f / shape.actions;
     for (int64_t slot = 1; slot <= shape.actions; ++slot) {
@@ -209,14 +243,24 @@ FPSRO_VECTORISED void Loss(const Distribution& shape, Head online, Head target, 
   }
 }
 
+void Check(const Distribution& shape) {
+  Require(shape.atoms >= 2 && shape.atoms <= 100000 && shape.actions > 0 && shape.low < shape.high,
+          "the distribution needs an action, and 2 to 100000 atoms in ascending order");
+}
+
 }  // namespace
+
+void ActionValues(const Distribution& shape, Head head, float* values) {
+  Check(shape);
+  Values(shape, head, values);
+}
 
 // All checks come first: an exception cannot leave a function that is dispatched at run time.
 void CategoricalLoss(const Distribution& shape, Head online, Head target, Head chooser,
                      const int64_t* choices, const uint8_t* legal, const Transitions& batch,
-                     float* losses, float* gradient, int64_t gradient_rows) {
-  Require(shape.atoms >= 2 && shape.atoms <= 100000 && shape.actions > 0 && shape.low < shape.high,
-          "the distribution needs an action, and 2 to 100000 atoms in ascending order");
+                     const float* by_values, float* losses, float* gradient,
+                     int64_t gradient_rows) {
+  Check(shape);
   Require(gradient_rows <= online.rows, "the gradient has more rows than the head");
   for (int64_t row = 0; row < target.rows; ++row) {
     const uint8_t* first = legal + row * shape.actions;
@@ -228,7 +272,8 @@ void CategoricalLoss(const Distribution& shape, Head online, Head target, Head c
     Require(batch.actions[i] >= 0 && batch.actions[i] < shape.actions, "no such action");
     Require(batch.successors[i] < target.rows, "no such successor");
   }
-  Loss(shape, online, target, chooser, choices, legal, batch, losses, gradient, gradient_rows);
+  Loss(shape, online, target, chooser, choices, legal, batch, by_values, losses, gradient,
+       gradient_rows);
 }
 
 void NoisyAdamStep(const NoisyWeights& state, const float* gradient, const float* noise,

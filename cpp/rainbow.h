@@ -1,5 +1,6 @@
 // The parts of a Rainbow update that are no matrix product, each fused into one pass. They equal
-// the tensor code in fpsro/oracles/rainbow.py, which serves every other device and setting.
+// the tensor code in fpsro/oracles/q_learning/rainbow.py, which serves every other device and
+// setting.
 #pragma once
 
 #include <cstdint>
@@ -26,12 +27,16 @@ struct Transitions {
   int64_t size;
 };
 
+// Writes the mean of each action's distribution: rows x actions.
+void ActionValues(const Distribution& shape, Head head, float* values);
+
 // Writes each transition's cross-entropy, and the gradient of their weighted sum by the online
 // head's first `gradient_rows` rows. At the target's row j the next action is the best legal one
-// (`legal` is target rows x actions) by the chooser's row `choices[j]`.
+// (`legal` is target rows x actions) by the chooser's row `choices[j]`. Unless it is null,
+// `by_values` is a further term's gradient by those rows' action values, which is carried along.
 void CategoricalLoss(const Distribution& shape, Head online, Head target, Head chooser,
                      const int64_t* choices, const uint8_t* legal, const Transitions& batch,
-                     float* losses, float* gradient, int64_t gradient_rows);
+                     const float* by_values, float* losses, float* gradient, int64_t gradient_rows);
 
 // Weights whose last two blocks, each rows x columns, are a noisy layer's means and scales.
 struct NoisyWeights {

@@ -193,6 +193,11 @@ def traced_returns(
 def sum_rows(table: _Singles, sources: _Ints, targets: _Ints, rows: int, /) -> _Singles:
     """A new table of so many rows, with each source row of the old added to its target."""
 
+def action_values(
+    head: _Singles, actions: int, atoms: int, dueling: bool, low: float, high: float, /
+) -> _Singles:
+    """The mean of each action's distribution [rows, actions]."""
+
 def categorical_loss(
     online: _Singles,
     target: _Singles,
@@ -205,6 +210,7 @@ def categorical_loss(
     rewards: _Singles,
     discounts: _Singles,
     weights: _Singles,
+    by_values: _Singles | None,
     atoms: int,
     dueling: bool,
     low: float,

@@ -1,3 +1,5 @@
+#include <optional>
+
 #include "bindings/arrays.h"
 #include "rainbow.h"
 #include "replay.h"
@@ -11,20 +13,33 @@ py::ssize_t NumSlots(const Array<double>& tree) {
   return tree.size() / 2;
 }
 
+Head HeadOf(const Array<float>& array, const Distribution& shape) {
+  Require(array.ndim() == 2, "a head is rows x outputs");
+  const py::ssize_t rows = array.shape(0), width = (shape.actions + shape.dueling) * shape.atoms;
+  return {Data(array, {rows, width}), rows};
+}
+
+Array<float> ValuesOfHead(const Array<float>& array, int actions, int atoms, bool dueling,
+                          float low, float high) {
+  Require(actions > 0, "there is no action");
+  const Distribution shape{actions, atoms, dueling, low, high};
+  const Head head = HeadOf(array, shape);
+  Array<float> values({py::ssize_t{head.rows}, py::ssize_t{actions}});
+  ActionValues(shape, head, values.mutable_data());
+  return values;
+}
+
 py::tuple LossOfHeads(const Array<float>& online, const Array<float>& target,
                       const Array<float>& chooser, const Array<int64_t>& choices,
                       const Array<bool>& legal, const Array<int64_t>& rows,
                       const Array<int64_t>& actions, const Array<int64_t>& successors,
                       const Array<float>& rewards, const Array<float>& discounts,
-                      const Array<float>& weights, int atoms, bool dueling, float low, float high) {
+                      const Array<float>& weights, const std::optional<Array<float>>& by_values,
+                      int atoms, bool dueling, float low, float high) {
   Require(legal.ndim() == 2 && legal.shape(1) < (1 << 24), "legal actions are rows x actions");
   const Distribution shape{legal.shape(1), atoms, dueling, low, high};
   const py::ssize_t width = (shape.actions + dueling) * atoms, size = rows.size();
-  const auto head = [&](const Array<float>& array) {
-    Require(array.ndim() == 2, "a head is rows x outputs");
-    return Head{Data(array, {array.shape(0), width}), array.shape(0)};
-  };
-  const Head own = head(online), next = head(target);
+  const Head own = HeadOf(online, shape), next = HeadOf(target, shape);
   const Transitions batch{Data(rows, {size}),
                           Data(actions, {size}),
                           Data(successors, {size}),
@@ -36,8 +51,9 @@ py::tuple LossOfHeads(const Array<float>& online, const Array<float>& target,
   const int64_t last_row = *std::max_element(batch.rows, batch.rows + size);
   Require(last_row >= 0 && last_row < own.rows, "no such row");
   Array<float> losses(size), gradient({py::ssize_t{last_row + 1}, width});
-  CategoricalLoss(shape, own, next, head(chooser), Data(choices, {next.rows}),
+  CategoricalLoss(shape, own, next, HeadOf(chooser, shape), Data(choices, {next.rows}),
                   reinterpret_cast<const uint8_t*>(Data(legal, {next.rows, shape.actions})), batch,
+                  by_values ? Data(*by_values, {last_row + 1, shape.actions}) : nullptr,
                   losses.mutable_data(), gradient.mutable_data(), last_row + 1);
   return py::make_tuple(losses, gradient);
 }
@@ -57,6 +73,7 @@ void StepNoisyWeights(Array<float>& weights, Array<float>& mean, Array<float>& s
 }  // namespace
 
 void BindQLearning(py::module_& m) {
+  m.def("action_values", ValuesOfHead);
   m.def("categorical_loss", LossOfHeads);
   m.def("noisy_adam_step", StepNoisyWeights, "weights"_a.noconvert(), "mean"_a.noconvert(),
         "square"_a.noconvert(), "layer"_a.noconvert(), "gradient"_a, "noise"_a, "next_noise"_a,

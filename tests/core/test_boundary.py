@@ -173,6 +173,7 @@ def calls():
                 singles(34),
             ],
         ),
+        "action_values": (_core.action_values, [singles(2, 9), 2, 3, True, -1.0, 1.0]),
         "categorical_loss": (
             _core.categorical_loss,
             [
@@ -187,6 +188,7 @@ def calls():
                 singles(2),
                 singles(2),
                 singles(2),
+                singles(2, 2),
                 3,
                 True,
                 -1.0,
@@ -287,6 +289,9 @@ def test_spoilt_arguments_never_crash_the_process(name, data):
         ("sparse_pass", 5, np.zeros(34)),
         ("categorical_loss", 4, np.zeros((2, 2), bool)),
         ("categorical_loss", 7, np.array([0, 2])),
+        ("categorical_loss", 11, singles(1, 2)),
+        ("action_values", 1, 3),
+        ("action_values", 4, 2.0),
         ("noisy_adam_step", 3, singles(3, 3)),
     ],
 )

@@ -1,4 +1,4 @@
-"""Rainbow's update on the CPU, with everything but the matrix products in two C++ passes."""
+"""Rainbow's update on the CPU, with everything but the matrix products in C++ passes."""
 
 import math
 
@@ -14,16 +14,26 @@ from fpsro.oracles.q_learning.replay import Transitions
 
 
 def applies(session: Session, dtype: torch.dtype) -> bool:
-    """Whether the update is the plain one, which the kernels cover."""
+    """Whether the kernels cover the update."""
     shape, device = session.network.architecture, session.network.weights.device
-    is_plain = session.shaping is None and not session.is_guided
-    return is_plain and shape.atoms > 1 and device.type == "cpu" and dtype == torch.float32
+    is_plain = shape.atoms > 1 and not session.is_guided
+    return is_plain and device.type == "cpu" and dtype == torch.float32
+
+
+def _diversity_gradient(session: Session, rows: np.ndarray, head: np.ndarray) -> np.ndarray | None:
+    """Return the diversity term's gradient by the action values, given the distinct rows' head."""
+    if session.shaping is None:
+        return None
+    shape = session.network.architecture
+    values = _core.action_values(head, shape.actions, shape.atoms, shape.dueling, *shape.support)
+    by_values = session.shaping.gradient(session.replay.states, rows, torch.from_numpy(values))
+    return by_values.float().numpy()
 
 
 def categorical_gradient(
     session: Session, target: Network, batch: Transitions, weights: np.ndarray, double: bool
 ) -> tuple[np.ndarray, Tensor]:
-    """Return each transition's loss, and the gradient of their weighted sum by the raw head."""
+    """Return each transition's loss, and the whole loss's gradient by the raw head."""
     network, states, size = session.network, session.replay.states, len(batch.rows)
     device, shape = network.weights.device, network.architecture
     live = np.flatnonzero(batch.discounts)
@@ -44,6 +54,7 @@ def categorical_gradient(
         batch.rewards,
         batch.discounts,
         weights,
+        _diversity_gradient(session, batch.rows, online[: positions[:size].max() + 1]),
         shape.atoms,
         shape.dueling,
         *shape.support,

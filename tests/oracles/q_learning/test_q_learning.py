@@ -6,6 +6,7 @@ import pytest
 import torch
 
 from fpsro import FpsroError
+from fpsro.diversity import PSD
 from fpsro.games import Actor, Mixture, Source, States, load_game
 from fpsro.networks.adam import Adam
 from fpsro.networks.perceptron import Architecture, Network
@@ -86,10 +87,12 @@ def rainbow_losses(oracle, session, leaf, target_weights, batch):
     return torch.stack(losses)
 
 
-def open_rainbow(**switches):
+def open_rainbow(diversity=None, **switches):
     oracle = small_rainbow(n_step=1, **switches)
     learner, task, _ = trained_once(oracle)
     session = oracle._open(learner, task)
+    if diversity:
+        session.shaping = diversity.shaping(oracle.game, task.opponents.members, task.rng)
     session.network.refresh(task.rng)
     target = Network(oracle.architecture, oracle.new_weights(task.rng, "kaiming"))
     batch = session.replay[session.replay.draw(32, task.rng)]
@@ -113,15 +116,19 @@ def test_a_rainbow_step_follows_autograd(gradients, double, dueling, distributio
     torch.testing.assert_close(gradients[-1], gradient, rtol=1e-3, atol=1e-3)
 
 
-@pytest.mark.parametrize("gradient_clip", [None, 0.1])
+@pytest.mark.parametrize(
+    ("gradient_clip", "diversity"), [(None, None), (0.1, None), (None, PSD(30))]
+)
 @pytest.mark.parametrize(
     ("double", "dueling", "noisy"), list(itertools.product([False, True], repeat=3))
 )
-def test_the_fused_rainbow_step_equals_the_plain_one(double, dueling, noisy, gradient_clip):
+def test_the_fused_rainbow_step_equals_the_plain_one(
+    double, dueling, noisy, gradient_clip, diversity
+):
     results = []
     for name in ("_update", "_cpu_update"):
         oracle, session, *rest = open_rainbow(
-            double=double, dueling=dueling, noisy=noisy, gradient_clip=gradient_clip
+            diversity, double=double, dueling=dueling, noisy=noisy, gradient_clip=gradient_clip
         )
         assert rainbow_cpu.applies(session, torch.float32)
         before = session.learner.weights.clone()
