@@ -70,7 +70,8 @@ def mean_of(run: RunResult, column: str, last: int = 0) -> float:
 
 
 def over_seeds(arm: ArmResult, column: str, last: int = 0) -> str:
-    return cell(Interval.of([mean_of(run, column, last) for run in arm.runs.values()]))
+    runs = [run for run in arm.runs.values() if column in run.rows[0]]
+    return cell(Interval.of([mean_of(run, column, last) for run in runs]))
 
 
 def played(arm: ArmResult) -> str:
@@ -225,11 +226,13 @@ CLAIMS = {
         Claim("liars_dice", "psd_fusion", "psd"),
         Claim("liars_dice", "psd_fusion", "fusion"),
         Claim("liars_dice", "psd", "psro"),
-        Claim("liars_dice_ir", "psd_fusion", "psd"),
+        Claim("liars_dice_ir", "psd_fusion_15m", "psd_15m"),
+        Claim("liars_dice_ir", "psd_fusion_15m", "fusion", iteration=75),
+        Claim("liars_dice_ir", "psd_15m", "psro", iteration=75),
     ],
     "schedules": [
-        Claim(game, f"{schedule}_fusion", schedule)
-        for game in GAMES
+        Claim(game, f"{schedule}_fusion{length}", f"{schedule}{length}")
+        for game, length in zip(GAMES, ("", "", "_15m", "_15m"), strict=True)
         for schedule in ("rectified", "pipeline")
     ],
     "starts": [
@@ -237,16 +240,16 @@ CLAIMS = {
         Claim("goofspiel", "warm_start", "psro", "−0.013", is_level=True),
         Claim("goofspiel", "psd_fusion", "psd_sampled", "0.083"),
         *(
-            Claim(game, arm, baseline, "a plot" if game == "liars_dice" else "on Liar's Dice")
-            for game in ("leduc", "liars_dice")
-            for arm, baseline in (
-                ("fusion", "sampled"),
-                ("fusion", "distillation"),
-                ("fusion", "uniform_fusion"),
-                ("uniform_fusion", "psro"),
-            )
+            Claim("leduc", "fusion", baseline, "on Liar's Dice")
+            for baseline in ("sampled", "distillation", "uniform_fusion")
         ),
-        *(Claim("liars_dice", "psd_fusion", f"psd_{s}") for s in ("sampled", "distillation")),
+        Claim("leduc", "uniform_fusion", "psro", "on Liar's Dice"),
+        Claim("liars_dice", "fusion", "sampled"),
+        Claim("liars_dice", "fusion", "distillation_15m", iteration=75),
+        Claim("liars_dice", "fusion", "uniform_fusion"),
+        Claim("liars_dice", "uniform_fusion", "psro"),
+        Claim("liars_dice", "psd_fusion", "psd_sampled_15m", iteration=75),
+        Claim("liars_dice", "psd_fusion", "psd_distillation_15m", iteration=75),
     ],
     "options": [
         *(
@@ -309,7 +312,7 @@ def runs(game: str) -> Rows:
             *outputs(arm),
         ]
         for name, arm in sorted(arms(game).items())
-        if not name.endswith(("_diagnosed", "distance"))
+        if not re.search("diagnosed|distance", name)
     ]
     return [["arm", "seeds", "as played", "as a softmax", *SOLUTIONS[1:]], *rows]
 
@@ -334,8 +337,11 @@ def mixture() -> Rows:
     return rows
 
 
-def diagnosed() -> list[ArmResult]:
-    return [arms("leduc")[f"{name}_diagnosed"] for name in ("psro", "fusion")]
+DIAGNOSED = {
+    "leduc": {"PSRO": "psro_diagnosed", "with fusion": "fusion_diagnosed"},
+    "liars_dice": {"PSRO": "psro_diagnosed_15m", "PSD-PSRO": "psd_diagnosed_15m"},
+}
+SIDE_STARTS = ("inherited", "normal", "orthogonal", "kaiming")
 
 
 def lead_in(arm: ArmResult, higher: str, lower: str | None, last: int = 0) -> Interval | None:
@@ -348,55 +354,61 @@ def lead_in(arm: ArmResult, higher: str, lower: str | None, last: int = 0) -> In
 
 
 @table
-def diagnostic_claims() -> Rows:
-    def lead(higher: str, lower: str | None, last: int = 0, is_level: bool = False) -> list[str]:
-        return [verdict(lead_in(arm, higher, lower, last), is_level) for arm in diagnosed()]
-
-    found = {
-        f"The fused start is nearer to the ensemble than the {start} one": lead(
-            f"ensemble_distance_{start}", "ensemble_distance_fused"
-        )
-        for start in ("inherited", "scratch")
-    }
-    for when, words in ("first", "before"), ("final", "after"):
-        for start in ("inherited", "normal", "orthogonal", "kaiming"):
-            found[f"It earns more than `{start}` {words} training"] = lead(
-                f"side_fused_{when}", f"side_{start}_{when}"
-            )
-    found["Fused afterwards, it beats the newest member"] = lead(
-        "fused_against_newest", None, WINDOW
-    )
-    found["Fusing afterwards does not lower exploitability"] = lead(
-        "exploitability", "afterwards_exploitability", WINDOW, is_level=True
-    )
-    rows = [[without, words, fused] for words, (without, fused) in found.items()]
-    return [["verdict (gain)", "claim", "in a run with fusion"], *rows]
-
-
-@table
 def distance_claims() -> Rows:
-    arm = arms("liars_dice")["distance"]
-    rows: Rows = [["verdict (gain)", "claim"]]
-    for start in ("inherited", "scratch"):
-        gain = lead_in(arm, f"ensemble_distance_{start}", "ensemble_distance_fused")
-        words = f"Liar's Dice: the fused start is nearer to the ensemble than the {start} one"
-        rows.append([verdict(gain), words])
+    rows: Rows = [["verdict (gain)", "in a run of", "the fused start is nearer than"]]
+    for words, arm in {
+        "Liar's Dice with fusion, 25 iterations": arms("liars_dice")["distance"],
+        "Leduc with fusion": arms("leduc")["fusion_diagnosed"],
+        "Leduc without": arms("leduc")["psro_diagnosed"],
+    }.items():
+        for start in ("inherited", "scratch"):
+            gain = lead_in(arm, f"ensemble_distance_{start}", "ensemble_distance_fused")
+            rows.append([verdict(gain), words, f"the {start} one"])
     return rows
 
 
 @table
-def diagnostics() -> Rows:
-    starts = ("fused", "inherited", "normal", "orthogonal", "kaiming")
-    whole_run = [f"ensemble_distance_{start}" for start in ("fused", "inherited", "scratch")]
-    whole_run += [f"side_{start}_{when}" for when in ("first", "final") for start in starts]
+def diagnostic_claims(game: str) -> Rows:
+    def lead(higher: str, lower: str | None, last: int = 0, is_level: bool = False) -> list[str]:
+        found = (arms(game)[name] for name in DIAGNOSED[game].values())
+        return [verdict(lead_in(arm, higher, lower, last), is_level) for arm in found]
+
+    verdicts = {
+        f"It earns more than `{start}` {words} training": lead(
+            f"side_fused_{when}", f"side_{start}_{when}"
+        )
+        for when, words in (("first", "before"), ("final", "after"))
+        for start in SIDE_STARTS
+    }
+    verdicts["Fused afterwards, it beats the newest member"] = lead(
+        "fused_against_newest", None, WINDOW
+    )
+    verdicts["Fusing afterwards does not lower exploitability"] = lead(
+        "exploitability", "afterwards_exploitability", WINDOW, is_level=True
+    )
+    rows: Rows = [[first, words, second] for words, (first, second) in verdicts.items()]
+    first, second = DIAGNOSED[game]
+    return [[f"verdict (gain), {first}", f"claim, on {GAMES[game]}", second], *rows]
+
+
+@table
+def diagnostics(*games: str) -> Rows:
+    found = {
+        f"{GAMES[game]}, {words}": arms(game)[name]
+        for game in games
+        for words, name in DIAGNOSED[game].items()
+    }
+    starts = ("fused", *SIDE_STARTS)
+    whole_run = [f"side_{start}_{when}" for when in ("first", "final") for start in starts]
+    whole_run += [f"ensemble_distance_{start}" for start in ("fused", "inherited", "scratch")]
     at_the_end = [f"{prefix}exploitability" for prefix in ("", "afterwards_", "fused_")]
     at_the_end += ["fused_against_newest", "fused_against_meta", "shortfall_start", "shortfall_end"]
     rows = [
-        [f"`{column}`", *(over_seeds(arm, column, last) for arm in diagnosed())]
+        [f"`{column}`", *(over_seeds(arm, column, last) for arm in found.values())]
         for columns, last in ((whole_run, 0), (at_the_end, WINDOW))
         for column in columns
     ]
-    return [["column", "in a run without fusion", "in a run with fusion"], *rows]
+    return [["column", *found], *rows]
 
 
 def not_run_of(study: str, game: str) -> dict[str, list[str]]:
