@@ -176,7 +176,8 @@ def large_response_and_products(preset: str) -> tuple[Work, Work]:
 
 
 def _dense_response(preset: str) -> Work:
-    return mock.patch.object(sparse, "can_skip", lambda *_: False)(_response(preset))
+    work = mock.patch.object(sparse, "can_skip", lambda *_: False)(_response(preset))
+    return mock.patch.object(rainbow_cpu, "applies", lambda *_: False)(work)
 
 
 def response_and_products(preset: str) -> tuple[Work, Work]:
@@ -194,12 +195,6 @@ def two_threads_and_one(preset: str) -> tuple[Work, Work]:
             _response(preset)()
 
     return on_two, _response(preset)
-
-
-def fused_and_plain() -> tuple[Work, Work]:
-    return _response("liars_dice"), mock.patch.object(rainbow_cpu, "applies", lambda *_: False)(
-        _response("liars_dice")
-    )
 
 
 def update_and_autograd() -> tuple[Work, Work]:
@@ -251,7 +246,7 @@ ROWS = {
     "update_by_hand": _row(update_and_autograd, repeats=9),
     "leduc_sparse": _row(sparse_and_dense, "leduc", repeats=5),
     "goofspiel_sparse": _row(sparse_and_dense, "goofspiel", repeats=3),
-    "rainbow_fused": _row(fused_and_plain, repeats=2),
+    "rainbow_fused": _row(sparse_and_dense, "liars_dice", repeats=2),
     "leduc_run_bound": _row(run_and_peer, 11, repeats=1),
     "leduc_run": _row(run_and_peer, 20, repeats=1),
 }

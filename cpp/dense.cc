@@ -5,6 +5,7 @@
 
 #include "check.h"
 #include "lanes.h"
+#include "layers.h"
 #include "vectorised.h"
 
 namespace fpsro {
@@ -121,11 +122,6 @@ void CopyRows(const float* from, int64_t from_width, int64_t rows, int64_t count
   for (int64_t row = 0; row < rows; ++row) {
     std::copy_n(from + row * from_width, count, to + row * to_width);
   }
-}
-
-float* AtLeast(std::vector<float>& buffer, int64_t size) {
-  if (static_cast<int64_t>(buffer.size()) < size) buffer.resize(size);
-  return buffer.data();
 }
 
 }  // namespace

@@ -234,11 +234,20 @@ FPSRO_VECTORISED void Loss(const Distribution& shape, Head online, Head target, 
     AddValueGradient(shape, predicted, row, by_values + row * shape.actions,
                      gradient + row * width);
   }
-  for (int64_t row = 0; row < gradient_rows && shape.dueling; ++row) {
-    float *value = gradient + row * width, share = 1.f / shape.actions;
+}
+
+// Takes the mean over the actions from each row's value, or that share of the value from each.
+FPSRO_VECTORISED void Centre(const Distribution& shape, bool into_value, int64_t rows,
+                             float* data) {
+  const int64_t atoms = shape.atoms;
+  const float share = 1.f / shape.actions;
+  for (int64_t row = 0; row < rows; ++row) {
+    float* value = data + row * (shape.actions + 1) * atoms;
     for (int64_t slot = 1; slot <= shape.actions; ++slot) {
+      const float* from = into_value ? value + slot * atoms : value;
+      float* to = into_value ? value : value + slot * atoms;
 #pragma omp simd
-      for (int64_t z = 0; z < atoms; ++z) value[slot * atoms + z] -= share * value[z];
+      for (int64_t z = 0; z < atoms; ++z) to[z] -= share * from[z];
     }
   }
 }
@@ -274,6 +283,14 @@ void CategoricalLoss(const Distribution& shape, Head online, Head target, Head c
   }
   Loss(shape, online, target, chooser, choices, legal, batch, by_values, losses, gradient,
        gradient_rows);
+}
+
+void FoldMeanAdvantage(const Distribution& shape, int64_t rows, float* layer) {
+  if (shape.dueling) Centre(shape, true, rows, layer);
+}
+
+void UnfoldGradient(const Distribution& shape, int64_t rows, float* gradient) {
+  if (shape.dueling) Centre(shape, false, rows, gradient);
 }
 
 void NoisyAdamStep(const NoisyWeights& state, const float* gradient, const float* noise,

@@ -34,9 +34,17 @@ void ActionValues(const Distribution& shape, Head head, float* values);
 // head's first `gradient_rows` rows. At the target's row j the next action is the best legal one
 // (`legal` is target rows x actions) by the chooser's row `choices[j]`. Unless it is null,
 // `by_values` is a further term's gradient by those rows' action values, which is carried along.
+// A dueling head's gradient is by the folded head, below, so that it is zero at untaken actions.
 void CategoricalLoss(const Distribution& shape, Head online, Head target, Head chooser,
                      const int64_t* choices, const uint8_t* legal, const Transitions& batch,
                      const float* by_values, float* losses, float* gradient, int64_t gradient_rows);
+
+// Takes the mean advantage into the value's part of a dueling head's layer. An action's logits are
+// then the sum of that part and its own.
+void FoldMeanAdvantage(const Distribution& shape, int64_t rows, float* layer);
+
+// Turns the gradient by a folded layer into that by the layer itself.
+void UnfoldGradient(const Distribution& shape, int64_t rows, float* gradient);
 
 // Weights whose last two blocks, each rows x columns, are a noisy layer's means and scales.
 struct NoisyWeights {

@@ -4,7 +4,7 @@
 #include <type_traits>
 #include <utility>
 
-#include "check.h"
+#include "layers.h"
 #include "vectorised.h"
 
 namespace fpsro {
@@ -74,15 +74,8 @@ void PassBack(const float* layer, float* gradient, int64_t width, const int32_t*
 
 }  // namespace
 
-SparsePass::SparsePass(std::vector<int> widths) : widths_(std::move(widths)), offsets_{0} {
-  Require(widths_.size() >= 2, "a network needs features and a head");
-  Require(*std::min_element(widths_.begin(), widths_.end()) > 0, "widths must be positive");
-  for (size_t i = 0; i + 1 < widths_.size(); ++i) {
-    offsets_.push_back(size() + (int64_t{widths_[i]} + 1) * widths_[i + 1]);
-    Require(size() < (int64_t{1} << 40), "the network is too large");
-  }
-  inputs_.resize(widths_.size() - 1);
-}
+SparsePass::SparsePass(std::vector<int> widths)
+    : widths_(std::move(widths)), offsets_(LayerOffsets(widths_)), inputs_(widths_.size() - 1) {}
 
 double SparsePass::Forward(const float* weights, const float* features, int64_t rows, float* head) {
   rows_ = 0;

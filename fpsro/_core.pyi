@@ -182,6 +182,22 @@ class SparsePass:
 
     def backward(self, weights: _Singles, by_head: _Singles, gradient: _Singles) -> None: ...
 
+class FiringPass:
+    """A wide ReLU perceptron's passes, which skip every zero; see cpp/firing.h."""
+
+    def __init__(self, widths: Sequence[int]) -> None: ...
+    def forward(self, weights: _Singles, head_layer: _Singles, features: _Singles) -> _Singles: ...
+    def backward(
+        self,
+        weights: _Singles,
+        head_layer: _Singles,
+        by_head: _Singles,
+        atoms: int,
+        dueling: bool,
+        gradient: _Singles,
+    ) -> None:
+        """`by_head` is `categorical_loss`'s, for the first rows of the last pass."""
+
 def opposing_moves(episodes: _Ints, seats: _Ints, count: int, /) -> _Ints:
     """For each move of so many episodes, the other seat's latest before it, or -1."""
 

@@ -102,7 +102,7 @@ class Network:
         self.support = torch.linspace(*architecture.support, architecture.atoms).to(weights)
 
     def _use(self, blocks: list[Tensor]) -> None:
-        self._layers = blocks
+        self._layers, self.head_layer = blocks, blocks[-1]
         self._affine = [(block[-1], block[:-1]) for block in blocks]
 
     def __reduce__(self) -> tuple[Any, ...]:

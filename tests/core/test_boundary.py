@@ -80,6 +80,12 @@ def walk(count, seed, actions):
     return walkers.observe(), walkers.returns()
 
 
+def firing_passes(widths, weights, head_layer, features, by_head, atoms, gradient):
+    passes = _core.FiringPass(widths)
+    passes.forward(weights, head_layer, features)
+    passes.backward(weights, head_layer, by_head, atoms, True, gradient)
+
+
 def calls():
     """Each entry point, with arguments that it accepts."""
     ints = np.array([0, 1])
@@ -171,6 +177,18 @@ def calls():
                 singles(34),
                 singles(3, 2),
                 singles(34),
+            ],
+        ),
+        "firing_pass": (
+            firing_passes,
+            [
+                np.array([2, 3, 4]),
+                singles(25),
+                singles(4, 4),
+                singles(3, 2),
+                singles(2, 4),
+                2,
+                singles(25),
             ],
         ),
         "action_values": (_core.action_values, [singles(2, 9), 2, 3, True, -1.0, 1.0]),
@@ -287,6 +305,12 @@ def test_spoilt_arguments_never_crash_the_process(name, data):
         ("sparse_pass", 3, singles(33)),
         ("sparse_pass", 4, singles(4, 2)),
         ("sparse_pass", 5, np.zeros(34)),
+        ("firing_pass", 1, singles(24)),
+        ("firing_pass", 2, singles(3, 4)),
+        ("firing_pass", 4, singles(4, 4)),
+        ("firing_pass", 5, 3),
+        ("firing_pass", 5, 4),
+        ("firing_pass", 6, singles(24)),
         ("categorical_loss", 4, np.zeros((2, 2), bool)),
         ("categorical_loss", 7, np.array([0, 2])),
         ("categorical_loss", 11, singles(1, 2)),

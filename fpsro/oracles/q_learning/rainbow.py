@@ -10,7 +10,7 @@ from torch import Tensor
 from fpsro.errors import FpsroError, count, diverged, in_range
 from fpsro.games import Actor, SequentialGame
 from fpsro.games.episodes import distinct
-from fpsro.networks.perceptron import Architecture, Network
+from fpsro.networks.perceptron import Architecture, Network, TrainableNetwork
 from fpsro.oracles.q_learning import rainbow_cpu
 from fpsro.oracles.q_learning.base import QLearning, Session
 from fpsro.oracles.q_learning.replay import Transitions
@@ -116,14 +116,18 @@ class Rainbow(QLearning):
                 "span the intrinsic reward. Leave it as it was, or start a new run."
             )
 
+    def _network(self, weights: Tensor) -> TrainableNetwork:
+        if rainbow_cpu.applies(self.architecture, weights, self.compute_dtype):
+            return rainbow_cpu.FiringNetwork(self.architecture, weights)
+        return super()._network(weights)
+
     def learn(self, session: Session, actor: Actor, updates: int) -> Tensor:
         learner = session.learner
         weights = learner.scratch.get("target", learner.initial)
         weights = weights.to(self.device, copy="target" not in learner.scratch)
         target = Network(self.architecture, weights)
-        update = (
-            self._cpu_update if rainbow_cpu.applies(session, self.compute_dtype) else self._update
-        )
+        has_kernels = isinstance(session.network, rainbow_cpu.FiringNetwork)
+        update = self._cpu_update if has_kernels and not session.is_guided else self._update
         replay = session.replay
         exponent = self.importance_exponent + (1 - self.importance_exponent) * session.progress
         for _ in range(updates):
@@ -141,11 +145,11 @@ class Rainbow(QLearning):
     def _cpu_update(
         self, session: Session, target: Network, batch: Transitions, importance: np.ndarray
     ) -> Tensor:
-        """The same as `_update`, with fewer passes over memory."""
-        losses, by_head = rainbow_cpu.categorical_gradient(
+        """The same as `_update`, without the terms that are zero."""
+        losses, gradient = rainbow_cpu.categorical_gradient(
             session, target, batch, importance, self.double_q
         )
-        rainbow_cpu.step_and_refresh(session, by_head, self.rate(session), self.gradient_clip)
+        rainbow_cpu.step_and_refresh(session, gradient, self.rate(session), self.gradient_clip)
         return torch.from_numpy(losses)
 
     def _update(

@@ -1,4 +1,4 @@
-"""Rainbow's update on the CPU, with everything but the matrix products in C++ passes."""
+"""Rainbow's update on the CPU, in C++ passes."""
 
 import math
 
@@ -8,40 +8,75 @@ from torch import Tensor
 
 from fpsro import _core
 from fpsro.games.episodes import distinct
-from fpsro.networks.perceptron import Network
+from fpsro.networks.perceptron import Architecture, Network, TrainableNetwork
 from fpsro.oracles.q_learning.base import Session
 from fpsro.oracles.q_learning.replay import Transitions
 
-
-def applies(session: Session, dtype: torch.dtype) -> bool:
-    """Whether the kernels cover the update."""
-    shape, device = session.network.architecture, session.network.weights.device
-    is_plain = shape.atoms > 1 and not session.is_guided
-    return is_plain and device.type == "cpu" and dtype == torch.float32
+_MOST_THREADS = 2  # The passes use only one; with more, torch's products catch up.
 
 
-def _diversity_gradient(session: Session, rows: np.ndarray, head: np.ndarray) -> np.ndarray | None:
-    """Return the diversity term's gradient by the action values, given the distinct rows' head."""
-    if session.shaping is None:
-        return None
-    shape = session.network.architecture
-    values = _core.action_values(head, shape.actions, shape.atoms, shape.dueling, *shape.support)
-    by_values = session.shaping.gradient(session.replay.states, rows, torch.from_numpy(values))
-    return by_values.float().numpy()
+def applies(shape: Architecture, weights: Tensor, dtype: torch.dtype) -> bool:
+    """Whether the kernels cover a network."""
+    is_plain = weights.device.type == "cpu" and weights.dtype == dtype == torch.float32
+    return is_plain and shape.atoms > 1 and torch.get_num_threads() <= _MOST_THREADS
+
+
+class FiringNetwork(TrainableNetwork):
+    """A distributional network that also has passes over only the units that fire."""
+
+    def __init__(self, architecture: Architecture, weights: Tensor) -> None:
+        super().__init__(architecture, weights)
+        shapes = architecture.shapes[: architecture.depth]
+        widths = [architecture.features, *(outputs for _, outputs in shapes)]
+        self._training, self._acting = _core.FiringPass(widths), _core.FiringPass(widths)
+        self._arrays = _arrays(self)
+
+    def __call__(self, features: Tensor) -> Tensor:
+        return self.values_of_head(self._acting.forward(*self._arrays, features.numpy()))
+
+    def values_of_head(self, head: np.ndarray) -> Tensor:
+        shape = self.architecture
+        return torch.from_numpy(
+            _core.action_values(head, shape.actions, shape.atoms, shape.dueling, *shape.support)
+        )
+
+    def head_of(self, other: Network, features: np.ndarray) -> np.ndarray:
+        """Return the raw head of another network of this shape."""
+        return self._acting.forward(*_arrays(other), features)
+
+    def training_head(self, features: np.ndarray) -> np.ndarray:
+        return self._training.forward(*self._arrays, features)
+
+    def training_gradient(self, by_head: np.ndarray) -> Tensor:
+        """Return the gradient without the noise scales', given `categorical_loss`'s by the head."""
+        shape = self.architecture
+        self._training.backward(
+            *self._arrays, by_head, shape.atoms, shape.dueling, self.gradient.numpy()
+        )
+        return self.gradient
+
+
+def _arrays(network: Network) -> tuple[np.ndarray, np.ndarray]:
+    return network.weights.numpy(), network.head_layer.numpy()
 
 
 def categorical_gradient(
     session: Session, target: Network, batch: Transitions, weights: np.ndarray, double: bool
 ) -> tuple[np.ndarray, Tensor]:
-    """Return each transition's loss, and the whole loss's gradient by the raw head."""
+    """Return each transition's loss, and the whole loss's gradient by the weights."""
     network, states, size = session.network, session.replay.states, len(batch.rows)
-    device, shape = network.weights.device, network.architecture
+    assert isinstance(network, FiringNetwork)
+    shape, features = network.architecture, states.features.numpy()
     live = np.flatnonzero(batch.discounts)
     successors = np.full(size, -1)
     next_rows, successors[live] = distinct(batch.next_rows[live])
     unique, positions = distinct(np.concatenate([batch.rows, next_rows]) if double else batch.rows)
-    online = network.forward_head(states.gather(unique, device)).numpy()
-    next_head = target.head(states.gather(next_rows, device)).numpy()
+    online = network.training_head(features.take(unique, 0))
+    next_head = network.head_of(target, features.take(next_rows, 0))
+    by_values = None
+    if session.shaping is not None:
+        values = network.values_of_head(online[: positions[:size].max() + 1])
+        by_values = session.shaping.gradient(states, batch.rows, values).float().numpy()
     losses, by_head = _core.categorical_loss(
         online,
         next_head,
@@ -54,18 +89,17 @@ def categorical_gradient(
         batch.rewards,
         batch.discounts,
         weights,
-        _diversity_gradient(session, batch.rows, online[: positions[:size].max() + 1]),
+        by_values,
         shape.atoms,
         shape.dueling,
         *shape.support,
     )
-    return losses, torch.from_numpy(by_head)
+    return losses, network.training_gradient(by_head)
 
 
-def step_and_refresh(session: Session, by_head: Tensor, rate: float, clip: float | None) -> None:
+def step_and_refresh(session: Session, gradient: Tensor, rate: float, clip: float | None) -> None:
     """Take a step of Adam, and draw the noise of the next pass."""
     network, adam = session.network, session.optimiser
-    gradient = network.backward_head(by_head)
     if not network.architecture.noise:
         return adam.step(gradient, rate, clip)
     noise = network.noise_factors

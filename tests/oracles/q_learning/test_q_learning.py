@@ -130,12 +130,38 @@ def test_the_fused_rainbow_step_equals_the_plain_one(
         oracle, session, *rest = open_rainbow(
             diversity, double=double, dueling=dueling, noisy=noisy, gradient_clip=gradient_clip
         )
-        assert rainbow_cpu.applies(session, torch.float32)
+        assert isinstance(session.network, rainbow_cpu.FiringNetwork)
         before = session.learner.weights.clone()
         losses = [getattr(oracle, name)(session, *rest) for _ in range(3)]
         adam = session.optimiser
         results.append((losses, 100 * (session.learner.weights - before), adam.mean, adam.square))
     torch.testing.assert_close(*results, rtol=1e-3, atol=1e-4)
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_passes_over_firing_units_follow_autograd_at_every_edge_of_a_tile(seed):
+    rng = np.random.default_rng(seed)
+    sizes = rng.choice([1, 7, 8, 11, 12, 63, 64, 65, 128, 137], 2 + seed % 4).tolist()
+    rows, inputs, *hidden = sizes
+    shape = Architecture(inputs, tuple(hidden), 5, seed % 3 > 0, 27, (-1, 2), 0.5 * (seed % 5 > 0))
+    network = rainbow_cpu.FiringNetwork(shape, shape.random_weights("uniform", rng))
+    network.refresh(rng)
+    features = np.float32(
+        rng.normal(size=(rows + 2, inputs)) * (rng.random((rows + 2, inputs)) < 0.5)
+    )
+    by_logits = np.float32(rng.normal(size=(rows, 5, 27)) * (rng.random((rows, 5, 1)) < 0.3))
+    by_head = np.hstack([by_logits.sum(1, keepdims=True)] * shape.dueling + [by_logits])
+
+    leaf = network.weights.clone().requires_grad_()
+    logits = outputs_of(shape, leaf, torch.tensor(features), network.noise_factors)
+    expected = torch.autograd.grad((logits[:rows] * torch.tensor(by_logits)).sum(), leaf)[0]
+    network.training_head(features)
+    values = network(torch.tensor(features[:1])), network(torch.tensor(features))
+    gradient = network.training_gradient(by_head.reshape(rows, -1))
+    torch.testing.assert_close(values[0], values[1][:1])
+    torch.testing.assert_close(values[1], logits.softmax(2) @ network.support)
+    without_scales = [shape.blocks(flat)[: shape.depth] for flat in (gradient, expected)]
+    torch.testing.assert_close(*without_scales, rtol=1e-4, atol=1e-4)
 
 
 def test_projection_keeps_mass_on_an_atom_and_past_the_ends():
