@@ -1,0 +1,17 @@
+# Liar's Dice IR: the paper's comparisons, with a tenth of its episodes in each response.
+config: liars_dice_ir
+seeds: [0, 1, 2]
+window: 10
+overrides:
+  model.oracle.episodes: 20000
+  model.diagnostics.softmax: true
+  model.scoring.best_interval: 1000
+arms:
+  psro: {config: no_fusion}
+  fusion: {}
+  psd: {config: [psd, no_fusion]}
+  psd_fusion: {config: psd}
+  rectified: {config: [rectified, no_fusion], model.max_episodes: 2000000}
+  rectified_fusion: {config: rectified, model.max_episodes: 2000000}
+  pipeline: {config: [pipeline, no_fusion]}
+  pipeline_fusion: {config: pipeline}
