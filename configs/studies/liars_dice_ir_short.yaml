@@ -1,8 +1,9 @@
-# Liar's Dice IR: the paper's comparisons, with a tenth of its episodes in each response.
+# Liar's Dice IR: the paper's comparisons, in 80 responses with a tenth of its episodes each.
 config: liars_dice_ir
 seeds: [0, 1, 2]
 window: 10
 overrides:
+  trainer.max_epochs: 80
   model.oracle.episodes: 20000
   model.diagnostics.softmax: true
   model.scoring.best_interval: 1000
@@ -11,7 +12,7 @@ arms:
   fusion: {}
   psd: {config: [psd, no_fusion]}
   psd_fusion: {config: psd}
-  rectified: {config: [rectified, no_fusion], model.max_episodes: 2000000}
-  rectified_fusion: {config: rectified, model.max_episodes: 2000000}
+  rectified: {config: [rectified, no_fusion], model.max_episodes: 1600000}
+  rectified_fusion: {config: rectified, model.max_episodes: 1600000}
   pipeline: {config: [pipeline, no_fusion]}
   pipeline_fusion: {config: pipeline}

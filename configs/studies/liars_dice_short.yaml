@@ -1,8 +1,9 @@
-# Liar's Dice: the paper's comparisons, with a tenth of its episodes in each response.
+# Liar's Dice: the paper's comparisons, in 80 responses with a tenth of its episodes each.
 config: liars_dice
 seeds: [0, 1, 2]
 window: 10
 overrides:
+  trainer.max_epochs: 80
   model.oracle.episodes: 20000
   model.diagnostics.softmax: true
   model.scoring.best_interval: 1000
@@ -20,7 +21,7 @@ arms:
   psd_fusion: {config: psd}
   psd_sampled: {config: [psd, sampled]}
   psd_distillation: {config: [psd, distillation]}
-  rectified: {config: [rectified, no_fusion], model.max_episodes: 2000000}
-  rectified_fusion: {config: rectified, model.max_episodes: 2000000}
+  rectified: {config: [rectified, no_fusion], model.max_episodes: 1600000}
+  rectified_fusion: {config: rectified, model.max_episodes: 1600000}
   pipeline: {config: [pipeline, no_fusion]}
   pipeline_fusion: {config: pipeline}

@@ -10,7 +10,15 @@ import torch
 
 from fpsro import _core
 from fpsro.games.base import ExactGame, Source
-from fpsro.games.episodes import Actor, Episodes, Player, SequentialGame, States, distinct
+from fpsro.games.episodes import (
+    Actor,
+    Episodes,
+    Player,
+    SequentialGame,
+    States,
+    action_probabilities,
+    distinct,
+)
 from fpsro.games.member import Member
 from fpsro.games.moves import meter
 from fpsro.games.simulator import Batch
@@ -74,6 +82,7 @@ class TreeGame(ExactGame, SequentialGame):
             compiled.rows[seat.keys][seat.states] * self.num_actions + seat.actions[1:]
             for seat in self.sequences
         ]
+        self._latest_actor: Actor | None = None
         self.notes = list(rules.notes)
         if rules.is_outdated:
             self.notes.append(
@@ -120,7 +129,13 @@ class TreeGame(ExactGame, SequentialGame):
             return [self._asked_behaviour(seat, member.policy) for seat in (0, 1)]
         if member.values is None:
             return np.split(member.weights.cpu().double().numpy(), [len(self.sequences[0])])
-        table = Actor.of(member).probabilities(self.states, np.arange(len(self.states)))
+        # The latest values are kept, as a member is often scored again at another temperature.
+        actor = self._latest_actor
+        if actor is None or actor.network is not member.values:
+            actor = Actor.of(member)
+        values = actor.values(self.states, np.arange(len(self.states)))
+        self._latest_actor = actor
+        table = action_probabilities(values, self.states.legal, member.temperature)
         return [self.table_behaviour(seat, table) for seat in (0, 1)]
 
     def state_rows(self, seat: int) -> np.ndarray:
