@@ -192,6 +192,8 @@ GAMES = {
     "goofspiel": "Goofspiel",
     "liars_dice": "Liar's Dice",
     "liars_dice_ir": "Liar's Dice IR",
+    "liars_dice_short": "Liar's Dice, short",
+    "liars_dice_ir_short": "Liar's Dice IR, short",
 }
 
 
@@ -213,6 +215,8 @@ CLAIMS = {
         Claim("goofspiel", "fusion", "psro", "0.129"),
         Claim("liars_dice", "fusion", "psro"),
         Claim("liars_dice_ir", "fusion", "psro"),
+        Claim("liars_dice_short", "fusion", "psro"),
+        Claim("liars_dice_ir_short", "fusion", "psro"),
     ],
     "psd": [
         Claim("leduc", "psd_fusion", "psd", "0.161"),

@@ -82,7 +82,7 @@ class TreeGame(ExactGame, SequentialGame):
             compiled.rows[seat.keys][seat.states] * self.num_actions + seat.actions[1:]
             for seat in self.sequences
         ]
-        self._latest_actor: Actor | None = None
+        self._latest: tuple[Member, np.ndarray] | None = None
         self.notes = list(rules.notes)
         if rules.is_outdated:
             self.notes.append(
@@ -129,14 +129,16 @@ class TreeGame(ExactGame, SequentialGame):
             return [self._asked_behaviour(seat, member.policy) for seat in (0, 1)]
         if member.values is None:
             return np.split(member.weights.cpu().double().numpy(), [len(self.sequences[0])])
-        # The latest values are kept, as a member is often scored again at another temperature.
-        actor = self._latest_actor
-        if actor is None or actor.network is not member.values:
-            actor = Actor.of(member)
-        values = actor.values(self.states, np.arange(len(self.states)))
-        self._latest_actor = actor
-        table = action_probabilities(values, self.states.legal, member.temperature)
+        table = action_probabilities(self._values(member), self.states.legal, member.temperature)
         return [self.table_behaviour(seat, table) for seat in (0, 1)]
+
+    def _values(self, member: Member) -> np.ndarray:
+        """Return the values at every state. The latest are kept for that member's softmax."""
+        latest = self._latest
+        if latest is None or not any(member is twin for twin in latest[0].cache.values()):
+            values = Actor.of(member).values(self.states, np.arange(len(self.states)))
+            latest = self._latest = member, values
+        return latest[1]
 
     def state_rows(self, seat: int) -> np.ndarray:
         """Return the row of `states` for each of a seat's states."""

@@ -1,11 +1,12 @@
 import numpy as np
 import pyspiel
 import pytest
+import torch
 from open_spiel.python import policy as spiel_policy
 from open_spiel.python.algorithms import exploitability, policy_aggregator
 
 from fpsro.answers.export import _member_table
-from fpsro.games import Actor, Mixture, load_game
+from fpsro.games import Actor, Member, Mixture, load_game
 from tests.running import GOOFSPIEL, model_of, random_table, tabular, uniform_table
 from tests.spiel import tabular_policy
 
@@ -95,3 +96,23 @@ def test_episodes_earn_the_exact_payoff_in_each_seat(name, node_limit):
             episodes.rewards[episodes.lengths.cumsum() - 1], episodes.payoffs
         )
         assert np.count_nonzero(episodes.rewards) == np.count_nonzero(episodes.payoffs)
+
+
+def test_a_members_softmax_reuses_its_values_and_no_other_member_does():
+    game, asked = load_game("kuhn_poker"), []
+    by_action = torch.tensor([0.0, np.log(3)], dtype=torch.float32)
+
+    def values(features):
+        asked.append(len(features))
+        return by_action.expand(len(features), 2)
+
+    def chances_of_betting(member):
+        return np.concatenate([behaviour[2::2] for behaviour in game.behaviours(member)])
+
+    greedy = Member(by_action, values)
+    np.testing.assert_allclose(chances_of_betting(greedy), 1)
+    softmax = Mixture.of(greedy).as_softmax(1.0).members[0]
+    np.testing.assert_allclose(chances_of_betting(softmax), 0.75, rtol=1e-6)
+    assert asked == [12]
+    by_action.neg_()  # As when a user trains a module further, and wraps it again.
+    np.testing.assert_allclose(chances_of_betting(Member(by_action, values)), 0)
