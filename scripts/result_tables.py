@@ -12,8 +12,6 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-import yaml
-
 from fpsro.files.metrics import curve
 from fpsro.studies.results import ArmResult, Interval, RunResult, read_results
 
@@ -21,7 +19,6 @@ ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 MARKED_TABLE = re.compile(r"^(<!-- table: (.+) -->)$(?:\n\|.*)*", re.MULTILINE)
 WINDOW = 10
-LEAST_SEEDS = 3
 
 Rows = list[list[object]]
 TABLES: dict[str, Callable[..., Rows]] = {}
@@ -195,6 +192,7 @@ GAMES = {
     "liars_dice_short": "Liar's Dice, short",
     "liars_dice_ir_short": "Liar's Dice IR, short",
 }
+SHORT = ("liars_dice_short", "liars_dice_ir_short")
 
 
 @dataclass(frozen=True)
@@ -227,16 +225,15 @@ CLAIMS = {
         Claim("goofspiel", "psd_fusion_weight_1", "psd_weight_1", "0.132"),
         Claim("goofspiel", "psd_fusion", "fusion", "0.070"),
         Claim("goofspiel", "psd_fusion_weight_1", "fusion", "0.070"),
-        Claim("liars_dice", "psd_fusion", "psd"),
-        Claim("liars_dice", "psd_fusion", "fusion"),
-        Claim("liars_dice", "psd", "psro"),
-        Claim("liars_dice_ir", "psd_fusion_15m", "psd_15m"),
-        Claim("liars_dice_ir", "psd_fusion_15m", "fusion", iteration=75),
-        Claim("liars_dice_ir", "psd_15m", "psro", iteration=75),
+        *(
+            Claim(game, arm, baseline)
+            for game in ("liars_dice", *SHORT)
+            for arm, baseline in (("psd_fusion", "psd"), ("psd_fusion", "fusion"), ("psd", "psro"))
+        ),
     ],
     "schedules": [
-        Claim(game, f"{schedule}_fusion{length}", f"{schedule}{length}")
-        for game, length in zip(GAMES, ("", "", "_15m", "_15m"), strict=True)
+        Claim(game, f"{schedule}_fusion", schedule)
+        for game in ("leduc", "goofspiel", *SHORT)
         for schedule in ("rectified", "pipeline")
     ],
     "starts": [
@@ -249,11 +246,11 @@ CLAIMS = {
         ),
         Claim("leduc", "uniform_fusion", "psro", "on Liar's Dice"),
         Claim("liars_dice", "fusion", "sampled"),
-        Claim("liars_dice", "fusion", "distillation_15m", iteration=75),
         Claim("liars_dice", "fusion", "uniform_fusion"),
         Claim("liars_dice", "uniform_fusion", "psro"),
-        Claim("liars_dice", "psd_fusion", "psd_sampled_15m", iteration=75),
-        Claim("liars_dice", "psd_fusion", "psd_distillation_15m", iteration=75),
+        Claim("liars_dice_short", "fusion", "distillation"),
+        Claim("liars_dice_short", "psd_fusion", "psd_sampled"),
+        Claim("liars_dice_short", "psd_fusion", "psd_distillation"),
     ],
     "options": [
         *(
@@ -277,10 +274,6 @@ def verdict(gain: Interval | None, is_level: bool = False) -> str:
     return f"**{'holds' if (gain.low > 0) != is_level else 'fails'}** ({cell(gain, True)})"
 
 
-def seeds_of(game: str, name: str) -> set[int]:
-    return set(arms(game)[name].runs) if name in arms(game) else set()
-
-
 def until(arm: ArmResult, iteration: int | None) -> ArmResult:
     return replace(arm, runs={k: replace(r, rows=r.rows[:iteration]) for k, r in arm.runs.items()})
 
@@ -288,14 +281,12 @@ def until(arm: ArmResult, iteration: int | None) -> ArmResult:
 def judged(claim: Claim) -> list[object]:
     words = f"{GAMES[claim.game]}: `{claim.arm}` {'does not beat' if claim.is_level else 'beats'}"
     words += f" `{claim.baseline}`" + f" at iteration {claim.iteration}" * bool(claim.iteration)
-    seeds = len(seeds_of(claim.game, claim.arm) & seeds_of(claim.game, claim.baseline))
-    if seeds < LEAST_SEEDS:
-        return ["not run", words, seeds, "not run", claim.published]
     arm, base = (until(arms(claim.game)[a], claim.iteration) for a in (claim.arm, claim.baseline))
     as_played, as_softmax = (
         verdict(base.difference(arm, f"{prefix}exploitability", WINDOW), claim.is_level)
         for prefix in ("", "softmax_")
     )
+    seeds = len(arm.runs.keys() & base.runs.keys())
     return [as_played, words, seeds, as_softmax, claim.published]
 
 
@@ -343,7 +334,7 @@ def mixture() -> Rows:
 
 DIAGNOSED = {
     "leduc": {"PSRO": "psro_diagnosed", "with fusion": "fusion_diagnosed"},
-    "liars_dice": {"PSRO": "psro_diagnosed_15m", "PSD-PSRO": "psd_diagnosed_15m"},
+    "liars_dice_short": {"PSRO": "psro", "PSD-PSRO": "psd"},
 }
 SIDE_STARTS = ("inherited", "normal", "orthogonal", "kaiming")
 
@@ -413,29 +404,6 @@ def diagnostics(*games: str) -> Rows:
         for column in columns
     ]
     return [["column", *found], *rows]
-
-
-def not_run_of(study: str, game: str) -> dict[str, list[str]]:
-    """Return the arms that lack seeds, by the option that picks those seeds."""
-    settings = yaml.safe_load((ROOT / "configs" / "studies" / f"{study}.yaml").read_text("utf-8"))
-    found: dict[str, list[str]] = {}
-    for name in settings["arms"]:
-        if len(done := seeds_of(game, name)) < LEAST_SEEDS:
-            seeds = " ".join(str(seed) for seed in settings["seeds"] if seed not in done)
-            found.setdefault(f" --seeds {seeds}" if done else "", []).append(name)
-    return found
-
-
-@table
-def not_run(*studies: str) -> Rows:
-    """For each study, the commands that run the arms with too few seeds for a verdict."""
-    rows: Rows = [["game", "command"]]
-    for study in studies:
-        game = max((game for game in GAMES if study.startswith(game)), key=len)
-        for seeds, names in not_run_of(study, game).items():
-            command = f"fpsro study {study} --out results/{game} --arms {' '.join(names)}{seeds}"
-            rows.append([GAMES[game], f"`{command}`"])
-    return rows
 
 
 if __name__ == "__main__":
