@@ -27,6 +27,12 @@ def test_every_table_of_figures_is_generated_or_names_its_command(name):
     assert all(re.fullmatch("<!-- (table|measured by): .+ -->", line) for line in sources)
 
 
+def test_every_claim_has_three_seeds_or_more():
+    for topic in result_tables.CLAIMS:
+        header, *rows = result_tables.claims(topic)
+        assert min(row[header.index("seeds")] for row in rows) >= 3
+
+
 def test_a_changed_figure_is_put_right_and_the_words_are_left():
     table = result_tables.markdown("claims fusion")
     page = f"Before.\n\n<!-- table: claims fusion -->\n{table}\n\nAfter.\n"
