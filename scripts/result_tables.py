@@ -245,11 +245,11 @@ CLAIMS = {
             for baseline in ("sampled", "distillation", "uniform_fusion")
         ),
         Claim("leduc", "uniform_fusion", "psro", "on Liar's Dice"),
-        Claim("liars_dice", "fusion", "sampled"),
+        Claim("liars_dice", "fusion", "sampled", "0.037, in lower bounds"),
         Claim("liars_dice", "fusion", "uniform_fusion"),
         Claim("liars_dice", "uniform_fusion", "psro"),
         Claim("liars_dice_short", "fusion", "distillation"),
-        Claim("liars_dice_short", "psd_fusion", "psd_sampled"),
+        Claim("liars_dice_short", "psd_fusion", "psd_sampled", "0.023, in lower bounds"),
         Claim("liars_dice_short", "psd_fusion", "psd_distillation"),
     ],
     "options": [
