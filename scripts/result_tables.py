@@ -279,9 +279,10 @@ def until(arm: ArmResult, iteration: int | None) -> ArmResult:
 
 
 def judged(claim: Claim) -> list[object]:
-    words = f"{GAMES[claim.game]}: `{claim.arm}` {'does not beat' if claim.is_level else 'beats'}"
-    words += f" `{claim.baseline}`" + f" at iteration {claim.iteration}" * bool(claim.iteration)
-    arm, base = (until(arms(claim.game)[a], claim.iteration) for a in (claim.arm, claim.baseline))
+    names = (name + "_short" * (claim.game in SHORT) for name in (claim.arm, claim.baseline))
+    arm, base = (until(arms(claim.game)[name], claim.iteration) for name in names)
+    words = f"{GAMES[claim.game]}: `{arm.name}` {'does not beat' if claim.is_level else 'beats'}"
+    words += f" `{base.name}`" + f" at iteration {claim.iteration}" * bool(claim.iteration)
     as_played, as_softmax = (
         verdict(base.difference(arm, f"{prefix}exploitability", WINDOW), claim.is_level)
         for prefix in ("", "softmax_")
@@ -334,7 +335,7 @@ def mixture() -> Rows:
 
 DIAGNOSED = {
     "leduc": {"PSRO": "psro_diagnosed", "with fusion": "fusion_diagnosed"},
-    "liars_dice_short": {"PSRO": "psro", "PSD-PSRO": "psd"},
+    "liars_dice_short": {"PSRO": "psro_short", "PSD-PSRO": "psd_short"},
 }
 SIDE_STARTS = ("inherited", "normal", "orthogonal", "kaiming")
 

@@ -8,11 +8,11 @@ overrides:
   model.diagnostics.softmax: true
   model.scoring.best_interval: 1000
 arms:
-  psro: {config: no_fusion}
-  fusion: {}
-  psd: {config: [psd, no_fusion]}
-  psd_fusion: {config: psd}
-  rectified: {config: [rectified, no_fusion], model.max_episodes: 1600000}
-  rectified_fusion: {config: rectified, model.max_episodes: 1600000}
-  pipeline: {config: [pipeline, no_fusion]}
-  pipeline_fusion: {config: pipeline}
+  psro_short: {config: no_fusion}
+  fusion_short: {}
+  psd_short: {config: [psd, no_fusion]}
+  psd_fusion_short: {config: psd}
+  rectified_short: {config: [rectified, no_fusion], model.max_episodes: 1600000}
+  rectified_fusion_short: {config: rectified, model.max_episodes: 1600000}
+  pipeline_short: {config: [pipeline, no_fusion]}
+  pipeline_fusion_short: {config: pipeline}

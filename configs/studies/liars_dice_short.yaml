@@ -8,20 +8,20 @@ overrides:
   model.diagnostics.softmax: true
   model.scoring.best_interval: 1000
 arms:
-  psro:
+  psro_short:
     config: no_fusion
     model.diagnostics.side_responses: &sides [71, 72, 73, 74, 75, 76, 77, 78, 79, 80]
     model.diagnostics.cumulative_effect: true
-  fusion: {}
-  distillation: {config: distillation}
-  psd:
+  fusion_short: {}
+  distillation_short: {config: distillation}
+  psd_short:
     config: [psd, no_fusion]
     model.diagnostics.side_responses: *sides
     model.diagnostics.cumulative_effect: true
-  psd_fusion: {config: psd}
-  psd_sampled: {config: [psd, sampled]}
-  psd_distillation: {config: [psd, distillation]}
-  rectified: {config: [rectified, no_fusion], model.max_episodes: 1600000}
-  rectified_fusion: {config: rectified, model.max_episodes: 1600000}
-  pipeline: {config: [pipeline, no_fusion]}
-  pipeline_fusion: {config: pipeline}
+  psd_fusion_short: {config: psd}
+  psd_sampled_short: {config: [psd, sampled]}
+  psd_distillation_short: {config: [psd, distillation]}
+  rectified_short: {config: [rectified, no_fusion], model.max_episodes: 1600000}
+  rectified_fusion_short: {config: rectified, model.max_episodes: 1600000}
+  pipeline_short: {config: [pipeline, no_fusion]}
+  pipeline_fusion_short: {config: pipeline}
