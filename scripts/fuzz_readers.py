@@ -15,12 +15,12 @@ import numpy as np
 
 from fpsro import FpsroError
 from fpsro.answers.equilibria import from_gambit
-from fpsro.files.efg import GambitTree, parse_efg
-from fpsro.files.games import parse_game
-from fpsro.files.kinds import KINDS
-from fpsro.files.matrix import Hints, Matrix
 from fpsro.games.sources.efg import load_efg, plain_text
-from tests.files import cases, trees, writers
+from fpsro.readers.game_files.efg import GambitTree, parse_efg
+from fpsro.readers.games import parse_game
+from fpsro.readers.kinds import KINDS
+from fpsro.readers.matrices import Hints, Matrix
+from tests.readers import cases, trees, writers
 
 HINTS = [
     *(Hints(kind=kind) for kind in KINDS),
@@ -36,7 +36,7 @@ HINTS = [
 def instrument() -> None:
     """One function at a time: atheris's import hook misses an editable install's modules."""
     for name, module in list(sys.modules.items()):
-        if name.startswith("fpsro.files"):
+        if name.startswith("fpsro.readers"):
             values = list(vars(module).values())
             values += [x for kind in values if inspect.isclass(kind) for x in vars(kind).values()]
             for function in (getattr(value, "__wrapped__", value) for value in values):

@@ -8,9 +8,9 @@ import numpy as np
 
 from fpsro import _core
 from fpsro.errors import FpsroError
-from fpsro.files.efg import CHANCE, GambitTree, InformationSet
 from fpsro.meta_solvers import sequence_form
 from fpsro.meta_solvers.sequence_form import Seat, SequenceForm
+from fpsro.readers.game_files.efg import CHANCE, GambitTree, InformationSet
 
 MAX_NODES = 300_000
 MAX_SEQUENCES = 50_000

@@ -10,9 +10,9 @@ import numpy as np
 
 from fpsro.errors import FpsroError
 from fpsro.files.atomic import write_text
-from fpsro.files.matrix import read_matrix
 from fpsro.games import Game, MatrixGame, TreeGame
 from fpsro.games.loading import kind_of
+from fpsro.readers.matrices import read_matrix
 
 _log = logging.getLogger("fpsro")
 

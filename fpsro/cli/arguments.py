@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from fpsro.errors import FpsroError, suggestion
-from fpsro.files.kinds import KINDS
+from fpsro.readers.kinds import KINDS
 from fpsro.runtime.version import VERSION
 
 _SOLUTIONS = ("meta", "average", "best", "fused")

@@ -9,8 +9,8 @@ from pathlib import Path
 from fpsro.cli.solve_matrix import build_solver, solve_matrix
 from fpsro.cli.solve_tree import solve_tree
 from fpsro.errors import FpsroError
-from fpsro.files.games import read_game
-from fpsro.files.matrix import Hints, Matrix
+from fpsro.readers.games import read_game
+from fpsro.readers.matrices import Hints, Matrix
 
 
 def _is_a_games_name(path: Path) -> bool:

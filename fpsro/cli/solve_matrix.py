@@ -8,14 +8,14 @@ import numpy as np
 
 from fpsro.cli.output import show, show_table
 from fpsro.errors import FpsroError
-from fpsro.files.kinds import DECLARED_KINDS, KINDS
-from fpsro.files.matrix import Matrix
-from fpsro.files.matrix.model import some
-from fpsro.files.matrix.table import own_columns
 from fpsro.files.settings import parse_value, split_assignments
 from fpsro.meta_solvers import MetaSolver, Nash, sequence_form
 from fpsro.parts import build
 from fpsro.population.meta_game import MetaStrategy, checked_strategies, nash_conv
+from fpsro.readers.kinds import DECLARED_KINDS, KINDS
+from fpsro.readers.matrices import Matrix
+from fpsro.readers.model import some
+from fpsro.readers.tables.table import own_columns
 from fpsro.runtime import user_modules
 
 _ALL_SHOWN = 20

@@ -7,9 +7,9 @@ from fpsro.answers import equilibria
 from fpsro.answers.equilibria import NamedTree, SolvedTree
 from fpsro.cli.output import show, show_table
 from fpsro.errors import FpsroError
-from fpsro.files.acpc import PokerGame
-from fpsro.files.efg import GambitTree
-from fpsro.files.kinds import DECLARED_KINDS
+from fpsro.readers.game_files.acpc import PokerGame
+from fpsro.readers.game_files.efg import GambitTree
+from fpsro.readers.kinds import DECLARED_KINDS
 
 
 def _tree(game: GambitTree | PokerGame | None, name: str) -> tuple[str, NamedTree]:

@@ -7,7 +7,7 @@ from matplotlib.colors import CenteredNorm
 from matplotlib.figure import Figure
 
 from fpsro.figures.style import COLOURS, as_text, new_figure
-from fpsro.files.matrix import Matrix
+from fpsro.readers.matrices import Matrix
 
 MAX_NAMED = 40
 MAX_SHOWN = 300

@@ -8,12 +8,12 @@ from pathlib import Path
 from typing import Any
 
 from fpsro.environments import recipes
-from fpsro.files.matrix import Matrix, read_matrix
 from fpsro.games.base import Game, Source
 from fpsro.games.matrix import MatrixGame
 from fpsro.games.mixture import MixtureGame
 from fpsro.games.stepped import SteppedGame
 from fpsro.games.tree import TreeGame
+from fpsro.readers.matrices import Matrix, read_matrix
 
 FILE_KINDS = ("matrix", "efg", "acpc")  # A checkpoint holds the content of these.
 

@@ -4,9 +4,9 @@ import hashlib
 
 import numpy as np
 
-from fpsro.files.matrix import Matrix
 from fpsro.games.base import ExactGame, Source
 from fpsro.games.member import Member
+from fpsro.readers.matrices import Matrix
 
 
 class MatrixGame(ExactGame):

@@ -9,9 +9,9 @@ import numpy as np
 
 from fpsro.environments import recipes
 from fpsro.errors import FpsroError
-from fpsro.files.matrix import Matrix
-from fpsro.files.matrix.model import Unreadable
 from fpsro.games.base import Source
+from fpsro.readers.matrices import Matrix
+from fpsro.readers.model import Unreadable
 
 
 def source_of(game: Any) -> Source:

@@ -9,11 +9,11 @@ import numpy as np
 import torch
 
 from fpsro.errors import FpsroError, unchangeable
-from fpsro.files.matrix import Matrix, read_matrix
 from fpsro.files.text import read_text
 from fpsro.games.base import FILES_DIGEST, Game, Source
 from fpsro.games.loading import FILE_KINDS, kind_of
 from fpsro.games.stepped import SteppedGame
+from fpsro.readers.matrices import Matrix, read_matrix
 
 
 def game_record(game: Game) -> dict[str, Any]:

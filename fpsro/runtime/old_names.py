@@ -38,9 +38,26 @@ _MOVED = {
     "games.native": "games.sources.native",
     "games.efg": "games.sources.efg",
     "games.views": "games.sources.views",
+    "files.matrix": "readers.matrices",
     # These two are packages now, and pass unknown names on.
     "population": "population.table",
     "oracles.q_learning": "oracles.q_learning.base",
+}
+# Modules that kept their names: the package then, the package now, and the names.
+_MOVED |= {
+    f"{old}.{name}": f"{new}.{name}"
+    for old, new, names in (
+        ("files", "readers", "games kinds"),
+        ("files", "readers.game_files", "efg acpc"),
+        ("files.matrix", "readers", "model numbers values compounds constant_sum sheets"),
+        ("files.matrix", "readers.containers", "arrays cells json_matrix latex markdown packed"),
+        ("files.matrix", "readers.containers", "printed unpacker sheet"),
+        ("files.matrix", "readers.tables", "grid labels layout league margins round_robin table"),
+        ("files.matrix", "readers.tables", "two_matrices"),
+        ("files.matrix", "readers.logs", "headers outcomes record_layout records results roles"),
+        ("files.matrix", "readers.game_files", "gambit nfg"),
+    )
+    for name in names.split()
 }
 MOVED = {f"fpsro.{old}": f"fpsro.{new}" for old, new in _MOVED.items()}
 
@@ -48,10 +65,15 @@ MOVED = {f"fpsro.{old}": f"fpsro.{new}" for old, new in _MOVED.items()}
 class _Redirect(MetaPathFinder, Loader):
     def find_spec(self, name: str, path: Any, target: Any = None) -> ModuleSpec | None:
         is_gone = name in MOVED and not MOVED[name].startswith(f"{name}.")
-        return ModuleSpec(name, self) if is_gone else None
+        is_package = any(old.startswith(f"{name}.") for old in MOVED) if is_gone else False
+        return ModuleSpec(name, self, is_package=is_package) if is_gone else None
 
     def exec_module(self, module: ModuleType) -> None:
-        sys.modules[module.__name__] = import_module(MOVED[module.__name__])
+        now = import_module(MOVED[module.__name__])
+        if hasattr(module, "__path__"):  # It stays a package, so that its modules are found.
+            vars(module).update({k: v for k, v in vars(now).items() if not k.startswith("__")})
+        else:
+            sys.modules[module.__name__] = now
 
 
 def install() -> None:

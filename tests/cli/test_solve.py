@@ -9,8 +9,8 @@ import pytest
 from scipy.optimize import linprog
 
 from fpsro.meta_solvers import sequence_form
-from tests.files.cases import WINNERS
-from tests.files.trees import HUGE, KUHN_ACPC, TERSE, TERSE_VALUE, random_tree
+from tests.readers.cases import WINNERS
+from tests.readers.trees import HUGE, KUHN_ACPC, TERSE, TERSE_VALUE, random_tree
 from tests.running import ROOT
 from tests.spiel import tabular_policy
 

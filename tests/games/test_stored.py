@@ -4,9 +4,9 @@ from pathlib import Path
 
 import numpy as np
 
-from fpsro.files.matrix import Matrix
 from fpsro.games import Source
 from fpsro.games.stored import keeps_its_content
+from fpsro.readers.matrices import Matrix
 
 
 def test_a_released_run_keeps_the_matrix_that_it_read_unless_the_file_was_edited(caplog):

@@ -12,7 +12,7 @@ from typing import Any
 import pyspiel
 
 from fpsro.errors import FpsroError
-from fpsro.files.efg import CHANCE, MAX_DEPTH, GambitTree, InformationSet
+from fpsro.readers.game_files.efg import CHANCE, MAX_DEPTH, GambitTree, InformationSet
 
 _TOKEN = re.compile(r'"(?:\\.|[^"\\])*"|[{}]|[^\s{},"]+')
 

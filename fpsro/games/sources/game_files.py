@@ -7,14 +7,14 @@ from dataclasses import replace
 from pathlib import Path
 
 from fpsro.errors import FpsroError
-from fpsro.files.acpc import parse_acpc
-from fpsro.files.efg import parse_efg
-from fpsro.files.matrix import naming
 from fpsro.files.text import read_text
 from fpsro.games.base import FILES_DIGEST, Source
 from fpsro.games.sources.efg import load_efg, plain_text
 from fpsro.games.sources.lookup import load_spiel
 from fpsro.games.sources.openspiel import Rules
+from fpsro.readers.game_files.acpc import parse_acpc
+from fpsro.readers.game_files.efg import parse_efg
+from fpsro.readers.matrices import naming
 
 _NAMED_FILE = re.compile(r"([en]fg_game)\(filename=((?:[^()]|\([^()]*\))*)\)")
 

@@ -9,7 +9,7 @@ from fpsro import PSRO, FpsroError
 from fpsro.games import Source, load_game
 from fpsro.games.stored import check_same_game
 from fpsro.oracles import ReweightedDQN
-from tests.files.trees import HUGE, KUHN_ACPC, TERSE, TERSE_VALUE
+from tests.readers.trees import HUGE, KUHN_ACPC, TERSE, TERSE_VALUE
 from tests.running import advance, as_run, model_of, small_dqn, small_rainbow
 from tests.spiel import nash_conv_of_file
 

@@ -1,0 +1,1 @@
+"""Users' files: tables, logs of matches and game files. No file's content ever runs."""

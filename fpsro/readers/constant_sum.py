@@ -1,0 +1,56 @@
+"""Whether both players' payoffs make a game that fpsro solves."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from fpsro.readers.model import MAX_PAYOFF, Reading, Unreadable
+from fpsro.readers.values import last_digit
+
+
+def _excess(first: np.ndarray, second: np.ndarray) -> tuple[int, np.ndarray, float]:
+    """Return the outcome of least size, how far each sum is from its sum, and the rounding."""
+    both = np.concatenate([first, second])
+    unit, size = last_digit(both), np.abs(first) + np.abs(second)
+    least, sums = int(size.argmin()), first + second
+    noise = (1e-12 if unit else 1e-6) * (size + size[least])
+    # Payoffs of 0.33 and 0.66 were rounded. Those of 3 and 6, or 0.3 and 0.6, are meant.
+    rounding = min(1.01 * unit, 0.02 * float(np.ptp(first))) if unit < 0.05 else 0.0
+    return least, np.abs(sums - sums[least]) - noise, rounding
+
+
+def is_constant_sum(first: np.ndarray, second: np.ndarray) -> bool:
+    if first.shape != second.shape or not (np.abs([first, second]) <= MAX_PAYOFF).all():
+        return False
+    _, excess, rounding = _excess(first.ravel(), second.ravel())
+    return bool(excess.max() <= rounding)
+
+
+def constant_sum(
+    first: np.ndarray, second: np.ndarray, place: Callable[[int], str], reading: Reading
+) -> float:
+    """Return the sum of each outcome's payoffs, or refuse with two outcomes whose sums differ."""
+    first, second = first.ravel(), second.ravel()
+    if len(wrong := np.flatnonzero(~(np.maximum(np.abs(first), np.abs(second)) <= MAX_PAYOFF))):
+        raise Unreadable(
+            f"{place(int(wrong[0]))} has a payoff that is not a finite number of size "
+            f"{MAX_PAYOFF:g} at most."
+        )
+    least, excess, rounding = _excess(first, second)
+    if excess.max() > rounding:
+        shown = [
+            f"{first[i]:.12g} and {second[i]:.12g} at {place(i)} sum to {first[i] + second[i]:.12g}"
+            for i in sorted((least, int(excess.argmax())))
+        ]
+        raise Unreadable(
+            f"the game is general-sum: the payoffs {shown[0]}, but {shown[1]}. fpsro solves "
+            "zero-sum and constant-sum games."
+        )
+    total = float(np.median(first + second) if excess.max() > 0 else first[least] + second[least])
+    if excess.max() > 0:
+        reading.note(f"The payoffs sum to {total:g} only up to their last digit.")
+    return total + 0.0
+
+
+def cell_place(shape: tuple[int, ...]) -> Callable[[int], str]:
+    return lambda index: f"row {index // shape[1] + 1}, column {index % shape[1] + 1}"

@@ -1,0 +1,145 @@
+"""NumPy's binary formats. Sizes are checked before memory is taken, and no pickle is trusted."""
+
+import io
+import math
+import pickle
+import pickletools
+import warnings
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
+from typing import IO, Any
+
+import numpy as np
+
+from fpsro.readers.model import Matrix, Reading, Unreadable, check_shape
+from fpsro.readers.tables.two_matrices import MAX_PARTS, choose, from_stack
+
+_NOT_ONE_ARRAY = "a pickle must hold one NumPy array of numbers, or one a player, and nothing else"
+_MAX_OPCODES = 500
+# Containers that hash their items: a pickled array has none, and they can overflow the stack.
+_REFUSED_OPCODES = ("DICT", "SET", "ADDITEMS", "EXT", "PERSID", "INST", "OBJ")
+
+
+@contextmanager
+def _reading(kind: str) -> Iterator[None]:
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            yield
+    except Unreadable:
+        raise
+    except Exception:  # These parsers raise nearly every kind of error on damaged input.
+        raise Unreadable(f"it is a truncated or damaged {kind}. Save it again.") from None
+
+
+def _check(shape: tuple[int, ...], dtype: np.dtype) -> None:
+    if dtype.kind not in "biuf":
+        raise Unreadable(f"its array holds {dtype.name}, not real numbers. Save it as float.")
+    if len(shape) == 3 and shape[0] in (1, 2):
+        return check_shape(shape[1:])
+    check_shape(shape[:2] if shape[2:] == (2,) else shape)
+
+
+def _array(data: bytes, shape: tuple[int, ...], dtype: np.dtype, by_column: bool) -> np.ndarray:
+    _check(shape, dtype)
+    array = np.frombuffer(data, dtype).reshape(shape, order="F" if by_column else "C")
+    return np.array(array, float, order="C")
+
+
+def _read_header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype]:
+    npy = np.lib.format
+    is_first_version = npy.read_magic(file) == (1, 0)
+    return (npy.read_array_header_1_0 if is_first_version else npy.read_array_header_2_0)(file)
+
+
+def _read_npy(file: IO[bytes]) -> np.ndarray:
+    shape, by_column, dtype = _read_header(file)
+    _check(shape, dtype)
+    return _array(file.read(math.prod(shape) * dtype.itemsize), shape, dtype, by_column)
+
+
+def from_npy(data: bytes, reading: Reading) -> Matrix:
+    with _reading(".npy file"):
+        array = _read_npy(io.BytesIO(data))
+    return from_stack(array, reading)
+
+
+def from_npz(data: bytes, reading: Reading, what: str = "array") -> Matrix:
+    def read(name: str) -> Matrix:
+        with _reading(".npz file"), archive.open(f"{name}.npy") as file:
+            array = _read_npy(file)
+        return from_stack(array, reading)
+
+    def is_table(name: str) -> bool:
+        with archive.open(f"{name}.npy") as file:
+            shape, _, dtype = _read_header(file)
+        return dtype.kind in "biuf" and sum(size > 1 for size in shape) > 1
+
+    with _reading(".npz file"):
+        archive = zipfile.ZipFile(io.BytesIO(data))
+        names = [name.removesuffix(".npy") for name in archive.namelist() if name.endswith(".npy")]
+        others = [name for name in names[:MAX_PARTS] if not is_table(name)]
+    return choose({name: partial(read, name) for name in names}, others, what, reading)
+
+
+class _Recorded:
+    """Stands in for a NumPy object: it keeps what the pickle passes, and does nothing with it."""
+
+    def __init__(self, name: str, arguments: tuple[Any, ...]) -> None:
+        self.name, self.arguments, self.state = name, arguments, ()
+
+    def __setstate__(self, state: Any) -> None:
+        self.state = state
+
+
+class _Unpickler(pickle.Unpickler):
+    def find_class(self, module: str, name: str) -> Any:
+        if (module, name) == ("_codecs", "encode"):  # How old protocols spell bytes.
+            return lambda text, _: str.encode(text, "latin1")
+        if module.partition(".")[0] == "numpy" and name in (
+            "_reconstruct",
+            "_frombuffer",
+            "ndarray",
+            "matrix",
+            "dtype",
+        ):
+            return lambda *arguments: _Recorded(name, arguments)
+        raise Unreadable(f"{_NOT_ONE_ARRAY}, and this one names {module[:60]}.{name[:60]}.")
+
+
+def _dtype(recorded: _Recorded) -> np.dtype:
+    code, order = recorded.arguments[0], recorded.state[1]  # type: ignore[misc]
+    if not (isinstance(code, str) and code[:1] in "biuf" and code[1:].isdecimal()):
+        raise Unreadable(f"{_NOT_ONE_ARRAY}.")
+    return np.dtype(code).newbyteorder(order)
+
+
+def _unpickled(array: Any) -> np.ndarray:
+    if not isinstance(array, _Recorded) or array.name not in ("_reconstruct", "_frombuffer"):
+        raise Unreadable(f"{_NOT_ONE_ARRAY}.")
+    if array.name == "_frombuffer":
+        raw, dtype, shape, order = array.arguments
+        by_column = order == "F"
+    else:
+        _, shape, dtype, by_column, raw = array.state  # type: ignore[misc]
+    raw = raw.encode("latin1") if isinstance(raw, str) else raw
+    return _array(raw, tuple(map(int.__index__, shape)), _dtype(dtype), bool(by_column))
+
+
+def from_pickle(data: bytes, reading: Reading) -> Matrix:
+    with _reading("pickle"):
+        for count, (opcode, argument, _) in enumerate(pickletools.genops(data)):
+            is_far_memo = "PUT" in opcode.name and argument > _MAX_OPCODES  # type: ignore[operator]
+            if (
+                count > _MAX_OPCODES
+                or is_far_memo
+                or any(w in opcode.name for w in _REFUSED_OPCODES)
+            ):
+                raise Unreadable(f"{_NOT_ONE_ARRAY}.")
+        held = _Unpickler(io.BytesIO(data), encoding="latin1").load()
+        is_pair = isinstance(held, list | tuple) and len(held) == 2
+        arrays = [_unpickled(array) for array in (held if is_pair else [held])]
+    parts = {str(n): partial(from_stack, array, reading) for n, array in enumerate(arrays, 1)}
+    return choose(parts, [], "array", reading)

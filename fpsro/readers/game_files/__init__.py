@@ -1,0 +1,1 @@
+"""Gambit's and ACPC's descriptions of games."""

@@ -1,0 +1,1 @@
+"""Files with one match, or one cell of a table, a line."""
