@@ -1,4 +1,4 @@
-"""What release 0.1.0 offered. Programs written against it must run in every later release.
+"""What each release offered. Programs written against one must run in every later release.
 
 In interface.json a parameter ends in `=` if it is keyword-only, and in `?` if it has a default.
 """
@@ -18,12 +18,20 @@ import fpsro
 from fpsro.diversity import Diversity
 from fpsro.games import Member
 from fpsro.oracles import Oracle, Outcome
+from fpsro.parts import flattened
 from fpsro.schedules import Schedule
 from tests.running import ROOT, TINY, fit, metrics_in, small_dqn
 
 FIXTURES = Path(__file__).parent / "fixtures" / "v1"
-INTERFACE = json.loads((FIXTURES / "interface.json").read_text())
+SECOND = FIXTURES.parent / "v2"
 RUNS = json.loads((FIXTURES / "more" / "expected.json").read_text())
+NETWORK_RUNS = json.loads((SECOND / "more" / "expected.json").read_text())
+
+
+@pytest.fixture(params=[FIXTURES, SECOND], ids=["first", "second"])
+def interface(request):
+    """The second release's file lists what it added or changed."""
+    return json.loads((request.param / "interface.json").read_text())
 
 
 def resolve(name):
@@ -33,8 +41,8 @@ def resolve(name):
     return pkgutil.resolve_name(f"fpsro.{package}:{rest}")
 
 
-def test_every_public_name_takes_the_calls_that_it_took():
-    for name, released in INTERFACE["signatures"].items():
+def test_every_public_name_takes_the_calls_that_it_took(interface):
+    for name, released in interface["signatures"].items():
         found = resolve(name)
         if released is None:
             continue
@@ -48,8 +56,8 @@ def test_every_public_name_takes_the_calls_that_it_took():
         assert needed <= {word.rstrip("=") for word in words}, name
 
 
-def test_every_module_still_imports():
-    for name in INTERFACE["modules"]:
+def test_every_module_still_imports(interface):
+    for name in interface["modules"]:
         importlib.import_module(name)
     from fpsro.oracles.dqn import DQN
     from fpsro.psro import PSRO
@@ -62,13 +70,16 @@ def test_every_module_still_imports():
     assert issubclass(DQN, QLearning) and Population.__name__ == "Population"
 
 
-def test_every_key_and_flag_is_still_taken(cli):
+def test_every_key_and_flag_is_still_taken(cli, interface):
     from fpsro.fitting.parser import _known_keys
 
-    assert set(INTERFACE["keys"]) <= _known_keys()
-    for command, flags in INTERFACE["flags"].items():
+    assert set(interface["keys"]) <= _known_keys()
+    for command, flags in interface["flags"].items():
         shown = cli(command, "--help").out
-        assert [flag for flag in flags if flag not in shown] == ["--import"] * (command == "fit")
+        assert [flag for flag in flags if flag not in shown] in (
+            [],
+            ["--import"] * (command == "fit"),
+        )
 
 
 def test_a_class_may_be_named_by_its_old_module(cli):
@@ -115,6 +126,37 @@ def test_a_stored_run_plays_as_it_did_and_resumes_with_its_parts_and_columns(cli
     assert set(expected["columns"]) - {"seconds"} <= set(metrics_in("run")[-1])
     for part in ("oracle", "initializer", "meta_solver", "schedule"):
         assert resumed.settings[part]["class_path"] == run.settings[part]["class_path"]
+
+
+@pytest.mark.parametrize("name", NETWORK_RUNS)
+def test_a_stored_network_and_its_export_play_as_they_did_and_the_run_resumes(cli, name):
+    import onnxruntime
+
+    shutil.copytree(SECOND / "more" / name, "run")
+    imports = [f"--import={ROOT}/examples/{module}.py" for module in ("penalties", "my_network")]
+    cli("export", "run", "again.onnx", *imports)
+    run, expected = fpsro.load("run"), NETWORK_RUNS[name]
+    if "nash_conv" in expected:
+        for scored in ("run", "run/policy.onnx"):
+            score = cli("evaluate", scored, "--json", *imports).json["nash_conv"]
+            assert score == pytest.approx(expected["nash_conv"], abs=1e-5)
+    for decision in expected["decisions"]:
+        types = {"features": np.float32, "seat": np.int64, "legal": bool}
+        inputs = {key: np.array(decision[key], kind) for key, kind in types.items()}
+        answers = [
+            onnxruntime.InferenceSession(path).run(None, inputs)[0]
+            for path in ("run/policy.onnx", "again.onnx")
+        ]
+        for answer in (*answers, run.policy()(*inputs.values())):
+            np.testing.assert_allclose(answer, decision["probabilities"], atol=1e-5)
+    cli("match", "run", "run/policy.onnx", "--episodes=10", *imports)
+    longer = f"--trainer.max_epochs={run.iteration + 1}", "--model.max_moves=40000"
+    cli("fit", "--config=run/config.yaml", "--ckpt_path=run/last.ckpt", *longer, *imports)
+    resumed = fpsro.load("run")
+    assert resumed.metrics[: run.iteration - 1] == run.metrics[:-1]
+    assert set(expected["columns"]) <= set(resumed.metrics[run.iteration])
+    for part in ("oracle", "initializer", "meta_solver", "schedule"):
+        assert flattened(run.settings[part]).items() <= flattened(resumed.settings[part]).items()
 
 
 class TwiceAsLong(Schedule):
