@@ -8,6 +8,7 @@ import statistics
 import tempfile
 import time
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, NamedTuple
 from unittest import mock
 
@@ -22,10 +23,10 @@ from fpsro.answers.export import policy_data
 from fpsro.fitting.launch import fit
 from fpsro.fitting.request import parse
 from fpsro.games import Member, Mixture, load_game
-from fpsro.games.stepped import Batch
 from fpsro.networks import sparse
 from fpsro.networks.passes import SmallPasses
 from fpsro.oracles.q_learning import rainbow_cpu
+from fpsro.rollouts.batch import Batch
 from fpsro.runtime.processor import configured_processor
 from fpsro.schedules import Iteration
 from fpsro.state import State
@@ -96,7 +97,7 @@ def nash_conv_and_peer(preset: str) -> tuple[Work, Work]:
         return sum(game.best_response_value(1 - seat, plans[seat]) for seat in (0, 1))
 
     member = Member(torch.tensor(np.concatenate([game.table_behaviour(s, table) for s in (0, 1)])))
-    tables = policy_data(game, [Mixture.of(member)] * 2)["policy"]
+    tables = policy_data(game, [Mixture.of(member)] * 2, Path())["policy"]
     policy = pyspiel.TabularPolicy({k: list(v.items()) for seat in tables for k, v in seat.items()})
 
     def peer() -> None:
@@ -197,32 +198,6 @@ def two_threads_and_one(preset: str) -> tuple[Work, Work]:
     return on_two, _response(preset)
 
 
-def update_and_autograd() -> tuple[Work, Work]:
-    """One step of the Leduc network on 175 distinct states, by hand and with torch.nn."""
-    from fpsro.networks.adam import Adam
-    from fpsro.networks.perceptron import TrainableNetwork
-
-    oracle = _warmed_up("leduc", 0)[0].oracle
-    features, targets = oracle.game.states.features[:175], torch.randn(175, 3)
-    weights = oracle.new_weights(np.random.default_rng(0))
-    network, adam = TrainableNetwork(oracle.architecture, weights), Adam(weights, {})
-    layers = [torch.nn.Linear(rows - 1, outputs) for rows, outputs in oracle.architecture.shapes]
-    module = torch.nn.Sequential(
-        *[m for layer in layers for m in (layer, torch.nn.ReLU(True))][:-1]
-    )
-    optimiser = torch.optim.Adam(module.parameters(), 1e-6, fused=True)
-
-    def by_hand() -> None:
-        adam.step(network.backward(network.forward(features) - targets[..., None]), 1e-6)
-
-    def by_autograd() -> None:
-        optimiser.zero_grad()
-        torch.nn.functional.mse_loss(module(features), targets).backward()
-        optimiser.step()
-
-    return by_hand, by_autograd
-
-
 def _row(build: Callable[..., Any], *arguments: Any, repeats: int, is_floor: bool = False) -> Row:
     return Row(functools.partial(build, *arguments), repeats, is_floor)
 
@@ -243,7 +218,6 @@ ROWS = {
     "liars_dice_products": _row(response_and_products, "liars_dice", repeats=9, is_floor=True),
     "goofspiel_two_threads": _row(two_threads_and_one, "goofspiel", repeats=5),
     "liars_dice_two_threads": _row(two_threads_and_one, "liars_dice", repeats=5),
-    "update_by_hand": _row(update_and_autograd, repeats=9),
     "leduc_sparse": _row(sparse_and_dense, "leduc", repeats=5),
     "goofspiel_sparse": _row(sparse_and_dense, "goofspiel", repeats=3),
     "rainbow_fused": _row(sparse_and_dense, "liars_dice", repeats=2),

@@ -126,15 +126,11 @@ void CopyRows(const float* from, int64_t from_width, int64_t rows, int64_t count
 
 }  // namespace
 
-DensePass::DensePass(std::vector<int> widths) : widths_(std::move(widths)), offsets_{0} {
-  Require(widths_.size() >= 3, "a network needs features, a hidden layer and a head");
-  for (size_t i = 0; i < widths_.size(); ++i) {
-    Require(widths_[i] > 0 && widths_[i] < (1 << 24), "widths are 1 to 2^24");
-    if (i == 0) continue;
-    Require(i + 1 == widths_.size() || widths_[i] % kPanel == 0,
-            "hidden widths are multiples of 16");
-    offsets_.push_back(size() + (int64_t{widths_[i - 1]} + 1) * widths_[i]);
-    Require(size() < (int64_t{1} << 40), "the network is too large");
+DensePass::DensePass(std::vector<int> widths)
+    : widths_(std::move(widths)), offsets_(LayerOffsets(widths_)) {
+  Require(widths_.size() >= 3 && widths_.back() < (1 << 24), "need a hidden layer and a head");
+  for (size_t i = 1; i + 1 < widths_.size(); ++i) {
+    Require(widths_[i] % kPanel == 0, "hidden widths are multiples of 16");
   }
   padded_outputs_ = (outputs() + kPanel - 1) / kPanel * kPanel;
   activations_.resize(widths_.size() - 1);

@@ -1,8 +1,6 @@
 #include "replay.h"
 
 #include <cmath>
-#include <string_view>
-#include <unordered_map>
 
 #include "check.h"
 #include "random.h"
@@ -64,19 +62,6 @@ std::vector<int64_t> Distinct(const int64_t* values, int64_t count, int64_t* pos
     positions[i] = buckets[bucket];
   }
   return distinct;
-}
-
-std::vector<int64_t> DistinctRows(const char* data, int64_t count, int64_t bytes,
-                                  int64_t* positions) {
-  std::unordered_map<std::string_view, int64_t> known(count);
-  std::vector<int64_t> firsts;
-  for (int64_t i = 0; i < count; ++i) {
-    const auto [entry, is_new] =
-        known.try_emplace(std::string_view(data + i * bytes, bytes), firsts.size());
-    if (is_new) firsts.push_back(i);
-    positions[i] = entry->second;
-  }
-  return firsts;
 }
 
 }  // namespace fpsro

@@ -18,8 +18,4 @@ void SamplePriorities(const double* tree, int64_t num_slots, uint64_t seed, int6
 // position among them. A batch repeats many states, and the network need see each only once.
 std::vector<int64_t> Distinct(const int64_t* values, int64_t count, int64_t* positions);
 
-// As Distinct(), for `count` rows of `bytes` bytes; it returns the index of each one's first copy.
-std::vector<int64_t> DistinctRows(const char* data, int64_t count, int64_t bytes,
-                                  int64_t* positions);
-
 }  // namespace fpsro

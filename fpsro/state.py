@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import torch
 
-from fpsro.games.moves import Meter
 from fpsro.oracles import Guide, Learner, Oracle
 from fpsro.population.meta_game import MetaStrategy
 from fpsro.population.table import Population
+from fpsro.rollouts.budget import Meter
 from fpsro.seeds import stream
 
 

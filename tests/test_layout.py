@@ -44,3 +44,10 @@ def test_only_the_defaults_and_the_exports_name_a_q_learning_oracle():
 def test_the_stepped_path_loads_without_openspiel():
     code = "import sys, fpsro.games.stepped; sys.exit('pyspiel' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
+def test_games_is_small_and_few_places_outside_it_ask_for_a_games_class():
+    assert len(list((ROOT / "fpsro" / "games").glob("*.py"))) <= 14
+    outside = (path for name, path in FILES.items() if not name.startswith("fpsro.games"))
+    texts = "".join(path.read_text("utf-8") for path in outside)
+    assert len(re.findall(r"isinstance\([^)]*(?:Game\b|plays)", texts)) <= 10

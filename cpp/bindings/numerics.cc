@@ -13,18 +13,9 @@ void BindNumerics(py::module_& m) {
         Distinct(Data(values, {values.size()}), values.size(), positions.mutable_data());
     return py::make_tuple(ToArray(distinct), positions);
   });
-  m.def("distinct_rows", [](const Array<float>& table) {
-    Require(table.ndim() == 2 && table.shape(1) > 0, "the table is rows x features");
-    const py::ssize_t rows = table.shape(0), width = table.shape(1);
-    Array<int64_t> positions(rows);
-    const auto firsts = DistinctRows(reinterpret_cast<const char*>(Data(table, {rows, width})),
-                                     rows, width * sizeof(float), positions.mutable_data());
-    return py::make_tuple(ToArray(firsts), positions);
-  });
   m.def("distinct_decisions", [](const Array<float>& features, const Array<bool>& legal,
                                  const Array<int64_t>& players) {
-    Require(features.ndim() == 2 && legal.ndim() == 2 && features.shape(1) > 0,
-            "need a row per decision");
+    Require(features.ndim() == 2 && legal.ndim() == 2, "need a row per decision");
     const py::ssize_t rows = features.shape(0), width = features.shape(1), actions = legal.shape(1);
     Array<int64_t> positions(rows);
     const auto firsts =

@@ -35,6 +35,14 @@ OwningRollout StartRollout(std::shared_ptr<Tree> tree, Array<int> rows,
   return {std::move(tree), std::move(rows), std::move(plans), std::move(rollout)};
 }
 
+// Returns [episodes, seats], given seat 0's.
+Array<double> BySeat(const std::vector<double>& returns) {
+  Array<double> both({static_cast<py::ssize_t>(returns.size()), py::ssize_t{2}});
+  double* out = both.mutable_data();
+  for (double first : returns) *out++ = first, *out++ = -first;
+  return both;
+}
+
 }  // namespace
 
 void BindRollouts(py::module_& m) {
@@ -66,7 +74,13 @@ void BindRollouts(py::module_& m) {
            [](const Walkers& self) {
              std::vector<double> returns;
              for (int node : self.nodes) returns.push_back(self.tree->nodes.returns[node]);
-             return ToArray(returns);
+             return BySeat(returns);
+           })
+      .def("states",
+           [](const Walkers& self) {
+             std::vector<int> states;
+             for (int node : self.nodes) states.push_back(self.tree->state[node]);
+             return ToArray(states);
            })
       .def("observe", [](const Walkers& self) {
         std::vector<int64_t> seats, keys;
@@ -78,7 +92,7 @@ void BindRollouts(py::module_& m) {
       });
   py::class_<Batch>(m, "Batch")
       .def(py::init<const Game&, int, uint64_t>(), "game"_a, "count"_a, "seed"_a)
-      .def("returns", [](const Batch& batch) { return ToArray(batch.returns); })
+      .def("returns", [](const Batch& batch) { return BySeat(batch.returns); })
       .def("step",
            [](Batch& batch, const Array<int64_t>& actions) { batch.Step(Indices(actions)); })
       .def("observe", [](const Batch& batch) {

@@ -1,5 +1,4 @@
 #include "bindings/arrays.h"
-#include "policy.h"
 #include "scorers/liars_dice.h"
 #include "scorers/phantom.h"
 
@@ -34,19 +33,6 @@ struct OwningPlanner {
     for (int row = 0; row < rows; ++row) planner->Follow(row, data + row * actions);
     rows = 0;
   }
-
-  bool AnswerValues(const Array<float>& values, const Array<bool>& legal, double temperature) {
-    const int actions = planner->num_actions();
-    const float* data = Data(values, {rows, actions});
-    const bool* mask = Data(legal, {rows, actions});
-    std::vector<double> played(actions);
-    for (int row = 0; row < rows; ++row, data += actions, mask += actions) {
-      if (!Softmax(data, mask, actions, temperature, played.data())) return false;
-      planner->Follow(row, played.data());
-    }
-    rows = 0;
-    return true;
-  }
 };
 
 template <typename Scorer>
@@ -78,7 +64,6 @@ void BindScorers(py::module_& m) {
   py::class_<OwningPlanner>(m, "Planner")
       .def("ask", &OwningPlanner::Ask)
       .def("answer", &OwningPlanner::Answer)
-      .def("answer_values", &OwningPlanner::AnswerValues)
       .def("describe", [](const OwningPlanner& self, int row) {
         Require(row >= 0 && row < self.rows, "no such row");
         return self.planner->Describe(row);

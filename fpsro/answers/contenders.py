@@ -40,7 +40,7 @@ class Contender:
             ):
                 raise FpsroError(f"{path} does not name a built-in game. Add --game GAME.")
             game = network.game
-        loaded = functions.sequential(game if isinstance(game, Game) else load_game(game))
+        loaded = functions.sequential(load_game(game))
         policy = network.policy(loaded)
         if network.game_identity not in (None, loaded.identity):
             logging.getLogger("fpsro").warning(
@@ -66,7 +66,7 @@ class Contender:
         self, other: "Contender", episodes: int, seed: int
     ) -> tuple[Estimate, Estimate, Estimate]:
         ours, theirs = self.game, other.game
-        if (ours.identity, type(ours)) != (theirs.identity, type(theirs)):
+        if (ours.identity, ours.has_exact_payoffs) != (theirs.identity, theirs.has_exact_payoffs):
             raise FpsroError(
                 f"the runs cannot meet: one plays {ours.source.name} and the other "
                 f"{theirs.source.name}, and both the game and its path (compiled or stepped) must "

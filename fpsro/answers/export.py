@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from fpsro.answers.game_names import loadable_name
+from fpsro.answers.game_names import efg_name, matrix_name
 from fpsro.errors import FpsroError
 from fpsro.files.atomic import write_text
-from fpsro.games import Game, MatrixGame, Member, Mixture, SteppedGame, TreeGame
+from fpsro.games import Game, MatrixGame, Member, Mixture, TreeGame
 from fpsro.games.loading import kind_of
 
 FORMAT_VERSION = 1
-Table = dict[str, dict[int, float]]
+Behaviour = dict[str, dict[int, float]]
 
 
 def _names(game: TreeGame, seat: int) -> Iterable[tuple[int, str]]:
@@ -25,8 +25,8 @@ def _names(game: TreeGame, seat: int) -> Iterable[tuple[int, str]]:
     return {(game.tree.locate(game.tree.history(n))[1], game.name_at(n)): n for n in nodes}
 
 
-def _table(game: TreeGame, seat: int, behaviour: np.ndarray) -> Table:
-    sequences, table = game.sequences[seat], Table()
+def _table(game: TreeGame, seat: int, behaviour: np.ndarray) -> Behaviour:
+    sequences, table = game.sequences[seat], Behaviour()
     for state, name in _names(game, seat):
         probabilities = sequences.at(state, behaviour)
         if table.setdefault(name, probabilities) != probabilities:
@@ -37,7 +37,7 @@ def _table(game: TreeGame, seat: int, behaviour: np.ndarray) -> Table:
     return table
 
 
-def _member_table(game: TreeGame, seat: int, member: Member) -> Table:
+def _member_table(game: TreeGame, seat: int, member: Member) -> Behaviour:
     return _table(game, seat, game.behaviours(member)[seat])
 
 
@@ -67,8 +67,8 @@ def _tree_policy(game: TreeGame, solution: Sequence[Mixture]) -> dict[str, Any]:
     return {"game": name, "policy": [_table(game, s, behaviours[s]) for s in (0, 1)]}
 
 
-def policy_data(game: Game, solution: Sequence[Mixture]) -> dict[str, Any]:
-    if isinstance(game, SteppedGame):
+def policy_data(game: Game, solution: Sequence[Mixture], path: Path) -> dict[str, Any]:
+    if not game.has_exact_payoffs:
         raise FpsroError(
             f"a table of every information state needs the whole game tree, and {game.source.name} "
             "is on the stepped path. Export the solution 'fused' to an .onnx file."
@@ -76,10 +76,12 @@ def policy_data(game: Game, solution: Sequence[Mixture]) -> dict[str, Any]:
     game = game.exact("a table")
     data: dict[str, Any] = {"format_version": FORMAT_VERSION, "game": game.source.name}
     if isinstance(game, TreeGame):
-        return data | _tree_policy(game, solution)
+        data |= _tree_policy(game, solution)
+        return data | {"game": efg_name(game, path) or data["game"]}
     if isinstance(game, MatrixGame):
         plans = [dict(enumerate(game.mixed_plan(s, solution[s]).tolist())) for s in (0, 1)]
         labels = [game.matrix.row_labels, game.matrix.column_labels]
+        data["game"] = matrix_name(game, path)
         return data | {"policy": [{"row": plans[0]}, {"column": plans[1]}], "labels": labels}
     points = [
         [{"weight": p, "point": m.weights.tolist()} for p, m in s.support()] for s in solution
@@ -90,6 +92,4 @@ def policy_data(game: Game, solution: Sequence[Mixture]) -> dict[str, Any]:
 def write_policy(path: Path, game: Game, solution: Sequence[Mixture]) -> None:
     if path.is_file() and path.suffix.lower() != ".json" and path.stat().st_size > 0:
         raise FpsroError(f"{path} exists and is no .json file, so it stays. Choose another name.")
-    data = policy_data(game, solution)
-    data["game"] = loadable_name(game, path) or data["game"]
-    write_text(path, json.dumps(data) + "\n")
+    write_text(path, json.dumps(policy_data(game, solution, path)) + "\n")

@@ -1,6 +1,6 @@
 """Policies as plain functions, in both directions: scoring anyone's, and offering a run's."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,23 +9,14 @@ import torch
 from fpsro.errors import FpsroError
 from fpsro.games import (
     Game,
-    Member,
     Mixture,
     SequentialGame,
-    States,
-    SteppedGame,
-    TreeGame,
     load_game,
 )
-from fpsro.games.episodes import player_of
-from fpsro.games.functions import PolicyFunction
-from fpsro.games.objects import source_of
-from fpsro.games.scorers.base import PlanScorer
+from fpsro.games.sources.objects import source_of
+from fpsro.policies.base import Decisions, Policy
+from fpsro.policies.functions import PolicyFunction
 from fpsro.runtime.processor import configured_processor
-from fpsro.runtime.slow_steps import SlowStep
-
-# One seat's probabilities, given its rows of features as networks see them, and the legal actions.
-_SeatPolicy = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 
 def sequential(game: Game) -> SequentialGame:
@@ -57,7 +48,7 @@ def nash_conv(game: str | Any, policy: PolicyFunction) -> float:
             game's own tensor, flattened.
     """
     with configured_processor(torch.get_num_threads()):
-        loaded = game if isinstance(game, Game) else load_game(source_of(game))
+        loaded = load_game(source_of(game))
         return loaded.exact_scorer().nash_conv(as_solution(loaded, policy))
 
 
@@ -66,62 +57,15 @@ def exploitability(game: str | Any, policy: PolicyFunction) -> float:
     return nash_conv(game, policy) / 2
 
 
-def _of_member(member: Member) -> _SeatPolicy:
-    def play(features: np.ndarray, legal: np.ndarray) -> np.ndarray:
-        states = States(torch.from_numpy(features), legal)
-        return player_of(member).probabilities(states, np.arange(len(legal)))
-
-    return play
-
-
-def _of_tree_mixture(game: TreeGame, seat: int, mixture: Mixture) -> _SeatPolicy:
-    """Pool the states that share a row; that is exact if the mixture plays them alike."""
-    sequences, plan = game.sequences[seat], game.mixed_plan(seat, mixture)
-    rows, table = game.state_rows(seat), np.zeros(game.states.legal.shape)
-    np.add.at(table, (rows[sequences.states], sequences.actions[1:]), plan[1:])
-    table = _normalised(table, game.states.legal)
-    if not np.allclose(game.tree.plan(seat, game.table_behaviour(seat, table)), plan, 0, 1e-9):
-        raise _needs_the_past(game)
-    all_features = game.states.features.numpy()
-    row_of = {all_features[r].tobytes() + game.states.legal[r].tobytes(): r for r in rows.tolist()}
-
-    def play(features: np.ndarray, legal: np.ndarray) -> np.ndarray:
-        return table[
-            [row_of[f.tobytes() + m.tobytes()] for f, m in zip(features, legal, strict=True)]
-        ]
-
-    return play
-
-
-def _of_scored_mixture(scorer: PlanScorer, seat: int, mixture: Mixture) -> _SeatPolicy:
-    scorer.check_memory(scorer.plan_bytes)
-    plan = scorer.plan(seat, mixture, SlowStep("Mixing the members"))
-    return lambda features, legal: _normalised(
-        plan[scorer.sequences_at(seat, features, legal)] * legal, legal
-    )
-
-
-def _normalised(weights: np.ndarray, legal: np.ndarray) -> np.ndarray:
-    """Where no member gets to, play uniformly."""
-    weights = np.where(weights.any(1, keepdims=True), weights, legal)
-    return weights / weights.sum(1, keepdims=True)
-
-
-def _needs_the_past(game: Game) -> FpsroError:
-    return FpsroError(
-        "this solution is a mixture of members, whose play depends on a past that the features of "
-        f"{game.source.name} do not give us. Use the solution 'fused', or `Run.to_openspiel`."
-    )
-
-
-def _seat_policy(game: SequentialGame, seat: int, mixture: Mixture) -> _SeatPolicy:
-    if len(support := mixture.support()) == 1 and support[0][1].values is not None:
-        return _of_member(support[0][1])
-    if isinstance(game, TreeGame):
-        return _of_tree_mixture(game, seat, mixture)
-    if isinstance(game, SteppedGame) and game.scorer is not None:
-        return _of_scored_mixture(game.scorer, seat, mixture)
-    raise _needs_the_past(game)
+def _seat_policy(game: SequentialGame, seat: int, mixture: Mixture) -> Policy:
+    alone = support[0][1].player() if len(support := mixture.support()) == 1 else None
+    if (policy := alone or game.as_policy(seat, mixture)) is None:
+        raise FpsroError(
+            "this solution is a mixture of members, whose play depends on a past that the features "
+            f"of {game.source.name} do not give us. Use the solution 'fused', or "
+            "`Run.to_openspiel`."
+        )
+    return policy
 
 
 def as_function(game: SequentialGame, solution: Sequence[Mixture]) -> PolicyFunction:
@@ -145,7 +89,7 @@ def as_function(game: SequentialGame, solution: Sequence[Mixture]) -> PolicyFunc
         for own_seat, play in enumerate(by_seat):
             if (own := seat == own_seat).any():
                 try:
-                    probabilities[own] = play(rows[own], legal[own])
+                    probabilities[own] = play.act(Decisions.of(own_seat, rows[own], legal[own]))[0]
                 except (KeyError, ValueError):
                     raise FpsroError(
                         f"the features and legal actions are those of no state of seat {own_seat} "

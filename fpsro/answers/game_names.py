@@ -1,4 +1,7 @@
-"""What an export calls a game that came from a file."""
+"""Names that load an export's game from any folder.
+
+Where its file is gone, has changed, or is one that OpenSpiel cannot read, a copy is written.
+"""
 
 import contextlib
 import json
@@ -10,7 +13,7 @@ import numpy as np
 
 from fpsro.errors import FpsroError
 from fpsro.files.atomic import write_text
-from fpsro.games import Game, MatrixGame, TreeGame
+from fpsro.games import MatrixGame, TreeGame
 from fpsro.games.loading import kind_of
 from fpsro.readers.matrices import read_matrix
 
@@ -27,7 +30,7 @@ def _beside(export: Path, suffix: str, text: str) -> Path:
     return path.absolute()
 
 
-def _matrix_name(game: MatrixGame, export: Path) -> str:
+def matrix_name(game: MatrixGame, export: Path) -> str:
     matrix, path = game.matrix, Path(game.source.name)
     with contextlib.suppress(FpsroError):
         if path.is_file() and np.array_equal(read_matrix(path).payoffs, matrix.payoffs):
@@ -40,7 +43,9 @@ def _matrix_name(game: MatrixGame, export: Path) -> str:
     return str(_beside(export, ".json", json.dumps(data) + "\n"))
 
 
-def _efg_name(game: TreeGame, export: Path) -> str:
+def efg_name(game: TreeGame, export: Path) -> str | None:
+    if kind_of(game.source.name) != "efg":
+        return None
     from fpsro.games.sources.efg import spelt_for_openspiel
     from fpsro.games.sources.game_files import efg_path
     from fpsro.games.sources.lookup import errors_reported, load_spiel
@@ -62,15 +67,3 @@ def _efg_name(game: TreeGame, export: Path) -> str:
         f"OpenSpiel cannot load a file from {copy}. Export to a path without `,`, `=` or a "
         "lone bracket."
     )
-
-
-def loadable_name(game: Game, export: Path) -> str | None:
-    """Return a name that loads a game from a file, from any folder; None for other games.
-
-    Where the file is gone, has changed, or is one that OpenSpiel cannot read, a copy is written.
-    """
-    if isinstance(game, MatrixGame):
-        return _matrix_name(game, export)
-    if isinstance(game, TreeGame) and kind_of(game.source.name) == "efg":
-        return _efg_name(game, export)
-    return None

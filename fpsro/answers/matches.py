@@ -1,13 +1,12 @@
 """One solution against another: a trained response, or a second run's."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fpsro.errors import FpsroError
-from fpsro.games import Actor, ExactGame, Game, Mixture, SequentialGame, SteppedGame
-from fpsro.games.episodes import player_of
+from fpsro.games import Actor, Game, Mixture
 from fpsro.oracles import Learner, Oracle, Task
 from fpsro.oracles.defaults import responder_for
 
@@ -31,20 +30,20 @@ def seat_payoff(
 
     That is exact where it costs nothing and, with `exactly`, wherever the game has a scorer.
     """
-    if isinstance(game, ExactGame) or (exactly and game.scorer):
+    if game.has_exact_payoffs or (exactly and game.scorer):
         return Estimate(game.exact_scorer().payoff(first, second), 0.0)
-    assert isinstance(game, SteppedGame)
     return estimate(seat_returns(game, first, second, episodes, rng))
 
 
 def seat_returns(
-    game: SteppedGame, first: Mixture, second: Mixture, episodes: int, rng: np.random.Generator
+    game: Any, first: Mixture, second: Mixture, episodes: int, rng: np.random.Generator
 ) -> np.ndarray:
     """Return what `first` earns in seat 0 against `second`, in each episode."""
     cast = np.stack([first.draw(episodes, rng), len(first.members) + second.draw(episodes, rng)], 1)
-    actors = [player_of(member) for member in (*first.members, *second.members)]
     # Sorted, a batch holds few members, and so makes few network calls.
-    return game.sample_returns(actors, cast[np.lexsort(cast.T)], rng)
+    return game.sample_returns([*first.members, *second.members], cast[np.lexsort(cast.T)], rng)[
+        :, 0
+    ]
 
 
 def estimate(returns: np.ndarray) -> Estimate:
@@ -84,7 +83,7 @@ def approximate_exploitability(
 
     Each seat's response trains for `training_episodes`, by default enough for a tight bound.
     """
-    if not isinstance(game, SequentialGame):
+    if not game.has_episodes:
         raise FpsroError(
             f"{game.source.name} has no episodes to train a response on, and its exact "
             "exploitability is cheap. Leave out --approximate."
@@ -101,8 +100,8 @@ def approximate_exploitability(
         responder.improve(learner, Task((seat,), solution[1 - seat], rng))
         actor = Actor.of(responder.member(learner.weights, 0.0))
         payoffs = [
-            game.play(actor, (seat,), solution[1 - seat], batch, rng).payoffs
-            for batch in game.batches(scoring_episodes)
+            responder.game.play(actor, (seat,), solution[1 - seat], batch, rng).payoffs
+            for batch in responder.game.batches(scoring_episodes)
         ]
         gains.append(estimate(np.concatenate(payoffs)))
     return mean_of_two(*gains)

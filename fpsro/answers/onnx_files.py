@@ -15,7 +15,8 @@ from fpsro.errors import FpsroError
 from fpsro.files.atomic import replacing
 from fpsro.files.text import read_bytes
 from fpsro.games import Member, Mixture, SequentialGame
-from fpsro.games.functions import PolicyFunction
+from fpsro.policies.functions import PolicyFunction
+from fpsro.policies.states import masked
 
 FORMAT_VERSION = 1
 MAX_BYTES = 2_000_000_000  # ONNX's own limit for one file.
@@ -53,7 +54,7 @@ class _Policy(torch.nn.Module):
 
     def _play(self, member: Member, features: Tensor, legal: Tensor) -> Tensor:
         assert member.values is not None
-        values = torch.where(legal, member.values(features), -torch.inf)
+        values = masked(member.values(features), legal)
         if member.temperature > 0:
             return (values / member.temperature).softmax(1)
         return (values.argmax(1, keepdim=True) == torch.arange(legal.shape[1])).float()

@@ -11,11 +11,11 @@ from fpsro.answers.matches import Estimate
 from fpsro.errors import FpsroError, in_range, one_of
 from fpsro.files import checkpoint as checkpoints
 from fpsro.games import Mixture, load_game
-from fpsro.games.functions import PolicyFunction
 from fpsro.games.stored import check_same_game, saved_source
 from fpsro.oracles import Oracle
 from fpsro.oracles.network_oracle import NetworkOracle
 from fpsro.parts import build
+from fpsro.policies.functions import PolicyFunction
 from fpsro.state import State
 
 if TYPE_CHECKING:

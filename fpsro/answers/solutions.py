@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from fpsro.errors import FpsroError, RunFailure, one_of
-from fpsro.games import Game, MatrixGame, Mixture, TreeGame
+from fpsro.games import Game, MatrixGame, Mixture
 from fpsro.initializers import weighted_average
 from fpsro.meta_solvers.programmes import INTERIOR_FIRST, solve_in_time
 from fpsro.meta_solvers.sequence_form import flow_constraints
@@ -23,7 +23,7 @@ class Unsolved(RunFailure):
 
 
 def has_best(game: Game) -> bool:
-    return isinstance(game, TreeGame | MatrixGame)
+    return bool(game.plan_sizes)
 
 
 def check_solution(game: Game, name: str) -> None:
@@ -58,7 +58,7 @@ def solve(state: State, name: str) -> MetaStrategy:
     return least_exploitable(state.population, 0), least_exploitable(state.population, 1)
 
 
-def _flow_constraints(game: TreeGame | MatrixGame, seat: int) -> Any:
+def _flow_constraints(game: Any, seat: int) -> Any:
     """Return Eᵀ [sequences, 1 + states], where the seat's plans are the x ≥ 0 with Ex = e₀."""
     from scipy import sparse
 
@@ -77,7 +77,7 @@ def least_exploitable(population: Population, seat: int) -> np.ndarray:
     from scipy import sparse
 
     game = population.game.exact("the solution 'best'")
-    if not isinstance(game, TreeGame | MatrixGame):
+    if not has_best(game):
         raise FpsroError(
             f"the solution 'best' needs a game tree or a matrix, and {game.source.name} has "
             "neither. Use 'meta' or 'average'."

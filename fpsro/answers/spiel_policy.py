@@ -9,7 +9,7 @@ import pyspiel
 from open_spiel.python.policy import Policy
 
 from fpsro.errors import FpsroError
-from fpsro.games import Game, MatrixGame, Mixture, SequentialGame, TreeGame
+from fpsro.games import Game, MatrixGame, Mixture, TreeGame
 from fpsro.games.sources.openspiel import Rules, rules_of
 
 
@@ -69,7 +69,7 @@ class _TreePolicy(_SequentialPolicy):
 class _SteppedPolicy(_SequentialPolicy):
     """Weighs each member by σ times its own probability of the seat's moves so far."""
 
-    def __init__(self, game: SequentialGame, rules: Rules, solution: Sequence[Mixture]) -> None:
+    def __init__(self, game: Any, rules: Rules, solution: Sequence[Mixture]) -> None:
         super().__init__(rules.game, [0, 1])
         self._game, self._solution = game, solution
 
@@ -91,6 +91,6 @@ def as_openspiel(game: Game, solution: Sequence[Mixture]) -> Policy:
         return _MatrixPolicy(game, solution)
     if isinstance(game, TreeGame):
         return _TreePolicy(game, solution)
-    if isinstance(game, SequentialGame) and (rules := rules_of(game)):
+    if rules := rules_of(game):
         return _SteppedPolicy(game, rules, solution)
     raise FpsroError(f"{game.source.name} is no OpenSpiel game. `export` writes its solution.")

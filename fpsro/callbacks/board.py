@@ -52,7 +52,7 @@ def _purge(writer: Any, state: State) -> None:
         _log_curves(writer, iteration, details, step)
 
 
-class Board(Callback):
+class LogMetrics(Callback):
     """Logs every iteration's scalars, and pictures once a minute and at the end."""
 
     def on_train_start(self, trainer: Trainer, pl_module: Any) -> None:

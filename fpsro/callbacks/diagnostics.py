@@ -10,12 +10,12 @@ from lightning import Callback, Trainer
 from fpsro.answers.matches import head_to_head, seat_payoff
 from fpsro.callbacks.scores import both_measures, thinned
 from fpsro.errors import FpsroError, count
-from fpsro.games import ExactGame, Member, Mixture
-from fpsro.games.episodes import Ensemble, log_policy
+from fpsro.games import Member, Mixture
 from fpsro.initializers import Initializer, Latest, NashFusion, Scratch, weighted_average
 from fpsro.meta_solvers import Nash
 from fpsro.oracles import Learner, Oracle
 from fpsro.oracles.network_oracle import NetworkOracle
+from fpsro.policies.actors import Ensemble, log_policy
 from fpsro.population.table import Population
 from fpsro.schedules import Iteration
 from fpsro.seeds import stream
@@ -177,12 +177,12 @@ class Afterwards:
             "fused_against_newest": head_to_head(game, alone, newest, episodes, rng)[0].mean,
             "fused_against_meta": head_to_head(game, alone, own, episodes, rng)[0].mean,
         }
-        if isinstance(game, ExactGame):
+        if game.has_exact_payoffs:
             self._catch_up(state, rng)
             enlarged = self.population.mixtures(self.meta)
             row["afterwards_against_meta"] = head_to_head(game, enlarged, own, 0, rng)[0].mean
-            row |= both_measures(game.nash_conv(alone), "fused_")
-            row |= both_measures(game.nash_conv(enlarged), "afterwards_")
+            row |= both_measures(game.exact_scorer().nash_conv(alone), "fused_")
+            row |= both_measures(game.exact_scorer().nash_conv(enlarged), "afterwards_")
         return row
 
 

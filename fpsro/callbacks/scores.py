@@ -14,7 +14,7 @@ from lightning import Callback, Trainer
 from fpsro.answers import solutions
 from fpsro.answers.matches import approximate_exploitability
 from fpsro.errors import FpsroError, count
-from fpsro.games import ExactGame, Mixture, MixtureGame, SteppedGame
+from fpsro.games import Mixture, MixtureGame
 from fpsro.oracles.network_oracle import NetworkOracle
 from fpsro.schedules import Iteration
 from fpsro.seeds import stream
@@ -92,6 +92,9 @@ def _response_metrics(iteration: Iteration, state: State) -> dict[str, float | N
         gains.append(against[row] - meta[side] @ against[: len(meta[side])])
     losses = [r.learner.loss for r in iteration.responses if r.learner.loss is not None]
     columns = {"response_payoff": payoffs, "response_gain": gains, "response_loss": losses}
+    for response in iteration.responses:
+        for name, value in response.learner.statistics.items():
+            columns.setdefault(name, []).append(value)
     return {name: float(np.mean(values)) if values else None for name, values in columns.items()}
 
 
@@ -112,7 +115,7 @@ class Score(Callback):
             _log.warning(note)
         game = pl_module.game
         self._has_exact_scores = bool(game.scorer) and pl_module.scoring.exact_interval != 0
-        if self._has_exact_scores and isinstance(game, SteppedGame) and game.scorer:
+        if self._has_exact_scores and not game.has_exact_payoffs:
             try:
                 game.scorer.check_memory()
             except FpsroError as shortage:
@@ -130,7 +133,7 @@ class Score(Callback):
     def on_train_batch_end(self, trainer: Trainer, pl_module: Any, *_: Any) -> None:
         state, iteration, game = pl_module.state, pl_module.iteration, pl_module.game
         row, details = state.metrics[-1], state.details[-1]
-        if isinstance(game, ExactGame):
+        if game.has_exact_payoffs:
             row |= self._exact_game(pl_module)
         else:
             has_payoffs = state.population.has_payoffs
@@ -246,7 +249,8 @@ class Score(Callback):
             return
         exploitability = rows[-1]["exploitability"]
         # Near an equilibrium there is little to gain, and that is no fault.
-        converged = (0.1 if isinstance(game, MixtureGame) else 0.01) * game.payoff_bound
+        has_humps = isinstance(game, MixtureGame)
+        converged = (0.1 if has_humps else 0.01) * game.payoff_bound
         if exploitability is not None and exploitability < converged:
             return
         threshold = _STALL_SHARE * (exploitability or 0)
@@ -257,7 +261,7 @@ class Score(Callback):
             advice = (
                 "A warm start can trap learners on one hump: try --model.initializer Scratch, or "
                 "a later model.initializer.start."
-                if isinstance(game, MixtureGame)
+                if has_humps
                 else "Try a larger budget per response, or --model.initializer Scratch."
             )
             _log.warning(

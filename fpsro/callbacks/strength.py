@@ -10,8 +10,9 @@ from lightning import Callback, Trainer
 
 from fpsro.answers import solutions
 from fpsro.answers.matches import estimate, mean_of_two, seat_returns
-from fpsro.games import Mixture, SteppedGame
+from fpsro.games import Mixture
 from fpsro.oracles import Oracle
+from fpsro.policies.base import RandomPolicy
 from fpsro.population.meta_game import padded
 from fpsro.seeds import stream
 from fpsro.state import State
@@ -28,10 +29,6 @@ _TRAINING_PER_EPISODE = 60  # Of each of four pairings, which then cost a fiftee
 _LEAST_EPISODES, _MOST_EPISODES = 15, 1_000
 
 
-def _uniform(features: np.ndarray, seat: np.ndarray, legal: np.ndarray) -> np.ndarray:
-    return legal / legal.sum(1, keepdims=True)
-
-
 def solution_at(state: State, oracle: Oracle, name: str, iteration: int) -> Sequence[Mixture]:
     """Return a solution as it was after an earlier iteration."""
     (row, column), (rows, columns) = state.metas[iteration], state.population.shape
@@ -45,7 +42,7 @@ def _matches(module: Any) -> dict[str, float]:
     episodes = int(np.clip(trained / _TRAINING_PER_EPISODE, _LEAST_EPISODES, _MOST_EPISODES))
     ours = solutions.mixtures(state, module.oracle, module.solution)
     rivals = {
-        "random": [Mixture.of(game.member_of(_uniform))] * 2,
+        "random": [Mixture.playing(RandomPolicy())] * 2,
         "earlier": solution_at(state, module.oracle, module.solution, state.iteration // 2),
     }
     scores: dict[str, float] = {}
@@ -68,7 +65,7 @@ class Strength(Callback):
     @torch.no_grad()
     def on_train_batch_end(self, trainer: Trainer, pl_module: Any, *_: Any) -> None:
         game, state, interval = pl_module.game, pl_module.state, pl_module.progress_interval
-        if not interval or not isinstance(game, SteppedGame) or game.scorer is not None:
+        if not interval or game.scorer is not None:
             return
         is_due = state.iteration % interval == 0
         state.metrics[-1].update(dict.fromkeys(COLUMNS))

@@ -6,7 +6,6 @@ from typing import Any
 from fpsro.cli.contenders import open_contender
 from fpsro.cli.output import show
 from fpsro.errors import FpsroError
-from fpsro.games import ExactGame
 from fpsro.runtime.processor import configured_processor
 
 
@@ -24,7 +23,7 @@ def main(options: argparse.Namespace) -> None:
             "nash_conv": None,
             "exploitability": None,
         }
-        if isinstance(game, ExactGame) or not options.approximate:
+        if game.has_exact_payoffs or not options.approximate:
             nash_conv = game.exact_scorer().nash_conv(scored.mixtures)
             result |= {"nash_conv": nash_conv, "exploitability": nash_conv / 2}
         if options.approximate:

@@ -10,7 +10,6 @@ from fpsro.files.text import printable
 from fpsro.fitting.folder import command, resume_command
 from fpsro.fitting.launch import fit
 from fpsro.fitting.request import parse
-from fpsro.games import ExactGame, SequentialGame
 from fpsro.oracles.network_oracle import NetworkOracle
 from fpsro.training.psro import PSRO
 
@@ -83,9 +82,9 @@ def summary(model: PSRO, folder: Path) -> str:
     commands = [command("evaluate", folder, *chosen, *["--approximate"] * (not model.game.scorer))]
     if strongest == "fused" and isinstance(model.oracle, NetworkOracle):
         commands.append(command("export", folder, folder / "policy.onnx", *chosen))
-    elif isinstance(model.game, ExactGame):
+    elif model.game.has_exact_payoffs:
         commands.append(command("export", folder, folder / "policy.json", *chosen))
-    if isinstance(model.game, SequentialGame):
+    if model.game.has_episodes:
         commands.append(command("play", folder, *chosen))
     commands += [
         command("report", folder),

@@ -5,17 +5,16 @@ from itertools import count as naturals
 from typing import Any
 
 import numpy as np
-import torch
 
+from fpsro import _core
 from fpsro.cli.contenders import open_contender
 from fpsro.errors import FpsroError, count, suggestion
 from fpsro.files.text import printable, printable_lines
-from fpsro.games import Member, SequentialGame, States
-from fpsro.games.episodes import player_of
+from fpsro.games import Member
 from fpsro.games.loading import kind_of
 from fpsro.games.sources.openspiel import play_chance, rules_of
 from fpsro.games.sources.views import move_names, view
-from fpsro.games.stepped import sample_actions
+from fpsro.policies.base import Decisions
 from fpsro.runtime.processor import configured_processor
 
 _QUIT = ("quit", "q", "exit")
@@ -47,9 +46,7 @@ def _ask(moves: dict[str, int]) -> int:
         _say(f"{answer!r} is not one of the moves.{suggestion(answer, moves)} Type quit to stop.")
 
 
-def _play_openspiel(
-    game: SequentialGame, member: Member, seat: int, rng: np.random.Generator
-) -> float:
+def _play_openspiel(game: Any, member: Member, seat: int, rng: np.random.Generator) -> float:
     """Play to the end, and return the person's rewards."""
     rules = rules_of(game)
     assert rules is not None
@@ -74,7 +71,7 @@ def _play_pettingzoo(game: Any, member: Member, seat: int, rng: np.random.Genera
 
     with views.for_a_person(game.rules.stepper) as copies:
         batch, own = copies.start_from(game.rules.seeds(1, rng)), copies.seats[seat]
-        table = batch.tables[0]
+        table = batch.turns[0]
         while len((decision := batch.observe())[0]):
             _, seats, features, legal = decision
             if seats[0] == seat:
@@ -82,10 +79,8 @@ def _play_pettingzoo(game: Any, member: Member, seat: int, rng: np.random.Genera
                 actions = np.flatnonzero(legal[0]).tolist()
                 batch.step(np.array([_ask({str(a + own.first_action): a for a in actions})]))
             else:
-                states = States(torch.from_numpy(features), legal)
-                batch.step(
-                    sample_actions(player_of(member).probabilities(states, np.arange(1)), rng)
-                )
+                probabilities, _ = game.policy_of(member).act(Decisions(*decision))
+                batch.step(_core.draw_actions(probabilities, np.arange(1), rng.random(1)))
         if text := views.rendered(copies, table):
             _say(text)
         return table.totals[seat]
@@ -99,7 +94,7 @@ def main(options: argparse.Namespace) -> None:
     with configured_processor(None):
         rival = open_contender(options.checkpoint, options.solution, options.game)
         game, is_pettingzoo = rival.game, kind_of(rival.game.source.name) == "pettingzoo"
-        if not isinstance(game, SequentialGame):
+        if not game.has_episodes:
             raise FpsroError(
                 f"{game.source.name} has no moves to play. `fpsro export` writes its solution."
             )

@@ -9,7 +9,8 @@ from torch import Tensor
 from fpsro.diversity.base import Diversity, Landscape, Shaping
 from fpsro.errors import count, in_range
 from fpsro.games import Game, Member, SequentialGame, States
-from fpsro.games.episodes import distinct, log_policy
+from fpsro.policies.actors import log_policy
+from fpsro.policies.states import distinct
 
 _SMOOTHING = 1e-3
 _TABLE_ENTRIES = 2**26  # Larger tables of the members' policies are not kept.

@@ -9,7 +9,7 @@ import numpy as np
 
 from fpsro.environments.recipes import MOVE_LIMIT, Recipe
 from fpsro.environments.seats import Seat
-from fpsro.environments.tables import OVER, Table, table_of
+from fpsro.environments.turns import OVER, Turns, turns_of
 from fpsro.errors import FpsroError
 
 WAYS_OUT = (
@@ -40,50 +40,49 @@ class Copies:
         self.recipe, self.seats, self.reward_sum = recipe, seats, reward_sum
         self.num_features = 2 + max(seat.num_features for seat in seats)
         self.num_actions = max(seat.num_actions for seat in seats)
-        self._tables: list[Table] = []
+        self._all_turns: list[Turns] = []
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Copies, (self.recipe, self.seats, self.reward_sum)
 
     def start_from(self, seeds: np.ndarray) -> "EnvironmentBatch":
         """Return one new episode per seed. That ends the batch before it."""
-        while len(self._tables) < len(seeds):
-            self._tables.append(table_of(self.recipe.make(), self.seats))
-        return EnvironmentBatch(self, self._tables[: len(seeds)], seeds)
+        while len(self._all_turns) < len(seeds):
+            self._all_turns.append(turns_of(self.recipe.make(), self.seats))
+        return EnvironmentBatch(self, self._all_turns[: len(seeds)], seeds)
 
     def close(self) -> None:
-        while self._tables:
+        while self._all_turns:
             with contextlib.suppress(Exception):  # The run's own error is the one to report.
-                self._tables.pop().env.close()
+                self._all_turns.pop().env.close()
 
 
 class EnvironmentBatch:
-    """A `Batch`. Seat 0's payoff is half the difference of the two agents' rewards."""
+    """A `Batch`."""
 
-    def __init__(self, copies: Copies, tables: list[Table], seeds: np.ndarray) -> None:
-        self._copies, self.tables = copies, tables
-        self._live, self._returns = list(range(len(tables))), np.zeros(len(tables))
+    def __init__(self, copies: Copies, turns: list[Turns], seeds: np.ndarray) -> None:
+        self._copies, self.turns = copies, turns
+        self._live, self._returns = list(range(len(turns))), np.zeros((len(turns), 2))
         self._moves_left = copies.recipe.move_limit or MOVE_LIMIT
-        self._advance(lambda table, seed: table.reset(seed), seeds)
+        self._advance(lambda own, seed: own.reset(seed), seeds)
 
-    def _advance(self, move: Callable[[Table, int], None], values: np.ndarray) -> None:
+    def _advance(self, move: Callable[[Turns, int], None], values: np.ndarray) -> None:
         copies, seats = self._copies, []
         live: list[int] = []
         features = np.zeros((len(values), copies.num_features), np.float32)
         legal = np.zeros((len(values), copies.num_actions), bool)
         try:
             for episode, value in zip(self._live, values.tolist(), strict=True):
-                move(table := self.tables[episode], value)
-                first, second = table.totals
-                if not math.isfinite(payoff := (first - second) / 2):
+                move(own := self.turns[episode], value)
+                if not math.isfinite(sum(own.totals)):
                     raise FpsroError("gives a reward that is NaN or infinite.")
-                self._returns[episode] = payoff
-                if table.seat != OVER and self._moves_left > 0:
-                    table.write(features[len(live)], legal[len(live)])
+                self._returns[episode] = own.totals
+                if own.seat != OVER and self._moves_left > 0:
+                    own.write(features[len(live)], legal[len(live)])
                     live.append(episode)
-                    seats.append(table.seat)
-                elif table.seat == OVER and copies.reward_sum is not None:
-                    check_sum(table.totals, copies.reward_sum)
+                    seats.append(own.seat)
+                elif own.seat == OVER and copies.reward_sum is not None:
+                    check_sum(own.totals, copies.reward_sum)
             features, legal = features[: len(live)], legal[: len(live)]
             if not np.isfinite(features).all():
                 raise FpsroError("gives an observation that holds NaN or infinity.")
@@ -103,7 +102,7 @@ class EnvironmentBatch:
 
     def step(self, actions: np.ndarray, /) -> None:
         self._moves_left -= 1
-        self._advance(lambda table, action: table.step(action), actions)
+        self._advance(lambda own, action: own.step(action), actions)
 
     def returns(self) -> np.ndarray:
         return self._returns.copy()

@@ -8,7 +8,7 @@ import numpy as np
 from fpsro.environments.batches import WAYS_OUT, Copies, check_sum
 from fpsro.environments.recipes import MOVE_LIMIT, Recipe
 from fpsro.environments.seats import Seat
-from fpsro.environments.tables import OVER
+from fpsro.environments.turns import OVER
 from fpsro.errors import FpsroError
 from fpsro.runtime.slow_steps import SlowStep
 
@@ -53,10 +53,10 @@ def _random_episode(copies: Copies, seed: int, progress: SlowStep) -> _Episode:
     batch = copies.start_from(np.array([seed]))
     while True:
         progress.report(f"episode {seed + 1}, move {len(episode.actions):,}")
-        episode.totals.append(tuple(batch.tables[0].totals))
+        episode.totals.append(tuple(batch.turns[0].totals))
         live, _, features, legal = batch.observe()
         if len(live) == 0:
-            episode.has_ended = batch.tables[0].seat == OVER
+            episode.has_ended = batch.turns[0].seat == OVER
             return episode
         episode.views.append(_view(features[0], legal[0]))
         episode.actions.append(int(rng.choice(np.flatnonzero(legal[0]))))
@@ -72,7 +72,7 @@ def _repeats(copies: Copies, episodes: list[_Episode]) -> bool:
         if list(zip(live.tolist(), map(_view, features, legal), strict=True)) != expected:
             return False
         batch.step(np.array([episodes[index].actions[move] for index in live], np.int64))
-    return batch.returns().tolist() == [episode.payoff for episode in episodes]
+    return batch.returns().tolist() == [list(episode.totals[-1]) for episode in episodes]
 
 
 def _reward_sum(episodes: list[_Episode]) -> float | None:

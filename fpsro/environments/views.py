@@ -8,7 +8,7 @@ import numpy as np
 
 from fpsro.environments.batches import Copies
 from fpsro.environments.seats import Seat
-from fpsro.environments.tables import Table
+from fpsro.environments.turns import Turns
 from fpsro.errors import FpsroError
 
 _TEXT = "ansi"
@@ -32,7 +32,7 @@ def for_a_person(copies: Copies) -> Iterator[Copies]:
         yield own
 
 
-def rendered(copies: Copies, table: Table) -> str | None:
+def rendered(copies: Copies, table: Turns) -> str | None:
     """Return the environment's own text, which may show more than a seat knows."""
     if not _renders_text(table.env) or getattr(table.env, "render_mode", _TEXT) != _TEXT:
         return None

@@ -20,7 +20,6 @@ from fpsro.figures.style import (
     plain,
 )
 from fpsro.files.metrics import curve
-from fpsro.games import SteppedGame
 from fpsro.games.mixture import heights
 from fpsro.population.table import Population
 from fpsro.seeds import stream
@@ -113,7 +112,6 @@ def responses(rows: Rows) -> Figure:
 def _some_payoffs(population: Population) -> tuple[np.ndarray, list[np.ndarray]]:
     """Sample payoffs among a few evenly spaced members, and return them with their numbers."""
     game = population.game
-    assert isinstance(game, SteppedGame)
     chosen = [
         np.unique(np.linspace(0, n - 1, _SHOWN_MEMBERS).round().astype(int))
         for n in population.shape

@@ -15,9 +15,9 @@ from fpsro.files import checkpoint as checkpoints
 from fpsro.files.presets import find_config
 from fpsro.files.settings import EXPONENT_FORM, read_settings, whole_if_possible
 from fpsro.fitting.carried import carried_options
+from fpsro.fitting.default_parts import Layers, default_model, given_keys, keep_stored_rates
 from fpsro.fitting.folder import stamp
 from fpsro.fitting.parser import FitCLI
-from fpsro.fitting.presumed import Layers, given_keys, keep_stored_rates, presumed_settings
 from fpsro.games import Source
 from fpsro.games.loading import FILE_KINDS, kind_of
 from fpsro.games.stored import keeps_its_content, saved_source
@@ -224,7 +224,7 @@ def parse(
     game = own.game or next(filter(None, map(_game_in, configs[::-1])), "")
     # As the parser's own defaults, these would hand their options on to a class that replaces them.
     stored = saved["model"] if saved else stored
-    layers.insert(0, {"model": presumed_settings(str(game), layers, stored)})
+    layers.insert(0, {"model": default_model(str(game), layers, stored)})
     texts = [
         x if isinstance(x, str) else f"--config={yaml.safe_dump(x, sort_keys=False)}"
         for x in layers

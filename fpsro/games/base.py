@@ -2,13 +2,14 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
 
 from fpsro.errors import FpsroError
-from fpsro.games.member import Member, Mixture
+from fpsro.policies.member import Member, Mixture
 
 DEFAULT_NODE_LIMIT = 1_000_000
 MAX_NODE_LIMIT = 50_000_000
@@ -51,8 +52,14 @@ class Game(ABC):
         identity: Equal for two spellings of one game.
         payoff_bound: No payoff is larger in magnitude.
         notes: What a user should know about how this game is handled.
+        has_exact_payoffs: Whether members' payoffs are computed, at next to no cost.
+        has_episodes: Whether it is played move by move.
+        plan_sizes: Per seat, the length of a plan, if there are finitely many pure ones.
     """
 
+    has_exact_payoffs = has_episodes = False
+    typical_moves = 0.0
+    plan_sizes: tuple[int, ...] = ()
     source: Source
     identity: str
     payoff_bound: float
@@ -65,9 +72,23 @@ class Game(ABC):
 
     @abstractmethod
     def payoffs(
-        self, rows: Sequence[Member], columns: Sequence[Member], rng: np.random.Generator
+        self,
+        rows: Sequence[Member],
+        columns: Sequence[Member],
+        rng: np.random.Generator,
+        episodes: int | None = None,
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Return seat 0's payoffs [rows, columns] and their standard errors."""
+        """Return seat 0's payoffs [rows, columns] and their standard errors, from `episodes`."""
+
+    def payoff_moves(self, pairs: int) -> int:
+        """Return about how many moves the payoffs of so many pairs of members cost."""
+        return 0
+
+    def simulated_on(
+        self, workers: int | None, ray_address: str | None
+    ) -> AbstractContextManager[bool]:
+        """Step episodes on workers for the time being, and tell whether any are used."""
+        return nullcontext(False)
 
     @property
     def reading(self) -> tuple[int, ...]:
@@ -94,6 +115,8 @@ class ExactGame(Game):
 
     A mixture's plan is the weighted sum of its members' plans.
     """
+
+    has_exact_payoffs = True
 
     @property
     def scorer(self) -> Scorer:
@@ -134,7 +157,11 @@ class ExactGame(Game):
         return -np.array([vector @ self.plans(opponent)[1 - seat] for opponent in opponents])
 
     def payoffs(
-        self, rows: Sequence[Member], columns: Sequence[Member], rng: np.random.Generator
+        self,
+        rows: Sequence[Member],
+        columns: Sequence[Member],
+        rng: np.random.Generator,
+        episodes: int | None = None,
     ) -> tuple[np.ndarray, np.ndarray]:
         if len(rows) <= len(columns):
             table = np.array([self.payoffs_against(0, row, columns) for row in rows])
@@ -142,3 +169,13 @@ class ExactGame(Game):
             table = -np.array([self.payoffs_against(1, column, rows) for column in columns]).T
         table = table.reshape(len(rows), len(columns))
         return table, np.zeros_like(table)
+
+
+class FiniteGame(ExactGame):
+    """A tree or a matrix. A member's weights may be its seats' strategies, one after the other."""
+
+    symmetric = False  # Then one strategy serves both seats.
+
+    @abstractmethod
+    def pure_response(self, seat: int, payoffs: np.ndarray) -> np.ndarray:
+        """Return the strategy that earns most of a `payoff_vector`."""

@@ -104,7 +104,8 @@ class _Walk:
             visited.append(node)
             player.append(mover)
             key.append(self._key(state, mover, actions) if mover >= 0 else -1)
-            returns.append(self.rules.payoff_so_far(state))
+            rewards = self.rules.rewards_so_far(state)
+            returns.append((rewards[0] - rewards[1]) / 2)
             if actions:
                 first = len(parent)
                 if first + len(actions) > self.node_limit:

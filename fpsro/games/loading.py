@@ -11,7 +11,7 @@ from fpsro.environments import recipes
 from fpsro.games.base import Game, Source
 from fpsro.games.matrix import MatrixGame
 from fpsro.games.mixture import MixtureGame
-from fpsro.games.stepped import SteppedGame
+from fpsro.games.stepped import SteppedGame, StepperOf
 from fpsro.games.tree import TreeGame
 from fpsro.readers.matrices import Matrix, read_matrix
 
@@ -36,8 +36,10 @@ def kind_of(name: str) -> str:
     return "matrix" if has_path_marks or os.path.isfile(name) else "openspiel"  # noqa: PTH113
 
 
-def load_game(source: Source | str) -> Game:
+def load_game(source: Game | Source | str) -> Game:
     """Return the game: compiled if its tree is within the node limit, stepped otherwise."""
+    if isinstance(source, Game):
+        return source
     source = Source(source) if isinstance(source, str) else source
     kind = "matrix" if isinstance(source.content, bytes) else kind_of(source.name)
     if kind == "mixture":
@@ -52,7 +54,7 @@ def load_game(source: Source | str) -> Game:
         from fpsro.games.sources.pettingzoo import load_environment
 
         return load_environment(source, recipe)
-    from fpsro.games.paths import load_openspiel_game  # Only such games need OpenSpiel.
+    from fpsro.games.sources.paths import load_openspiel_game  # Only such games need OpenSpiel.
 
     return load_openspiel_game(source, kind)
 
@@ -67,6 +69,11 @@ def _by_source(game: Any) -> tuple[Any, ...]:
     return _load_once, (game.source,)
 
 
+def _stepper(source: Source) -> Any:
+    return load_game(replace(source, node_limit=0)).rules.stepper  # type: ignore[attr-defined]
+
+
+copyreg.pickle(StepperOf, lambda sent: (_stepper, (sent.source,)))
 # A game is pickled as its source.
 for _kind in (TreeGame, SteppedGame, MatrixGame, MixtureGame):
     copyreg.pickle(_kind, _by_source)

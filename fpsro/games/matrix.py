@@ -4,12 +4,12 @@ import hashlib
 
 import numpy as np
 
-from fpsro.games.base import ExactGame, Source
-from fpsro.games.member import Member
+from fpsro.games.base import FiniteGame, Source
+from fpsro.policies.member import Member
 from fpsro.readers.matrices import Matrix
 
 
-class MatrixGame(ExactGame):
+class MatrixGame(FiniteGame):
     """A member is a mixed strategy: one for an antisymmetric matrix, else one for each seat."""
 
     def __init__(self, source: Source, matrix: Matrix) -> None:
@@ -18,7 +18,7 @@ class MatrixGame(ExactGame):
         self.identity = f"matrix {payoffs.shape} {hashlib.sha256(payoffs.tobytes()).hexdigest()}"
         self.payoff_bound = float(np.abs(payoffs).max()) or 1.0
         self.symmetric = np.array_equal(payoffs, -payoffs.T)
-        rows, columns = payoffs.shape
+        rows, columns = self.plan_sizes = payoffs.shape
         # Where each seat's strategy lies in a member's weights.
         self.spans = [slice(0, rows), slice(0, rows) if self.symmetric else slice(rows, None)]
         self.num_weights = rows if self.symmetric else rows + columns
@@ -38,3 +38,6 @@ class MatrixGame(ExactGame):
 
     def best_response_value(self, seat: int, opponent_plan: np.ndarray) -> float:
         return float(self.payoff_vector(seat, opponent_plan).max())
+
+    def pure_response(self, seat: int, payoffs: np.ndarray) -> np.ndarray:
+        return (np.arange(len(payoffs)) == payoffs.argmax()).astype(float)

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from fpsro.games.base import ExactGame, Source
-from fpsro.games.member import Member
+from fpsro.policies.member import Member
 
 CENTRES = np.array(
     [

@@ -6,31 +6,7 @@ from typing import Protocol
 import numpy as np
 
 from fpsro.networks.choices import Board
-
-
-class Batch(Protocol):
-    """Episodes that advance together, by one decision each per step."""
-
-    def observe(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-        """Return the live episodes, with their seats, features and legal actions."""
-
-    def step(self, actions: np.ndarray, /) -> None:
-        """Take one action in each live episode."""
-
-    def returns(self) -> np.ndarray:
-        """Return seat 0's rewards so far, in every episode."""
-
-
-class Stepper(Protocol):
-    """A simulator in Python, of which workers can hold copies."""
-
-    is_picklable: bool
-
-    def start_from(self, seeds: np.ndarray) -> Batch:
-        """Return one episode per seed, which no other episode of the batch affects."""
-
-    def close(self) -> None:
-        """Free what earlier batches have left. More may be started."""
+from fpsro.rollouts.batch import Batch, Stepper
 
 
 class Simulator(Protocol):
@@ -62,5 +38,5 @@ class Simulator(Protocol):
 
     def start(self, count: int, rng: np.random.Generator) -> Batch: ...
 
-    def observe_after(self, history: Sequence[int]) -> tuple[np.ndarray, list[int]]:
-        """Return the features and the legal actions of the decision that follows some actions."""
+    def observe_after(self, history: Sequence[int]) -> tuple[int, np.ndarray, list[int]]:
+        """Return the seat, features and legal actions of the decision after some actions."""

@@ -1,28 +1,25 @@
 """The compiled path: exact payoffs and best responses, and episodes from tables."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
+from types import SimpleNamespace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import torch
 
 from fpsro import _core
-from fpsro.games.base import ExactGame, Source
-from fpsro.games.episodes import (
-    Actor,
-    Episodes,
-    Player,
-    SequentialGame,
-    States,
-    action_probabilities,
-    distinct,
-)
-from fpsro.games.member import Member
-from fpsro.games.moves import meter
-from fpsro.games.simulator import Batch
-from fpsro.games.tree_batch import TreeBatch
+from fpsro.games.base import FiniteGame, Source
+from fpsro.games.sequential import SequentialGame
+from fpsro.policies.actors import Actor, Player
+from fpsro.policies.base import Decisions, Policy
+from fpsro.policies.member import Member, Mixture
+from fpsro.policies.states import States, distinct, masked_softmax
+from fpsro.policies.tables import TablePolicy, normalised_rows
+from fpsro.rollouts.batch import Batch
+from fpsro.rollouts.budget import meter
+from fpsro.rollouts.episodes import Episodes
 from fpsro.seeds import draw_seed
 
 if TYPE_CHECKING:
@@ -57,7 +54,7 @@ class Sequences:
         return dict(zip(self.actions[span].tolist(), behaviour[span].tolist(), strict=True))
 
 
-class TreeGame(ExactGame, SequentialGame):
+class TreeGame(FiniteGame, SequentialGame):
     """A game compiled to flat arrays.
 
     A behaviour holds one action probability per sequence. The weights of a member without a
@@ -66,7 +63,7 @@ class TreeGame(ExactGame, SequentialGame):
 
     rules: "Rules"
     states: States
-    batch_episodes = 100_000
+    batch_episodes = match_episodes = 100_000
 
     def __init__(self, source: Source, rules: "Rules", compiled: Compiled, moves: float) -> None:
         self.typical_moves = moves
@@ -74,6 +71,7 @@ class TreeGame(ExactGame, SequentialGame):
         self.identity, self.payoff_bound = rules.identity, rules.payoff_bound
         self.num_features, self.num_actions = compiled.features.shape[1], compiled.legal.shape[1]
         self.sequences = [Sequences(self.tree, seat) for seat in (0, 1)]
+        self.plan_sizes = tuple(map(len, self.sequences))
         row_seats = np.zeros(len(compiled.legal), np.int64)
         row_seats[compiled.rows[self.sequences[1].keys]] = 1
         self.states = States(torch.from_numpy(compiled.features), compiled.legal, row_seats)
@@ -126,10 +124,10 @@ class TreeGame(ExactGame, SequentialGame):
 
     def behaviours(self, member: Member) -> list[np.ndarray]:
         if member.policy is not None:
-            return [self._asked_behaviour(seat, member.policy) for seat in (0, 1)]
+            return [self._asked_behaviour(seat, self.policy_of(member)) for seat in (0, 1)]
         if member.values is None:
             return np.split(member.weights.cpu().double().numpy(), [len(self.sequences[0])])
-        table = action_probabilities(self._values(member), self.states.legal, member.temperature)
+        table = masked_softmax(self._values(member), self.states.legal, member.temperature)
         return [self.table_behaviour(seat, table) for seat in (0, 1)]
 
     def _values(self, member: Member) -> np.ndarray:
@@ -144,7 +142,7 @@ class TreeGame(ExactGame, SequentialGame):
         """Return the row of `states` for each of a seat's states."""
         return self._rows[self.sequences[seat].keys]
 
-    def _asked_behaviour(self, seat: int, policy: Callable[..., np.ndarray]) -> np.ndarray:
+    def _asked_behaviour(self, seat: int, policy: Policy) -> np.ndarray:
         rows, firsts = np.unique(self.state_rows(seat), return_index=True)
         table = np.zeros(self.states.legal.shape)
         for start in range(0, len(rows), _ROWS_PER_CALL):
@@ -154,8 +152,9 @@ class TreeGame(ExactGame, SequentialGame):
                 node = self.sequences[seat].nodes[firsts[start + row]]
                 return f"its state is {self.name_at(node)!r}"
 
-            features, seats = self.states.features.numpy()[asked], np.full(len(asked), seat)
-            table[asked] = policy(features, seats, self.states.legal[asked], describe)
+            seen = self.states.features.numpy()[asked], self.states.legal[asked]
+            origin = SimpleNamespace(describe=describe)
+            table[asked] = policy.act(Decisions.of(seat, *seen, origin=origin))[0]
         return self.table_behaviour(seat, table)
 
     def compute_plans(self, member: Member) -> tuple[np.ndarray, np.ndarray]:
@@ -171,6 +170,9 @@ class TreeGame(ExactGame, SequentialGame):
 
     def best_response_value(self, seat: int, opponent_plan: np.ndarray) -> float:
         return self.best_response(seat, opponent_plan)[0]
+
+    def pure_response(self, seat: int, payoffs: np.ndarray) -> np.ndarray:
+        return self.tree.best_response(seat, payoffs)[1]
 
     def roll_out(
         self,
@@ -193,10 +195,60 @@ class TreeGame(ExactGame, SequentialGame):
         return Episodes(self.states, rows, actions, rewards, lengths, payoffs, opponents, sequences)
 
     def start(self, count: int, rng: np.random.Generator) -> Batch:
-        return TreeBatch(self.tree, self._rows, self.states, count, rng)
+        return _TreeBatch(self, _core.Walkers(self.tree, count, draw_seed(rng)))
+
+    def policy_of(self, member: Member) -> Policy:
+        if (policy := member.player() or member.cache.get("policy")) is None:
+            policy = member.cache["policy"] = _Behaviours(self, self.behaviours(member))
+        return policy
+
+    def as_policy(self, seat: int, mixture: Mixture) -> Policy | None:
+        """Pool the states that share a row; that is exact if the mixture plays them alike."""
+        sequences, plan = self.sequences[seat], self.mixed_plan(seat, mixture)
+        rows, legal = self.state_rows(seat), self.states.legal
+        table = np.zeros(legal.shape)
+        np.add.at(table, (rows[sequences.states], sequences.actions[1:]), plan[1:])
+        table = normalised_rows(table, legal)
+        if not np.allclose(self.tree.plan(seat, self.table_behaviour(seat, table)), plan, 0, 1e-9):
+            return None
+        features = self.states.features.numpy()
+        by_state = {features[r].tobytes() + legal[r].tobytes(): table[r] for r in rows.tolist()}
+        return TablePolicy(
+            lambda *seen: np.array(
+                [by_state[f.tobytes() + m.tobytes()] for f, m in zip(*seen, strict=True)]
+            )
+        )
 
     def policy_at(self, member: Member, history: Sequence[int]) -> dict[int, float]:
         if "behaviours" not in member.cache:
             member.cache["behaviours"] = self.behaviours(member)
         seat, state = self.tree.locate(history)
         return self.sequences[seat].at(state, member.cache["behaviours"][seat])
+
+
+class _TreeBatch:
+    def __init__(self, game: TreeGame, walkers: _core.Walkers) -> None:
+        self._game, self.walkers = game, walkers
+        self.step, self.returns = walkers.step, walkers.returns
+
+    def observe(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+        (episodes, seats, keys), states = self.walkers.observe(), self._game.states
+        rows = self._game._rows[keys]
+        return episodes, seats, states.features.numpy()[rows], states.legal[rows]
+
+
+class _Behaviours(Policy):
+    """A member without a network, which reads its states from the tree."""
+
+    state_size = 0
+
+    def __init__(self, game: TreeGame, behaviours: list[np.ndarray]) -> None:
+        self._tables = []
+        for own, behaviour in zip(game.sequences, behaviours, strict=True):
+            self._tables.append(table := np.zeros((len(own.nodes), game.num_actions)))
+            table[own.states, own.actions[1:]] = behaviour[1:]
+
+    def act(self, decisions: Decisions, state: Any = None) -> tuple[np.ndarray, Any]:
+        states = decisions.origin.walkers.states()[decisions.episodes]
+        rows = zip(decisions.seats.tolist(), states.tolist(), strict=True)
+        return np.array([self._tables[seat][own] for seat, own in rows]), state

@@ -7,11 +7,11 @@ from torch import Tensor
 
 from fpsro.errors import FpsroError
 from fpsro.games import Member, Mixture
-from fpsro.games.episodes import Player
-from fpsro.games.visits import Visits, visit
 from fpsro.oracles import Guide, Oracle
 from fpsro.oracles.network_oracle import NetworkOracle
 from fpsro.parts import Part
+from fpsro.policies.actors import Player
+from fpsro.rollouts.episodes import Visits
 
 
 @dataclass
@@ -45,7 +45,7 @@ class Context:
     def visit(self, policy: Player, episodes: int) -> Visits:
         """Return the decisions of a network policy in episodes against the opponents."""
         self.episodes += episodes
-        return visit(self.networks.game, policy, self.seats, self.opponents, episodes, self.rng)
+        return self.networks.game.visit(policy, self.seats, self.opponents, episodes, self.rng)
 
 
 class Initializer(Part):

@@ -7,11 +7,11 @@ from torch import Tensor
 
 from fpsro.errors import count, in_range
 from fpsro.games import Mixture
-from fpsro.games.episodes import Ensemble
 from fpsro.initializers.base import Context
 from fpsro.initializers.fusion import Fusion, heaviest
 from fpsro.oracles import Guide
 from fpsro.oracles.imitation import imitate
+from fpsro.policies.actors import Ensemble
 
 
 class Distillation(Fusion):

@@ -10,12 +10,12 @@ from torch import Tensor
 
 from fpsro.errors import count
 from fpsro.games import Actor, Member, Mixture
-from fpsro.games.visits import Visits
 from fpsro.initializers.base import Context, Initializer
 from fpsro.initializers.baselines import Sampled
 from fpsro.networks.choices import Design
 from fpsro.oracles import Guide, Oracle
 from fpsro.parts import build
+from fpsro.rollouts.episodes import Visits
 
 _NO_INFORMATION = 1e-20
 

@@ -67,7 +67,6 @@ class TensorPasses:
         self._network, self._device = architecture.trainable(weights, dtype), weights.device
 
     def forward(self, inputs: Inputs) -> np.ndarray:
-        self._network.refresh()
         features = torch.from_numpy(inputs.dense()).to(self._device)
         return self._network.forward(features)[..., 0].cpu().numpy()
 
@@ -81,7 +80,7 @@ class SmallPasses:
     def __init__(self, architecture: Architecture, weights: Tensor) -> None:
         shape = architecture
         self._pass = _core.DensePass([shape.features, *shape.hidden, shape.actions])
-        self._weights, self._gradient = weights.numpy(), torch.zeros_like(weights)
+        self._weights, self._gradient = weights.numpy(), torch.empty_like(weights)
 
     @staticmethod
     def suit(architecture: Architecture, weights: Tensor, dtype: torch.dtype) -> bool:

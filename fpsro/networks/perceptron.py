@@ -1,14 +1,10 @@
-"""Action-value networks over one flat vector of weights, with a hand-written backward pass.
-
-At these sizes autograd and `torch.nn` cost as much as the matrix products. Tests hold the
-gradient to autograd's.
-"""
+"""Perceptrons over one flat vector of weights."""
 
 import math
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import torch
@@ -145,15 +141,6 @@ class Network:
         return masses.mul_(deviations).mul_(by_values.unsqueeze(2))
 
 
-class _Activations(NamedTuple):
-    """Views of a layer's input. A column of ones follows it, so one product covers the bias."""
-
-    padded: Tensor
-    plain: Tensor
-    with_ones: Tensor
-    transposed: Tensor
-
-
 class TrainableNetwork(Network):
     """A network with a backward pass, noise, and its own type for the matrix products."""
 
@@ -161,19 +148,11 @@ class TrainableNetwork(Network):
         self, architecture: Architecture, weights: Tensor, dtype: torch.dtype | None = None
     ) -> None:
         super().__init__(architecture, weights)
-        self.gradient = torch.zeros_like(weights)
-        self._working = weights.to(dtype or weights.dtype)
-        self._working_gradient = self.gradient.to(self._working.dtype)
-        self._blocks = architecture.blocks(self._working)
-        self._gradient_blocks = architecture.blocks(self._working_gradient)
-        layers = self._blocks[: architecture.depth]
+        self.gradient, self._dtype = torch.zeros_like(weights), dtype or weights.dtype
+        self._blocks, self._by_blocks = map(architecture.blocks, (weights, self.gradient))
         self.noise_factors = np.zeros(sum(architecture.shapes[-1]), np.float32)
         if architecture.noise:
-            self.noisy_layer = layers[-1] = layers[-1].clone()
-        self._use(layers)
-        self._transposed = [matrix.t() for _, matrix in self._affine]
-        self._buffers: list[Tensor] = []
-        self._views: dict[int, list[_Activations]] = {}
+            self._use([*self._layers[:-1], self.head_layer.clone()])
 
     def draw_noise(self, rng: np.random.Generator) -> None:
         """Draw a factor for each of the head's inputs and outputs; the noise is their products."""
@@ -182,80 +161,41 @@ class TrainableNetwork(Network):
         self.noise_factors = np.copysign(np.sqrt(np.abs(drawn)), drawn)
 
     def _noise(self) -> Tensor:
-        factors = torch.from_numpy(self.noise_factors).to(self._working)
+        factors = torch.from_numpy(self.noise_factors).to(self.weights)
         return torch.outer(*factors.split(list(self.architecture.shapes[-1])))
 
     def refresh(self, rng: np.random.Generator | None = None) -> None:
         """Catch up with changed weights, and draw new noise if there is a generator."""
-        if self._working is not self.weights:
-            self._working.copy_(self.weights)
         if self.architecture.noise:
             if rng is not None:
                 self.draw_noise(rng)
-            torch.addcmul(self._blocks[-2], self._blocks[-1], self._noise(), out=self.noisy_layer)
+            torch.addcmul(self._blocks[-2], self._blocks[-1], self._noise(), out=self.head_layer)
 
-    def _activations(self, rows: int) -> list[_Activations]:
-        if rows not in self._views:
-            widths = (self.architecture.features, *self.architecture.hidden)
-            if not self._buffers or rows > len(self._buffers[0]):
-                # Rows are padded to whole cache lines.
-                shapes = [(max(rows, 1024), (width + 16) // 16 * 16) for width in widths]
-                self._buffers, self._views = [self._working.new_ones(s) for s in shapes], {}
-            self._views[rows] = [
-                _Activations(
-                    own := buffer[:rows], own[:, :width], ones := own[:, : width + 1], ones.t()
-                )
-                for buffer, width in zip(self._buffers, widths, strict=True)
-            ]
-        return self._views[rows]
-
+    @torch.enable_grad()
     def forward(self, features: Tensor) -> Tensor:
         """Return the outputs, and keep what `backward` needs."""
-        return self._combine(self.forward_head(features))
-
-    def forward_head(self, features: Tensor) -> Tensor:
-        inputs = self._activations(features.shape[0])
-        inputs[0].plain.copy_(features)
-        for layer, (below, above) in zip(self._layers, pairwise(inputs), strict=False):
-            torch.mm(below.with_ones, layer, out=above.plain)
-            above.padded.relu_()
-        return torch.mm(inputs[-1].with_ones, self._layers[-1])
+        signal, self._inputs = features.to(self._dtype), []
+        self._sums: list[Tensor] = []
+        for bias, matrix in self._affine:
+            self._inputs.append(signal := signal.relu() if self._sums else signal)
+            signal = torch.addmm(bias.to(self._dtype), signal, matrix.to(self._dtype))
+            self._sums.append(signal.requires_grad_())
+        self._outputs = self._combine(signal)
+        return self._outputs.detach()
 
     def backward(self, by_outputs: Tensor, squared: bool = False) -> Tensor:
         """Return the gradient by the weights, given that by the last pass's first rows' outputs.
 
         With `squared`, return the sum of each row's squared gradient instead.
         """
-        self.backward_head(self._split(by_outputs).flatten(1).to(self._working.dtype), squared)
+        rows = len(by_outputs)
+        with torch.enable_grad():
+            errors = torch.autograd.grad(self._outputs[:rows], self._sums, by_outputs)
+        for block, *factors in zip(self._by_blocks, self._inputs, errors, strict=False):
+            inputs, error = (
+                x.detach()[:rows].square() if squared else x.detach()[:rows] for x in factors
+            )
+            block[:-1], block[-1] = inputs.t() @ error, error.sum(0)
         if self.architecture.noise:
-            noise = self._noise().square() if squared else self._noise()
-            torch.mul(self._gradient_blocks[-2], noise, out=self._gradient_blocks[-1])
-        if self._working_gradient is not self.gradient:
-            self.gradient.copy_(self._working_gradient)
+            torch.mul(self._by_blocks[-2], self._noise() ** (1 + squared), out=self._by_blocks[-1])
         return self.gradient
-
-    def backward_head(self, error: Tensor, squared: bool = False) -> Tensor:
-        """As `backward`, from the raw head, and leaving out the noise scales."""
-        inputs = self._activations(error.shape[0])
-        for index in reversed(range(self.architecture.depth)):
-            factors = inputs[index].transposed, error
-            left, right = (factor.square() for factor in factors) if squared else factors
-            torch.mm(left, right, out=self._gradient_blocks[index])
-            if index > 0:
-                error = torch.mm(error, self._transposed[index])
-                _through_relu(error, inputs[index].plain, 0, grad_input=error)
-        return self._working_gradient
-
-    def _split(self, by_outputs: Tensor) -> Tensor:
-        """Carry a gradient back through `_combine`."""
-        if not self.architecture.dueling:
-            return by_outputs
-        rows, actions, atoms = by_outputs.shape
-        by_head = by_outputs.new_empty(rows, 1 + actions, atoms)
-        by_value, by_advantages = by_head.split([1, actions], 1)
-        torch.sum(by_outputs, 1, keepdim=True, out=by_value)
-        torch.sub(by_outputs, by_value.clone(), alpha=1 / actions, out=by_advantages)
-        return by_head
-
-
-_through_relu = torch.ops.aten.threshold_backward.grad_input

@@ -9,9 +9,9 @@ from torch import Tensor
 from fpsro import _core
 from fpsro.networks.perceptron import Architecture, TrainableNetwork
 
-_MOST_DENSITY = 0.25  # Dense products on one thread are faster above this.
-_MOST_THREADS = 4  # The sparse passes use only one.
-_DENSE_PASSES = 100  # A network that was too dense is tried again after so many.
+_MOST_DENSITY = 0.15  # Above this the tiled passes are faster.
+_MOST_THREADS = 4  # Both kinds use only one.
+_TILED_PASSES = 100  # A network that was too dense is tried again after so many.
 
 
 def can_skip(weights: Tensor, dtype: torch.dtype) -> bool:
@@ -20,33 +20,36 @@ def can_skip(weights: Tensor, dtype: torch.dtype) -> bool:
 
 
 class SparseNetwork(TrainableNetwork):
-    """A network without noise, whose backward pass covers all rows and is never squared."""
+    """A plain perceptron, whose backward pass covers all rows and is never squared."""
 
     def __init__(self, architecture: Architecture, weights: Tensor) -> None:
         super().__init__(architecture, weights)
         widths = [architecture.features, *(outputs for _, outputs in architecture.shapes)]
-        self._training, self._acting = _core.SparsePass(widths), _core.SparsePass(widths)
-        self._weight_array, self._gradient_array = weights.numpy(), self.gradient.numpy()
-        self._dense_passes_left, self._was_sparse = 0, False
+        self._sparse, self._sparse_acting = _core.SparsePass(widths), _core.SparsePass(widths)
+        self._tiled, self._tiled_acting = _core.FiringPass(widths), _core.FiringPass(widths)
+        self._arrays = weights.numpy(), self.head_layer.numpy()
+        self._tiled_passes_left, self._was_sparse = 0, False
 
     def head(self, features: Tensor) -> Tensor:
-        if self._dense_passes_left > 0:
-            return super().head(features)
-        return torch.from_numpy(self._acting.forward(self._weight_array, features.numpy())[0])
+        if self._tiled_passes_left > 0:
+            return torch.from_numpy(self._tiled_acting.forward(*self._arrays, features.numpy()))
+        return torch.from_numpy(self._sparse_acting.forward(self._arrays[0], features.numpy())[0])
 
-    def forward_head(self, features: Tensor) -> Tensor:
-        self._was_sparse = self._dense_passes_left == 0
-        if not self._was_sparse:
-            self._dense_passes_left -= 1
-            return super().forward_head(features)
-        head, density = self._training.forward(self._weight_array, features.numpy())
-        if density * torch.get_num_threads() > _MOST_DENSITY:
-            self._dense_passes_left = _DENSE_PASSES
-        return torch.from_numpy(head)
+    def forward(self, features: Tensor) -> Tensor:
+        self._was_sparse = self._tiled_passes_left == 0
+        if self._was_sparse:
+            head, density = self._sparse.forward(self._arrays[0], features.numpy())
+            self._tiled_passes_left = _TILED_PASSES * (density > _MOST_DENSITY)
+        else:
+            head = self._tiled.forward(*self._arrays, features.numpy())
+            self._tiled_passes_left -= 1
+        return torch.from_numpy(head[..., None])
 
-    def backward_head(self, error: Tensor, squared: bool = False) -> Tensor:
+    def backward(self, by_outputs: Tensor, squared: bool = False) -> Tensor:
         assert not squared
-        if not self._was_sparse:
-            return super().backward_head(error)
-        self._training.backward(self._weight_array, error.numpy(), self._gradient_array)
+        error, gradient = by_outputs.numpy()[..., 0], self.gradient.numpy()
+        if self._was_sparse:
+            self._sparse.backward(self._arrays[0], error, gradient)
+        else:
+            self._tiled.backward(*self._arrays, error, error.shape[1], False, gradient)
         return self.gradient

@@ -8,11 +8,12 @@ from lightning import LightningModule
 from torch import Tensor
 
 from fpsro.diversity import Diversity
+from fpsro.errors import FpsroError
 from fpsro.games import ExactGame, Game, Member, Mixture
-from fpsro.games.moves import Meter, OutOfMoves
 from fpsro.parts import Part
 from fpsro.population.meta_game import MetaStrategy
 from fpsro.population.table import Population
+from fpsro.rollouts.budget import Meter, OutOfMoves
 
 _CERTAIN = 1e6  # An exact payoff weighs as much as this many episodes.
 
@@ -38,8 +39,9 @@ class Learner:
         progress: The share of a response's budget that is used up.
         memory: Tensors that the oracle hands on from one response to the next.
         scratch: Tensors that the oracle keeps for this response alone.
-        curve: Pairs of episodes played and their mean payoff, in order.
+        curve: Pairs of episodes played against members and their mean payoff, in order.
         path: For a point in the plane, where it has been.
+        statistics: Columns of metrics.csv that describe its latest turn.
     """
 
     side: int
@@ -52,6 +54,7 @@ class Learner:
     curve: list[list[float]] = field(default_factory=list)
     path: list[list[float]] = field(default_factory=list)
     loss: float | None = None
+    statistics: dict[str, float] = field(default_factory=dict)
 
 
 @dataclass
@@ -109,12 +112,18 @@ class Oracle(LightningModule, Part):
     plays_itself: ClassVar[bool] = False
     plays_episodes: ClassVar[bool] = True
 
+    # The games that it plays: their class, and how a refusal goes on after "the X oracle".
+    plays: ClassVar[tuple[type[Game], str]] = (Game, "")
+
     game: Game
     reward_headroom = 0.0
     compute_dtype = torch.float32
 
     def attach(self, game: Game, reward_headroom: float = 0.0) -> None:
         """Prepare to play a game, or raise FpsroError if this oracle cannot."""
+        if not isinstance(game, self.plays[0]):
+            refusal = self.plays[1].format(game.source.name)
+            raise FpsroError(f"the {type(self).__name__} oracle {refusal}")
         self.game, self.reward_headroom = game, reward_headroom
 
     def check_diversity(self, diversity: Diversity) -> None:

@@ -4,7 +4,7 @@ from torch import Tensor
 
 from fpsro.diversity import Diversity
 from fpsro.errors import FpsroError
-from fpsro.games import Game, MatrixGame, TreeGame
+from fpsro.games.base import FiniteGame
 from fpsro.oracles.base import Learner, Oracle, Outcome, Task
 
 
@@ -16,15 +16,12 @@ class Exact(Oracle):
 
     plays_episodes = False
 
-    game: TreeGame | MatrixGame
-
-    def attach(self, game: Game, reward_headroom: float = 0.0) -> None:
-        if not isinstance(game, TreeGame | MatrixGame):
-            raise FpsroError(
-                f"the Exact oracle needs a compiled tree or a matrix, and {game.source.name} has "
-                "neither. Choose another oracle, or raise model.node_limit."
-            )
-        super().attach(game, reward_headroom)
+    game: FiniteGame
+    plays = (
+        FiniteGame,
+        "needs a compiled tree or a matrix, and {} has neither. Choose another oracle, or raise "
+        "model.node_limit.",
+    )
 
     def check_diversity(self, diversity: Diversity) -> None:
         raise FpsroError(
@@ -32,25 +29,16 @@ class Exact(Oracle):
             "Set model.diversity to null."
         )
 
-    def _join(self, by_seat: list[np.ndarray]) -> Tensor:
-        one_strategy = isinstance(self.game, MatrixGame) and self.game.symmetric
-        weights = np.concatenate(by_seat[:1] if one_strategy else by_seat)
+    def _responses(self, payoffs: list[np.ndarray]) -> Tensor:
+        by_seat = [self.game.pure_response(seat, vector) for seat, vector in enumerate(payoffs)]
+        weights = np.concatenate(by_seat[:1] if self.game.symmetric else by_seat)
         return torch.from_numpy(weights).float().to(self.device)
 
-    def _pure_choice(self, seat: int, payoffs: np.ndarray) -> np.ndarray:
-        if isinstance(self.game, TreeGame):
-            return self.game.tree.best_response(seat, payoffs)[1]
-        return (np.arange(len(payoffs)) == payoffs.argmax()).astype(float)
-
     def new_weights(self, rng: np.random.Generator, scheme: str = "uniform") -> Tensor:
-        game = self.game
-        sizes = (
-            map(len, game.sequences) if isinstance(game, TreeGame) else game.matrix.payoffs.shape
-        )
-        return self._join([self._pure_choice(s, rng.normal(size=n)) for s, n in enumerate(sizes)])
+        return self._responses([rng.normal(size=size) for size in self.game.plan_sizes])
 
     def improve(self, learner: Learner, task: Task) -> Outcome:
         game = self.game
         vectors = [game.payoff_vector(s, game.mixed_plan(1 - s, task.opponents)) for s in (0, 1)]
-        learner.weights = self._join([self._pure_choice(s, vectors[s]) for s in (0, 1)])
+        learner.weights = self._responses(vectors)
         return Outcome.exact(game, self.member(learner.weights), task)

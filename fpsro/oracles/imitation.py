@@ -5,9 +5,9 @@ import torch
 from torch import Tensor
 
 from fpsro.games import States
-from fpsro.games.episodes import distinct
 from fpsro.networks.adam import Adam
 from fpsro.networks.choices import Design
+from fpsro.policies.states import distinct
 
 _BATCH_SIZE = 512
 

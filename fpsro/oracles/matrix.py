@@ -3,8 +3,8 @@ import torch
 from torch import Tensor
 
 from fpsro.diversity import Landscape
-from fpsro.errors import FpsroError, count, in_range
-from fpsro.games import Game, MatrixGame
+from fpsro.errors import count, in_range
+from fpsro.games import MatrixGame
 from fpsro.oracles.base import Learner, Oracle, Outcome, Task
 
 
@@ -12,6 +12,11 @@ class MatrixStep(Oracle):
     """A matrix game's oracle: a mixed strategy steps towards the best pure response."""
 
     game: MatrixGame
+    plays = (
+        MatrixGame,
+        "plays only a matrix from a file, not {}. Give the file as --model.game PATH, or choose "
+        "another oracle.",
+    )
 
     def __init__(
         self,
@@ -33,14 +38,6 @@ class MatrixStep(Oracle):
         self.step_size = in_range("model.oracle.step_size", step_size, 0, 1, above=True)
         self.plateau = in_range("model.oracle.plateau", plateau, 0)
         self.diverse_chance = in_range("model.oracle.diverse_chance", diverse_chance, 0, 1)
-
-    def attach(self, game: Game, reward_headroom: float = 0.0) -> None:
-        if not isinstance(game, MatrixGame):
-            raise FpsroError(
-                f"the MatrixStep oracle plays only a matrix from a file, not {game.source.name}. "
-                "Give the file as --model.game PATH, or choose another oracle."
-            )
-        super().attach(game, reward_headroom)
 
     def new_weights(self, rng: np.random.Generator, scheme: str = "uniform") -> Tensor:
         weights = rng.random((self.game.num_weights,))

@@ -5,8 +5,8 @@ import torch
 from torch import Tensor
 
 from fpsro.diversity import Landscape
-from fpsro.errors import FpsroError, count, in_range
-from fpsro.games import Game, MixtureGame
+from fpsro.errors import count, in_range
+from fpsro.games import MixtureGame
 from fpsro.games.mixture import CENTRES, differentiable_plan
 from fpsro.networks.adam import Adam
 from fpsro.oracles.base import Learner, Oracle, Outcome, Task
@@ -21,6 +21,11 @@ class GradientAscent(Oracle):
     """The mixture game's oracle: Adam steps on a point in the plane."""
 
     game: MixtureGame
+    plays = (
+        MixtureGame,
+        "plays only the mixture game, not {}. Choose another model.oracle, or start from another "
+        "preset.",
+    )
 
     def __init__(self, steps: int = 5, solo_steps: int = 15, learning_rate: float = 0.1) -> None:
         """
@@ -33,14 +38,6 @@ class GradientAscent(Oracle):
         self.steps = count("model.oracle.steps", steps)
         self.solo_steps = count("model.oracle.solo_steps", solo_steps)
         self.learning_rate = in_range("model.oracle.learning_rate", learning_rate, 0, above=True)
-
-    def attach(self, game: Game, reward_headroom: float = 0.0) -> None:
-        if not isinstance(game, MixtureGame):
-            raise FpsroError(
-                f"the GradientAscent oracle plays only the mixture game, not {game.source.name}. "
-                "Choose another model.oracle, or start from another preset."
-            )
-        super().attach(game, reward_headroom)
 
     def new_weights(self, rng: np.random.Generator, scheme: str = "uniform") -> Tensor:
         return torch.from_numpy(0.01 * rng.standard_normal(2)).float().to(self.device)

@@ -27,21 +27,20 @@ class NetworkOracle(Oracle):
     game: SequentialGame
     architecture: Design
     episodes: int | None
+    plays = (
+        SequentialGame,
+        "needs a game of episodes, and {} is not one. Start from --config mixture or "
+        "--config matrix.",
+    )
 
     def attach(self, game: Game, reward_headroom: float = 0.0) -> None:
-        name = type(self).__name__
-        if not isinstance(game, SequentialGame):
-            raise FpsroError(
-                f"the {name} oracle needs a game of episodes, and {game.source.name} is not one. "
-                "Start from --config mixture or --config matrix."
-            )
-        if game.num_features == 0:
-            raise FpsroError(
-                f"the {name} oracle needs features, and {game.source.name} has no tensor and too "
-                "many states for one feature each. Use --model.oracle Exact."
-            )
         super().attach(game, reward_headroom)
-        self.architecture = self.design(game)
+        if self.game.num_features == 0:
+            raise FpsroError(
+                f"the {type(self).__name__} oracle needs features, and {game.source.name} has no "
+                "tensor and too many states for one feature each. Use --model.oracle Exact."
+            )
+        self.architecture = self.design(self.game)
 
     @abstractmethod
     def design(self, game: SequentialGame) -> Design: ...

@@ -5,21 +5,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fpsro.games import Game, Member, SteppedGame
-from fpsro.games.moves import OutOfMoves, meter
+from fpsro.games import Game, Member
+from fpsro.rollouts.budget import OutOfMoves, meter
 
 Pairing = tuple[Sequence[Member], Sequence[Member]]
 Estimate = tuple[np.ndarray, np.ndarray]
 
 _MARGIN = 2  # Trained members' episodes may be longer than random ones.
 _LAST_ROUNDS = 10
-
-
-def expected_moves(game: Game, pairs: int) -> int:
-    """Return about how many moves the payoffs of so many pairs of members cost."""
-    if not isinstance(game, SteppedGame):
-        return 0
-    return round(pairs * game.source.payoff_episodes * game.typical_moves)
 
 
 def block_payoffs(
@@ -32,8 +25,10 @@ def block_payoffs(
     pairs = sum(len(rows) * len(columns) for rows, columns in blocks)
     samples: list[list[Estimate]] = [[] for _ in blocks]
     with contextlib.suppress(OutOfMoves):
-        if isinstance(game, SteppedGame) and meter().left < _MARGIN * expected_moves(game, pairs):
-            episodes = max(int(meter().left / game.typical_moves / pairs / _LAST_ROUNDS), 2)
+        if meter().left < _MARGIN * (usual := game.payoff_moves(pairs)):
+            episodes = max(
+                int(game.source.payoff_episodes * meter().left / usual / _LAST_ROUNDS), 2
+            )
             while True:
                 for block, taken in zip(blocks, samples, strict=True):
                     taken.append(game.payoffs(*block, rng, episodes))

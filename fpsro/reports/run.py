@@ -9,7 +9,7 @@ from fpsro.answers import solutions
 from fpsro.answers.run import Run
 from fpsro.callbacks.scores import both_measures
 from fpsro.figures.run import all_figures
-from fpsro.games import ExactGame, MatrixGame
+from fpsro.games import MatrixGame
 from fpsro.parts import flattened
 from fpsro.reports.page import Plate, Table, write_page
 
@@ -60,7 +60,7 @@ _CAPTIONS = {
 def _scores(run: Run) -> dict[str, dict[str, float]]:
     """Return each solution's scores, the run's own first."""
     own, game = run._named(None), run._game
-    if isinstance(game, ExactGame):
+    if game.has_exact_payoffs:
         names = dict.fromkeys([own, "meta", "average", *["best"] * solutions.has_best(game)])
         values = {name: run.nash_conv(name) for name in names}
         return {name: {"exploitability": v / 2, "nash_conv": v} for name, v in values.items()}

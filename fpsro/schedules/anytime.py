@@ -8,11 +8,11 @@ import torch
 
 from fpsro.errors import FpsroError, count, in_range
 from fpsro.games import Actor, Member, Mixture
-from fpsro.games.moves import OutOfMoves
-from fpsro.games.visits import Visits, visit
 from fpsro.oracles import Learner, Oracle, Outcome
 from fpsro.oracles.imitation import imitate
 from fpsro.oracles.network_oracle import NetworkOracle
+from fpsro.rollouts.budget import OutOfMoves
+from fpsro.rollouts.episodes import Visits
 from fpsro.schedules.base import Schedule
 from fpsro.schedules.iteration import Iteration
 
@@ -139,7 +139,7 @@ class SelfPlay(Anytime):
             iteration.train(rival, response, 1 / self.turns)
             seats, rng = population.seats(rival_side), iteration.rng("distillation")
             with iteration.timed("response"), contextlib.suppress(OutOfMoves):
-                shown.append(visit(oracle.game, Actor.of(snapshot), seats, response, episodes, rng))
+                shown.append(oracle.game.visit(Actor.of(snapshot), seats, response, episodes, rng))
                 iteration.episodes += episodes
         iteration.freeze(learner)
         with iteration.timed("response"):

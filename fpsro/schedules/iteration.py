@@ -12,15 +12,14 @@ import numpy as np
 
 from fpsro.diversity import Diversity
 from fpsro.errors import FpsroError
-from fpsro.games import ExactGame, Game, Member, Mixture
-from fpsro.games.moves import UNLIMITED, Meter, OutOfMoves
+from fpsro.games import Game, Member, Mixture
 from fpsro.initializers import Context, Initializer
 from fpsro.meta_solvers import MetaSolver
 from fpsro.oracles import Learner, Oracle, Outcome, Task
 from fpsro.oracles.base import take_turn
 from fpsro.population.meta_game import MetaStrategy, checked_strategies, padded
-from fpsro.population.sampling import expected_moves
 from fpsro.population.table import Population
+from fpsro.rollouts.budget import UNLIMITED, Meter, OutOfMoves
 from fpsro.seeds import stream
 from fpsro.state import State
 
@@ -29,7 +28,7 @@ PHASES = ("response", "payoffs", "meta_solver", "initializer")
 
 def needs_payoffs(game: Game, meta_solver: MetaSolver) -> bool:
     """Whether new members' payoffs are filled in at once: if they are read, or cost nothing."""
-    return meta_solver.reads_payoffs or isinstance(game, ExactGame)
+    return meta_solver.reads_payoffs or game.has_exact_payoffs
 
 
 @dataclass(frozen=True)
@@ -96,9 +95,7 @@ class Iteration:
             pairs = (
                 math.prod(size + 1 for size in self.population.shape) - self.population.known.size
             )
-            self.meter.limit -= min(
-                expected_moves(self.population.game, pairs), self.meter.left // 2
-            )
+            self.meter.limit -= min(self.population.game.payoff_moves(pairs), self.meter.left // 2)
 
     def rng(self, purpose: str) -> np.random.Generator:
         """Return this iteration's next stream for a purpose."""

@@ -10,7 +10,6 @@ from pathlib import Path
 from fpsro.files.checkpoint import CHECKPOINT_FILE
 from fpsro.fitting.launch import fit
 from fpsro.fitting.request import parse
-from fpsro.games import TreeGame
 from fpsro.oracles.network_oracle import NetworkOracle
 from fpsro.runtime.processor import configured_processor
 from fpsro.studies.folder import RESULT_FILE, write_record
@@ -62,10 +61,12 @@ def run_in(job: Job, folder: Path) -> None:
     with _collected_notes() as notes:
         model, _ = fit(request, quiet=True)
     final = dict(model.state.metrics[-1])
-    if isinstance(model.game, TreeGame) and isinstance(model.oracle, NetworkOracle):
+    if model.game.has_exact_payoffs and isinstance(model.oracle, NetworkOracle):
         mixtures = model.state.population.mixtures(model.state.metas[-1])
         with configured_processor(threads):
-            nash_conv = model.game.nash_conv([mixture.as_softmax(1.0) for mixture in mixtures])
+            nash_conv = model.game.exact_scorer().nash_conv(
+                [mixture.as_softmax(1.0) for mixture in mixtures]
+            )
         final |= {"softmax_nash_conv": nash_conv, "softmax_exploitability": nash_conv / 2}
     notes = [note for note in notes if note not in model.game.notes]
     result = {"arm": job.arm.name, "seed": job.seed, "final": final, "notes": notes}

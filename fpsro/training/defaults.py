@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from fpsro.games import Game, SteppedGame, TreeGame
+from fpsro.games import Game
 from fpsro.games.loading import kind_of
 from fpsro.oracles import PPO, Oracle, ReweightedDQN
 from fpsro.parts import Spec
@@ -16,7 +16,7 @@ def _spec(name: str, **arguments: object) -> Spec:
 
 def default_oracle(game: Game) -> type[Oracle] | None:
     """Return the oracle for a game that is only simulated; None for any other."""
-    return PPO if isinstance(game, SteppedGame) else None
+    return None if game.has_exact_payoffs else PPO
 
 
 def default_settings(game: str, oracle: type[Oracle] | None = None) -> dict[str, Any]:
@@ -49,5 +49,5 @@ def default_iterations(oracle: Oracle, has_budget: bool) -> int:
     """Return `trainer.max_epochs`, where -1 is no limit."""
     if has_budget:
         return -1
-    has_short_responses = isinstance(oracle, ReweightedDQN) and isinstance(oracle.game, TreeGame)
+    has_short_responses = isinstance(oracle, ReweightedDQN) and oracle.game.has_exact_payoffs
     return 500 if has_short_responses else 100

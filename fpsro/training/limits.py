@@ -1,7 +1,6 @@
 """Refusing, before work starts, a run that cannot fit in memory."""
 
 from fpsro.errors import FpsroError
-from fpsro.games import TreeGame
 from fpsro.oracles import Oracle
 from fpsro.oracles.network_oracle import NetworkOracle
 from fpsro.runtime.memory import available_memory
@@ -10,7 +9,7 @@ from fpsro.runtime.memory import available_memory
 def check_memory(oracle: Oracle, members: int, length_key: str) -> None:
     """Raise FpsroError if so many members, with their payoffs and a learner, would not fit."""
     game = oracle.game
-    member = 8 * sum(map(len, game.sequences)) if isinstance(game, TreeGame) else 0
+    member = 8 * sum(game.plan_sizes)
     needs = {}
     if isinstance(oracle, NetworkOracle):
         member += 4 * oracle.architecture.size

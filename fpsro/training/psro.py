@@ -17,17 +17,16 @@ from lightning import Callback, LightningModule
 
 from fpsro.answers.run import Run
 from fpsro.answers.solutions import check_solution
-from fpsro.callbacks.board import Board
+from fpsro.callbacks.board import LogMetrics
 from fpsro.callbacks.diagnostics import Diagnose, Diagnostics
 from fpsro.callbacks.scores import Score, Scoring
 from fpsro.callbacks.strength import Strength
 from fpsro.diversity import Diversity
 from fpsro.errors import FpsroError, count, one_of
 from fpsro.files.checkpoint import KEY, check_version, locate, read_checkpoint, unpacking
-from fpsro.games import ExactGame, SequentialGame, Source, load_game
+from fpsro.games import Source, load_game
 from fpsro.games.base import DEFAULT_NODE_LIMIT, DEFAULT_PAYOFF_EPISODES, MAX_NODE_LIMIT
-from fpsro.games.objects import source_of
-from fpsro.games.spread import simulated_on
+from fpsro.games.sources.objects import source_of
 from fpsro.games.stored import saved_source
 from fpsro.initializers import Initializer
 from fpsro.meta_solvers import MetaSolver
@@ -169,9 +168,7 @@ class PSRO(LightningModule):
             self.oracle.check_diversity(self.diversity)
         for part in (self.initializer, self.schedule, self.diagnostics):
             part.check(self.oracle)
-        if self.max_moves and not (
-            self.oracle.plays_episodes and isinstance(self.game, SequentialGame)
-        ):
+        if self.max_moves and not (self.oracle.plays_episodes and self.game.has_episodes):
             raise FpsroError(
                 f"the {type(self.oracle).__name__} oracle plays no episodes, so it would never use "
                 "up model.max_moves. Use trainer.max_epochs."
@@ -287,7 +284,7 @@ class PSRO(LightningModule):
         return _IterationCounter()
 
     def configure_callbacks(self) -> list[Callback]:
-        return [Score(), Strength(), Diagnose(), Board()]
+        return [Score(), Strength(), Diagnose(), LogMetrics()]
 
     def setup(self, stage: str) -> None:
         trainer = self.trainer
@@ -319,11 +316,16 @@ class PSRO(LightningModule):
         self._fit_scope.close()
         self._fit_scope.enter_context(configured_processor(self.threads))
         self._fit_scope.callback(self.schedule.close)
-        self._fit_scope.enter_context(simulated_on(self.game, self.workers, self.ray))
+        has_workers = self._fit_scope.enter_context(self.game.simulated_on(self.workers, self.ray))
+        if not has_workers and ((self.workers or 1) > 1 or self.ray is not None):
+            logging.getLogger("fpsro").warning(
+                "model.workers and model.ray are not used: this game needs no simulator in Python, "
+                "and one process is faster."
+            )
         if not hasattr(self, "state"):
             # Under a budget, even the first payoffs wait for the first iteration's meter.
             is_eager = needs_payoffs(self.game, self.meta_solver) and not self.max_moves
-            is_eager |= isinstance(self.game, ExactGame)
+            is_eager |= self.game.has_exact_payoffs
             self.state = State.first(self.oracle, self.shared, self.seed, is_eager)
         elif (
             self.state.iteration >= (self.trainer.max_epochs or 0) >= 0

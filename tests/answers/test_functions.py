@@ -3,7 +3,7 @@ import pytest
 
 import fpsro
 from fpsro import FpsroError
-from tests.policies import openspiel_nash_conv, random_policy, uniform
+from tests.policy_functions import openspiel_nash_conv, random_policy, uniform
 from tests.running import as_run, fit, model_of
 
 

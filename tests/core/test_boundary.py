@@ -51,17 +51,16 @@ def per_sequence(scorer, *seats):
     return [np.full(scorer.num_sequences(seat), 0.5) for seat in seats]
 
 
-def make_plan(scorer, seat, weight, plan, count, probabilities, row, values, legal, temperature):
+def make_plan(scorer, seat, weight, plan, count, probabilities, row):
     planner = scorer.planner(seat, weight, plan)
     planner.ask(count)
     planner.answer(probabilities)
     planner.ask(count)
     planner.describe(row)
-    planner.answer_values(values, legal, temperature)
 
 
 def planning(scorer, actions):
-    answers = np.full((1, actions), 0.5), 0, singles(1, actions), np.ones((1, actions), bool), 1.0
+    answers = np.full((1, actions), 0.5), 0
     return functools.partial(make_plan, scorer), [0, 1.0, *per_sequence(scorer, 0), 1, *answers]
 
 
@@ -165,7 +164,6 @@ def calls():
         "set_priorities": (_core.set_priorities, [np.zeros(6), ints.copy(), np.ones(2)]),
         "sample_priorities": (_core.sample_priorities, [np.array([0.0, 2, 1, 1]), 3, 0]),
         "distinct": (_core.distinct, [ints.copy()]),
-        "distinct_rows": (_core.distinct_rows, [singles(3, 2)]),
         "project_on_simplex": (_core.project_on_simplex, [np.ones(3), 0.1]),
         "replicate": (_core.replicate, [np.eye(3), 5, 0.1, 0.01]),
         "sparse_pass": (

@@ -7,10 +7,10 @@ from scipy.special import rel_entr, softmax
 
 from fpsro.diversity import BDRD, DPP, PSD, Landscape
 from fpsro.games import Actor, Member, Mixture
-from fpsro.games.episodes import distinct
 from fpsro.games.mixture import heights
 from fpsro.oracles import Learner, MatrixStep
 from fpsro.oracles.mixture import payoff_weight
+from fpsro.policies.states import distinct
 from tests.running import advance, all_weights, model_of, next_iteration, small_dqn, small_rainbow
 
 POINT = np.array([0.7, -1.3])

@@ -16,7 +16,7 @@ TOYS = "pettingzoo:tests.environments.toys"
 
 
 def documented_loop(env, seed, actions, width):
-    """Return what each mover saw and seat 0's payoff, by PettingZoo's loop, with its wrappers."""
+    """Return what each mover saw and the rewards, by PettingZoo's loop, with its wrappers."""
     env.reset(seed=seed)
     actions, seen, totals = iter(actions), [], dict.fromkeys(env.possible_agents, 0)
     for agent in env.agent_iter():
@@ -35,8 +35,7 @@ def documented_loop(env, seed, actions, width):
         features = [seat == 0, seat == 1, *flat, *[0] * (width - 2 - len(flat))]
         seen.append((seat, features, np.flatnonzero(mask).tolist()))
         env.step(next(actions) + int(choices.start))
-    first, second = totals.values()
-    return seen, (first - second) / 2
+    return seen, list(totals.values())
 
 
 @pytest.mark.parametrize(
@@ -71,7 +70,7 @@ def test_a_batch_shows_and_pays_what_the_documented_loop_does(name):
             env = pettingzoo.utils.parallel_to_aec(env)
         for episode, seed in enumerate(seeds.tolist()):
             expected = documented_loop(env, seed, taken[episode], game.num_features)
-            assert (seen[episode], batch.returns()[episode]) == expected
+            assert (seen[episode], batch.returns()[episode].tolist()) == expected
 
 
 def test_a_reward_counts_from_the_move_that_earns_it():
@@ -79,7 +78,7 @@ def test_a_reward_counts_from_the_move_that_earns_it():
     so_far = []
     for action in 2, 0, 1, 1:  # zed's actions count from 1.
         batch.step(np.array([action]))
-        so_far.append(batch.returns()[0])
+        so_far.append(batch.returns()[0] @ [0.5, -0.5])
     assert so_far == [3, 4, 3, 5]
 
 
@@ -118,7 +117,8 @@ def test_options_admit_general_sums_and_endless_episodes():
     batch.step(np.zeros(40, int))
     batch.step(np.arange(40) % 2)
     assert len(batch.observe()[0]) == 0
-    assert set(batch.returns()[::2]) == {0.5, 1} and set(batch.returns()[1::2]) == {-1, -2}
+    payoffs = batch.returns() @ [0.5, -0.5]
+    assert set(payoffs[::2]) == {0.5, 1} and set(payoffs[1::2]) == {-1, -2}
 
 
 @pytest.mark.parametrize("fault", [None, "unseeded", "global"])

@@ -45,7 +45,7 @@ def played(factory):
     while len(batch.observe()[0]):
         features.append(batch.observe()[2].tolist())
         batch.step(np.array([1]))
-        payoffs.append(batch.returns()[0])
+        payoffs.append(batch.returns()[0].tolist())
     return features, payoffs
 
 

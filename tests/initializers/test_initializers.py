@@ -6,8 +6,8 @@ import torch
 
 from fpsro import initializers as named
 from fpsro.games import Actor, Mixture
-from fpsro.games.episodes import Ensemble, log_policy
 from fpsro.oracles import Learner
+from fpsro.policies.actors import Ensemble, log_policy
 from tests.networks.autograd_reference import outputs_of
 from tests.running import advance, all_weights, model_of, next_iteration, small_dqn, small_rainbow
 

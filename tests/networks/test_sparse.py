@@ -39,19 +39,13 @@ def test_both_passes_equal_autograd(hidden, bias, monkeypatch):
         assert_equals_autograd(network, features[:rows], by_outputs[:rows])
 
 
-@pytest.mark.parametrize(("bias", "products"), [(1.0, [0, 8, 8, 0, 8]), (-5.0, [0] * 5)])
-def test_only_a_dense_network_falls_back_on_products_and_is_tried_again(
-    bias, products, monkeypatch
-):
-    monkeypatch.setattr(sparse, "_DENSE_PASSES", 2)
-    monkeypatch.setattr(torch, "get_num_threads", lambda: 1)
-    calls, multiply = [], torch.mm
-    monkeypatch.setattr(torch, "mm", lambda *a, **k: calls.append(a) or multiply(*a, **k))
+@pytest.mark.parametrize(("bias", "tiled"), [(1.0, [0, 1, 1, 0, 1]), (-5.0, [0] * 5)])
+def test_only_a_dense_network_falls_back_on_tiles_and_is_tried_again(bias, tiled, monkeypatch):
+    monkeypatch.setattr(sparse, "_TILED_PASSES", 2)
     network, features, by_outputs = make((64, 37), bias)
-    for expected in products:
-        calls.clear()
+    for expected in tiled:
         assert_equals_autograd(network, features, by_outputs)
-        assert len(calls) == expected
+        assert network._was_sparse != expected
 
 
 def test_a_nan_is_not_taken_for_a_silent_unit():

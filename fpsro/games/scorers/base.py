@@ -6,9 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from fpsro import _core
-from fpsro.errors import FpsroError, diverged
-from fpsro.games.member import Member, Mixture
-from fpsro.networks.passes import host_values
+from fpsro.errors import FpsroError
+from fpsro.policies.base import Decisions, Policy
+from fpsro.policies.member import Mixture
+from fpsro.policies.tables import TablePolicy
 from fpsro.runtime.memory import available_memory
 from fpsro.runtime.slow_steps import SlowStep
 
@@ -68,20 +69,14 @@ class PlanScorer(ABC):
         plan, support = np.zeros(self.core.num_sequences(seat)), mixture.support()
         for number, (weight, member) in enumerate(support, 1):
             which = f"seat {seat}" + f", member {number} of {len(support)}" * (len(support) > 1)
-            _follow(self.core.planner(seat, weight, plan), seat, member, step, which)
+            planner, policy, asked = self.core.planner(seat, weight, plan), member.player(), 0
+            while policy and len((seen := planner.ask(_STATES_PER_CALL))[0]):
+                planner.answer(policy.act(Decisions.of(seat, *seen, origin=planner))[0])
+                asked += len(seen[0])
+                step.report(f"{which}, {asked:,} states asked")
         return plan
 
-
-def _follow(planner: _core.Planner, seat: int, member: Member, step: SlowStep, which: str) -> None:
-    values, asked = member.values and host_values(member.values, member.weights.device), 0
-    while True:
-        features, legal = planner.ask(_STATES_PER_CALL)
-        if len(features) == 0:
-            return
-        if member.policy is not None:
-            seats = np.full(len(legal), seat)
-            planner.answer(member.policy(features, seats, legal, planner.describe))
-        elif not (values and planner.answer_values(values(features), legal, member.temperature)):
-            raise diverged()
-        asked += len(features)
-        step.report(f"{which}, {asked:,} states asked")
+    def as_policy(self, seat: int, mixture: Mixture) -> Policy:
+        self.check_memory(self.plan_bytes)
+        plan = self.plan(seat, mixture, SlowStep("Mixing the members"))
+        return TablePolicy(lambda *seen: plan[self.sequences_at(seat, *seen)])

@@ -7,8 +7,8 @@ import numpy as np
 
 from fpsro import _core
 from fpsro.errors import FpsroError
-from fpsro.games.member import Mixture
 from fpsro.games.scorers.base import PlanScorer
+from fpsro.policies.member import Mixture
 from fpsro.runtime.slow_steps import SlowStep
 
 MAX_BIDS = 24

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from fpsro import _core
-from fpsro.games.member import Mixture
 from fpsro.games.scorers.base import PlanScorer
+from fpsro.policies.member import Mixture
 from fpsro.runtime.slow_steps import SlowStep
 
 MAX_CELLS = 9

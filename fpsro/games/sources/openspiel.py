@@ -15,10 +15,10 @@ from fpsro import _core
 from fpsro.errors import FpsroError
 from fpsro.games.base import REVISION
 from fpsro.games.scorers.base import PlanScorer
-from fpsro.games.simulator import Batch
 from fpsro.games.sources import native
 from fpsro.games.sources.observers import tensor_reader
 from fpsro.networks.choices import Board
+from fpsro.rollouts.batch import Batch
 from fpsro.seeds import draw_seed
 
 _TYPE = pyspiel.GameType
@@ -161,9 +161,9 @@ class Rules:
         assert self._tensor is not None
         return tensor_reader(self.game, self._tensor)
 
-    def observe_after(self, history: Sequence[int]) -> tuple[np.ndarray, list[int]]:
+    def observe_after(self, history: Sequence[int]) -> tuple[int, np.ndarray, list[int]]:
         state = self.replay(history)
-        return self.features(state), state.legal_actions()
+        return state.current_player(), self.features(state), state.legal_actions()
 
     def replay(self, history: Sequence[int]) -> Any:
         state = self.game.new_initial_state()
@@ -197,11 +197,10 @@ class Rules:
             row[2:] = getattr(state, self._tensor)(seat)
         return row
 
-    def payoff_so_far(self, state: Any) -> float:
-        """Return seat 0's rewards up to a state, with any constant sum split evenly."""
+    def rewards_so_far(self, state: Any) -> Sequence[float]:
         is_terminal = state.is_terminal()
         if not is_terminal and (not self.has_early_rewards or state.is_chance_node()):
-            return 0.0
+            return 0.0, 0.0
         first, second = state.returns()
         if is_terminal and not math.isclose(
             first + second, self.utility_sum, abs_tol=1e-6 * self.payoff_bound
@@ -210,7 +209,7 @@ class Rules:
                 f"{self.name} is not constant-sum as it declares: an episode ends with the "
                 f"returns {first:g} and {second:g}."
             )
-        return (first - second) / 2
+        return first, second
 
 
 def rules_of(game: object) -> Rules | None:
@@ -238,7 +237,7 @@ class SpielBatch:
         self._seeds: list[int] = seeds.tolist()
         self._rngs: dict[int, random.Random] = {}
         self._live = list(range(len(seeds)))
-        self._returns = np.zeros(len(seeds))
+        self._returns = np.zeros((len(seeds), 2))
         # Greedy members can repeat moves for ever in a game that does not enforce its length.
         self._moves_left = 2 * rules.game.max_game_length() + 100
         self._settle()
@@ -254,7 +253,7 @@ class SpielBatch:
                 seat = state.current_player()
             is_over = state.is_terminal()
             if is_over or rules.has_early_rewards:
-                self._returns[episode] = rules.payoff_so_far(state)
+                self._returns[episode] = rules.rewards_so_far(state)
             if not is_over and self._moves_left > 0:
                 live.append(episode)
                 self._seats.append(seat)

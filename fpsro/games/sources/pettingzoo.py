@@ -13,9 +13,9 @@ from fpsro.environments.recipes import Recipe, is_unnamed
 from fpsro.environments.seats import Seat, seats_of
 from fpsro.errors import FpsroError
 from fpsro.games.base import Source
-from fpsro.games.simulator import Batch
 from fpsro.games.stepped import SteppedGame
 from fpsro.networks.choices import Board
+from fpsro.rollouts.batch import Batch
 
 _probed: dict[tuple[Any, ...], Findings] = {}  # A command loads its game more than once.
 
@@ -51,7 +51,7 @@ class Environment:
     def start(self, count: int, rng: np.random.Generator) -> Batch:
         return self.stepper.start_from(self.seeds(count, rng))
 
-    def observe_after(self, history: Sequence[int]) -> tuple[np.ndarray, list[int]]:
+    def observe_after(self, history: Sequence[int]) -> tuple[int, np.ndarray, list[int]]:
         raise FpsroError(f"{self.recipe.name} has no OpenSpiel histories. Use `Run.policy()`.")
 
 

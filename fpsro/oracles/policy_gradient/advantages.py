@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fpsro import _core
-from fpsro.games.transcripts import Transcript
+from fpsro.rollouts.loop import Transcript
 
 
 @dataclass
@@ -47,12 +47,12 @@ def lambda_returns(
     Then G = r + V′ + λ(G′ − Q′): the luck of later choices cancels where the critic is right.
     """
     signs = 1.0 - 2.0 * moves.seats
-    earned = moves.earned / scale
+    earned = moves.earned[:, 0] / scale
     totals = _core.traced_returns(
         moves.episodes,
         earned + signs * taken,
         earned + signs * expected,
-        moves.returns / scale,
+        moves.returns[:, 0] / scale,
         decay,
     )
     return signs * (totals - earned)
@@ -65,14 +65,15 @@ def stake_share(moves: Transcript) -> float:
     """
     if not moves.earned.any() or not moves.returns.any():
         return 1.0
-    episodes = np.append(moves.episodes, np.arange(len(moves.returns)))
+    final = moves.returns[:, 0]
+    episodes = np.append(moves.episodes, np.arange(len(final)))
     order = np.argsort(episodes, kind="stable")
-    episodes, totals = episodes[order], np.append(moves.earned, moves.returns)[order]
+    episodes, totals = episodes[order], np.append(moves.earned[:, 0], final)[order]
     unit = np.abs(totals).max()  # Squares of huge payoffs would overflow.
     rewards = np.abs(np.diff(totals / unit)) * (np.diff(episodes) == 0)
     sums, squares = (np.bincount(episodes[1:], rewards**power) for power in (1, 2))
     stakes = squares[sums > 0] / sums[sums > 0]
-    return min(float(np.linalg.norm(stakes) / np.linalg.norm(moves.returns / unit)), 1.0) or 1.0
+    return min(float(np.linalg.norm(stakes) / np.linalg.norm(final / unit)), 1.0) or 1.0
 
 
 def by_action(
@@ -84,24 +85,20 @@ def by_action(
 
 
 def weighted_advantages(
-    moves: Transcript, histories: Histories, values: np.ndarray, surprises: np.ndarray
+    moves: Transcript, histories: Histories, values: np.ndarray, td_errors: np.ndarray
 ) -> np.ndarray:
     """Return π(a|s)·A(s, a) [rows, actions], summed over the moves made at each row s.
 
     Every action gets the critic's value [histories, actions], and the one that was taken also its
-    return's surprise over its probability. That is unbiased however wrong the critic is.
+    return's TD error over its probability. That is unbiased however wrong the critic is.
     """
     policy = moves.probabilities.astype(np.float32)
     weighted = policy * _core.sum_rows(values, histories.of_move, moves.rows, len(policy))
-    weighted += by_action(moves.rows, moves.actions, surprises, policy.shape)
+    weighted += by_action(moves.rows, moves.actions, td_errors, policy.shape)
     return weighted - policy * (weighted @ np.ones(policy.shape[1], np.float32))[:, None]
 
 
 def own_later_sums(moves: Transcript, rewards: np.ndarray) -> np.ndarray:
     """Return for each move the sum of its seat's rewards from there to the episode's end."""
-    sums, later, end = np.empty(len(rewards)), np.zeros((len(moves.returns), 2)), len(rewards)
-    for size in moves.steps[::-1].tolist():
-        step, end = slice(end - size, end), end - size
-        later[moves.episodes[step], moves.seats[step]] += rewards[step]
-        sums[step] = later[moves.episodes[step], moves.seats[step]]
-    return sums
+    chains, zeros = moves.episodes * moves.returns.shape[1] + moves.seats, np.zeros(len(rewards))
+    return rewards + _core.traced_returns(chains, zeros, rewards, np.zeros(moves.returns.size), 1.0)

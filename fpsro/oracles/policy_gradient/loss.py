@@ -7,7 +7,7 @@ _LEAST = 1e-30
 
 def clipped_loss(
     policy: np.ndarray,
-    played: np.ndarray,
+    old_probabilities: np.ndarray,
     advantages: np.ndarray,
     visits: np.ndarray,
     clip: float,
@@ -16,10 +16,10 @@ def clipped_loss(
     """Return −Σ min(rA, clip(r)·A) − weight·Σ visits·H(policy), and its gradient by the logits.
 
     Args:
-        policy: The actor's probabilities now [rows, actions]; r is their ratio to `played`.
-        advantages: A [rows, actions], weighted by `played` and summed over the row's visits.
+        policy: The actor's probabilities now [rows, actions]; r is their ratio to the old ones.
+        advantages: A [rows, actions], weighted by the old ones and summed over the row's visits.
     """
-    ratios = policy / np.maximum(played, _LEAST)
+    ratios = policy / np.maximum(old_probabilities, _LEAST)
     free = ratios * advantages
     clipped = np.minimum(np.maximum(ratios, 1 - clip), 1 + clip) * advantages
     regulariser = np.log(np.maximum(policy, _LEAST)) * policy * (entropy_weight * visits)[:, None]
@@ -27,3 +27,16 @@ def clipped_loss(
     by_log_policy = regulariser - free * (free <= clipped)
     totals = by_log_policy @ np.ones(policy.shape[1], policy.dtype)
     return float(loss), by_log_policy - policy * totals[:, None]
+
+
+def health(
+    policy: np.ndarray, old_probabilities: np.ndarray, visits: np.ndarray, clip: float
+) -> dict[str, float]:
+    """Return means over decisions, in which every action counts by its old probability."""
+    weights = old_probabilities * (visits / visits.sum())[:, None]
+    old, new = (np.maximum(p, _LEAST) for p in (old_probabilities, policy))
+    return {
+        "policy_entropy": float(-(weights * np.log(old)).sum()),
+        "approx_kl": max(float((weights * np.log(old / new)).sum()), 0.0),
+        "clip_fraction": float(weights[np.abs(new / old - 1) > clip].sum()),
+    }

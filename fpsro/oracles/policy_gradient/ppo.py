@@ -3,6 +3,7 @@ Imperfect-Information Games. docs/methods.md says where we differ."""
 
 import copy
 import math
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from typing import Any, ClassVar
 
@@ -12,8 +13,6 @@ from torch import Tensor
 
 from fpsro.errors import count, in_range
 from fpsro.games import Member, Mixture, SequentialGame
-from fpsro.games.episodes import Ensemble
-from fpsro.games.transcripts import LEARNER, Transcript, transcribe
 from fpsro.networks.choices import (
     Design,
     NetworkChoice,
@@ -27,7 +26,11 @@ from fpsro.networks.scaled_adam import ScaledAdam
 from fpsro.oracles.base import Learner, Outcome, Task
 from fpsro.oracles.network_oracle import NetworkOracle
 from fpsro.oracles.policy_gradient.critic import Critic, critic_sizes
-from fpsro.oracles.policy_gradient.update import Session, Settings
+from fpsro.oracles.policy_gradient.update import Settings, Update
+from fpsro.policies.actors import Ensemble
+from fpsro.policies.member import NetworkPolicy
+from fpsro.rollouts.budget import meter
+from fpsro.rollouts.loop import LEARNER, Transcript
 from fpsro.runtime import user_modules
 
 _USUAL_MOVES = 10_000_000  # What the schedules run over, in a run without a budget of moves.
@@ -172,56 +175,64 @@ class PPO(NetworkOracle):
 
     @torch.no_grad()
     def improve(self, learner: Learner, task: Task) -> Outcome:
-        session, memory = self._open(learner, task), learner.memory
         totals, counts = np.zeros((2, len(task.opponents.members)))
-        outcome, moves, rounds, loss_sum = Outcome(totals, counts, updates=0), 0, 0, 0.0
+        outcome, moves, memory = Outcome(totals, counts, updates=0), 0, learner.memory
+        sums, rounds = defaultdict[str, float](float), Counter[str]()
         budget = self.episodes or self._response_moves(task.max_moves)
+        round_moves, ledger = float(self.round_moves), learner.scratch
+        if len(task.seats) == 1 and not self.episodes:  # Each side gets its hundred responses.
+            budget, ledger = (task.max_moves or _USUAL_MOVES) / _RESPONSES / 2, memory
+            round_moves = min(round_moves, budget)
+        # A turn ends with a whole round, and later turns make up for what that adds.
         due = round((learner.progress + task.share) * budget) - round(learner.progress * budget)
+        due -= int(ledger.get("overrun", 0))
+        update = self._open(learner, task)
         while (spent := outcome.episodes if self.episodes else moves) < due:
             done = learner.progress + spent / budget
             by_moves = (task.moves + moves) / (task.max_moves or _USUAL_MOVES)
             progress = min(done if self._decays_within_a_response else by_moves, 1.0)
             if learner.guide is not None and done >= learner.guide.share - 1e-9:
-                session.ensemble = None
+                update.ensemble = None
             length = float(memory.get("episode_moves", self.game.typical_moves))
-            size = max(round(self.round_moves / length), _LEAST_EPISODES)
+            size = max(round(round_moves / length), _LEAST_EPISODES)
             size = min(size, self.game.batch_episodes, due - spent if self.episodes else size)
-            transcript = self._play_round(session, task, size, outcome)
+            transcript = self._play_round(update, task, size, outcome)
             memory["episode_moves"] = torch.tensor(max(len(transcript.rows) / size, 1.0))
             moves += max(len(transcript.rows), size)
             if len(transcript.rows) > 0:
-                loss_sum += session.learn(transcript, self.settings_at(progress))
-                rounds += 1
-                learner.loss = loss_sum / rounds
-                outcome.updates += self.passes * self.minibatches
+                for name, value in update.learn(transcript, self.settings_at(progress)).items():
+                    sums[name], rounds[name] = sums[name] + value, rounds[name] + 1
+                learner.statistics = {name: sums[name] / rounds[name] for name in sums}
+                learner.loss = learner.statistics.pop("loss")
+                outcome.updates = update.steps
+        ledger["overrun"] = torch.tensor(spent - due)
         return outcome
 
-    def _open(self, learner: Learner, task: Task) -> Session:
+    def _open(self, learner: Learner, task: Task) -> Update:
         weights = learner.weights = learner.weights.to(self.device)
         critic = Critic(self._critic, learner.memory, self.device, self.compute_dtype, task.rng)
         # Momentum would carry on against an opponent who has moved, which widens the cycle.
         optimiser = ScaledAdam(self.architecture, weights, learner.memory, momentum=0.0)
         actor = passes(self.architecture, weights, self.compute_dtype)
-        session = Session(learner, actor, optimiser, critic, task.rng, self.game.payoff_bound)
-        session.shaping = self.shaping(learner, task)
+        update = Update(learner, actor, optimiser, critic, task.rng, self.game.payoff_bound)
+        update.shaping = self.shaping(learner, task)
         if (guide := learner.guide) is not None:
             members = [self.member(own.to(self.device)) for own in guide.weights]
-            session.ensemble = Ensemble(Mixture(members, np.array(guide.sigma)))
-        return session
+            update.ensemble = Ensemble(Mixture(members, np.array(guide.sigma)))
+        return update
 
-    def _play_round(self, session: Session, task: Task, size: int, outcome: Outcome) -> Transcript:
+    def _play_round(self, update: Update, task: Task, size: int, outcome: Outcome) -> Transcript:
         rng, cast = task.rng, np.full((size, 2), LEARNER)
         met = np.flatnonzero(rng.random(size) >= task.self_play)  # The episodes against members.
         seats, drawn = rng.choice(task.seats, len(met)), task.opponents.draw(len(met), rng)
         cast[met, 1 - seats] = drawn
-
-        def play(features: np.ndarray, legal: np.ndarray) -> np.ndarray:
-            return session.policy(Inputs(features), legal)[1]
-
-        transcript = transcribe(self.game, play, task.opponents.members, cast, rng)
-        payoffs = transcript.returns[met] * (1 - 2 * seats)
+        actor = NetworkPolicy(lambda features: update.actor.forward(Inputs(features)))
+        transcript = self.game.transcribe(task.opponents.members, cast, rng, actor)
+        payoffs = transcript.returns[met, seats]
         np.add.at(outcome.totals, drawn, payoffs)
         np.add.at(outcome.counts, drawn, 1)
         outcome.episodes += size
-        session.learner.curve.append([size, float(payoffs.mean()) if len(met) else 0.0])
+        meter().episodes += size
+        if len(met):
+            update.learner.curve.append([size, float(payoffs.mean())])
         return transcript

@@ -8,16 +8,16 @@ import torch
 
 from fpsro import _core
 from fpsro.diversity import Shaping
-from fpsro.errors import diverged
 from fpsro.games import States
-from fpsro.games.episodes import Ensemble
-from fpsro.games.transcripts import Transcript
 from fpsro.networks.passes import Inputs, Passes
 from fpsro.networks.scaled_adam import ScaledAdam
 from fpsro.oracles.base import Learner
 from fpsro.oracles.policy_gradient import advantages
 from fpsro.oracles.policy_gradient.critic import Critic
-from fpsro.oracles.policy_gradient.loss import clipped_loss
+from fpsro.oracles.policy_gradient.loss import clipped_loss, health
+from fpsro.policies.actors import Ensemble
+from fpsro.policies.states import masked_softmax
+from fpsro.rollouts.loop import Transcript
 
 _NEGLIGIBLE = 1e-20  # A dead unit's lag would decay into denormals, which are slow.
 
@@ -36,7 +36,7 @@ class Settings:
 
 
 @dataclass
-class Session:
+class Update:
     """A learner, opened for a turn of training. `ensemble` is its guide, while that lasts."""
 
     learner: Learner
@@ -47,16 +47,14 @@ class Session:
     payoff_bound: float
     shaping: Shaping | None = None
     ensemble: Ensemble | None = None
+    steps: int = 0  # The actor's.
 
     def policy(self, inputs: Inputs, legal: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the actor's logits and probabilities."""
-        logits = self.actor.forward(inputs)
-        if (probabilities := _core.softmax(logits, legal, 1.0)) is None:
-            raise diverged()
-        return logits, probabilities
+        return (logits := self.actor.forward(inputs)), masked_softmax(logits, legal)
 
-    def learn(self, moves: Transcript, settings: Settings) -> float:
-        """Train the actor and the critic on a round, and return the actor's last loss per move."""
+    def learn(self, moves: Transcript, settings: Settings) -> dict[str, float]:
+        """Train the actor and the critic on a round, and return its statistics."""
         self._follow_scales(moves.features)
         inputs, histories = Inputs(moves.features), advantages.Histories.of(moves)
         values, scale = self.critic.values(inputs, histories), self._payoff_scale(moves)
@@ -65,13 +63,13 @@ class Session:
         returns = advantages.lambda_returns(
             moves, taken, expected[histories.of_move], scale, settings.trace_decay
         )
-        surprises = returns - taken
+        td_errors = returns - taken
         if self.shaping is not None:
-            surprises += self._intrinsic_returns(self.shaping, moves) / scale
-        weighted = advantages.weighted_advantages(moves, histories, values, surprises)
+            td_errors += self._intrinsic_returns(self.shaping, moves) / scale
+        weighted = advantages.weighted_advantages(moves, histories, values, td_errors)
         batches = max(round(len(returns) / settings.batch_moves), 1)
         before = self.learner.weights.clone()
-        loss = self._train_actor(moves, inputs, weighted, batches, settings)
+        statistics = self._train_actor(moves, inputs, weighted, batches, settings)
         self._damp(before, settings.damping)
 
         pairs = histories.of_move, moves.actions
@@ -82,7 +80,9 @@ class Session:
                 self.critic.values(inputs, histories, chosen) * visits[chosen] - targets[chosen]
             )
             self.critic.descend(errors * (batches / len(returns)), settings.rate)
-        return loss
+        spread = returns.var()
+        unexplained = (returns - taken).var() / spread if spread > 0 else 1.0
+        return statistics | {"explained_variance": float(1 - unexplained)}
 
     def _batches(self, indices: np.ndarray, parts: int) -> list[np.ndarray]:
         shuffled = self.rng.permutation(indices)
@@ -95,10 +95,10 @@ class Session:
         weighted: np.ndarray,
         batches: int,
         settings: Settings,
-    ) -> float:
+    ) -> dict[str, float]:
         visits = np.bincount(moves.rows, minlength=len(weighted)).astype(np.float32)
         rows = np.flatnonzero(moves.is_learners & (np.count_nonzero(moves.legal, 1) > 1))
-        played = moves.probabilities.astype(np.float32)
+        old_probabilities = moves.probabilities.astype(np.float32)
         loss, share = 0.0, batches / max(float(visits @ moves.is_learners), 1.0)
         # Entropy is earned at every move, so it is weighed against one reward, not against a sum.
         entropy_weight = settings.entropy_weight * advantages.stake_share(moves)
@@ -107,7 +107,12 @@ class Session:
                 logits, policy = self.policy(inputs.joined(chosen[:, None]), moves.legal[chosen])
                 policy, seen = policy.astype(np.float32), visits[chosen]
                 loss, gradient = clipped_loss(
-                    policy, played[chosen], weighted[chosen], seen, settings.clip, entropy_weight
+                    policy,
+                    old_probabilities[chosen],
+                    weighted[chosen],
+                    seen,
+                    settings.clip,
+                    entropy_weight,
                 )
                 if self.ensemble is not None and (guide := self.learner.guide):
                     taught = self.ensemble.probabilities(_states(moves), chosen)
@@ -117,7 +122,12 @@ class Session:
                     mean = self.shaping.gradient(_states(moves), decisions, self._on_device(logits))
                     gradient += len(decisions) * mean.cpu().numpy()
                 self.optimiser.step(self.actor.backward(gradient * share), settings.rate)
-        return loss * share
+                self.steps += 1
+        if len(rows) == 0:
+            return {"loss": 0.0}
+        return {"loss": loss * share} | health(
+            policy, old_probabilities[chosen], seen, settings.clip
+        )
 
     def _damp(self, before: torch.Tensor, share: float) -> None:
         """Move the weights' running average towards them, and then them towards it.
@@ -146,7 +156,7 @@ class Session:
     def _payoff_scale(self, moves: Transcript) -> float:
         """Return a typical payoff: the largest root mean square of a round's so far."""
         memory = self.learner.memory
-        share = math.sqrt(np.mean((moves.returns / self.payoff_bound) ** 2))
+        share = math.sqrt(np.mean((moves.returns[:, 0] / self.payoff_bound) ** 2))
         memory["payoff_scale"] = torch.tensor(max(share, float(memory.get("payoff_scale", 0.0))))
         return (float(memory["payoff_scale"]) or 1.0) * self.payoff_bound
 

@@ -13,12 +13,12 @@ from torch import Tensor
 from fpsro.diversity import Shaping
 from fpsro.errors import FpsroError, count, diverged, in_range
 from fpsro.games import Actor, Episodes, SequentialGame
-from fpsro.games.episodes import distinct
 from fpsro.networks.adam import Adam
 from fpsro.networks.perceptron import Architecture, Network, TrainableNetwork
 from fpsro.oracles.base import Guide, Learner, Outcome, Task
 from fpsro.oracles.network_oracle import NetworkOracle
 from fpsro.oracles.q_learning.replay import Replay, Transitions
+from fpsro.policies.states import distinct
 
 
 @dataclass

@@ -3,11 +3,11 @@ import torch
 from torch import Tensor
 
 from fpsro.games import Actor, States
-from fpsro.games.episodes import distinct
 from fpsro.networks import sparse
 from fpsro.networks.perceptron import TrainableNetwork
 from fpsro.oracles.q_learning.base import QLearning, Session
 from fpsro.oracles.q_learning.replay import Transitions
+from fpsro.policies.states import distinct
 
 
 def q_targets(batch: Transitions, states: States, target: Actor) -> np.ndarray:
@@ -51,5 +51,4 @@ class DQN(QLearning):
             by_outputs = torch.zeros_like(outputs)
             by_outputs.view(-1).index_add_(0, taken, errors, alpha=2 / self.batch_size)
             self.descend(session, rows, outputs, by_outputs)
-            network.refresh()
         return errors.square().mean()

@@ -9,11 +9,11 @@ from torch import Tensor
 
 from fpsro.errors import FpsroError, count, diverged, in_range
 from fpsro.games import Actor, SequentialGame
-from fpsro.games.episodes import distinct
 from fpsro.networks.perceptron import Architecture, Network, TrainableNetwork
 from fpsro.oracles.q_learning import rainbow_cpu
 from fpsro.oracles.q_learning.base import QLearning, Session
 from fpsro.oracles.q_learning.replay import Transitions
+from fpsro.policies.states import distinct
 
 
 def project(returns: Tensor, masses: Tensor, architecture: Architecture) -> Tensor:
@@ -135,10 +135,10 @@ class Rainbow(QLearning):
             importance = replay.importance(slots, exponent) / self.batch_size
             losses = update(session, target, replay[slots], importance)
             if self.priority_exponent > 0:
-                surprise = (losses if self.atoms > 1 else losses.sqrt()).cpu().numpy()
-                if not np.isfinite(surprise).all():
+                td_errors = (losses if self.atoms > 1 else losses.sqrt()).cpu().numpy()
+                if not np.isfinite(td_errors).all():
                     raise diverged()
-                replay.prioritise(slots, surprise)
+                replay.prioritise(slots, td_errors)
         learner.scratch["target"] = weights.lerp_(learner.weights, self.target_ratio)
         return losses.mean()
 

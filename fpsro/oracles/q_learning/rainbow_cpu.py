@@ -7,10 +7,10 @@ import torch
 from torch import Tensor
 
 from fpsro import _core
-from fpsro.games.episodes import distinct
 from fpsro.networks.perceptron import Architecture, Network, TrainableNetwork
 from fpsro.oracles.q_learning.base import Session
 from fpsro.oracles.q_learning.replay import Transitions
+from fpsro.policies.states import distinct
 
 _MOST_THREADS = 2  # The passes use only one; with more, torch's products catch up.
 
@@ -109,7 +109,7 @@ def step_and_refresh(session: Session, gradient: Tensor, rate: float, clip: floa
         network.weights.numpy(),
         adam.mean.numpy(),
         adam.square.numpy(),
-        network.noisy_layer.numpy(),
+        network.head_layer.numpy(),
         gradient.numpy(),
         noise,
         network.noise_factors,

@@ -5,7 +5,7 @@ import pytest
 import fpsro
 from fpsro.games import Mixture, Source, load_game
 from fpsro.games.scorers import base
-from tests.policies import (
+from tests.policy_functions import (
     greedy_policy,
     openspiel_nash_conv,
     question,

@@ -5,21 +5,18 @@ import pytest
 import torch
 
 from fpsro.games import Source, load_game
-from fpsro.games.transcripts import LEARNER, transcribe
 from fpsro.oracles.policy_gradient import advantages
-from fpsro.oracles.policy_gradient.loss import clipped_loss
+from fpsro.oracles.policy_gradient.loss import clipped_loss, health
+from fpsro.policies.functions import FunctionPolicy
+from fpsro.rollouts.loop import LEARNER
 from tests.games import toll_game
-from tests.policies import random_policy
+from tests.policy_functions import random_policy
 
 
 def played(name, episodes=40, node_limit=0, seed=0):
-    def policy(features, legal):
-        return random_policy(0)(features, np.zeros(len(legal)), legal)
-
     game = load_game(Source(name, node_limit))
-    return transcribe(
-        game, policy, [], np.full((episodes, 2), LEARNER), np.random.default_rng(seed)
-    )
+    cast, rng = np.full((episodes, 2), LEARNER), np.random.default_rng(seed)
+    return game.transcribe([], cast, rng, FunctionPolicy(random_policy(0)))
 
 
 @pytest.mark.parametrize("name", ["phantom_ttt", "leduc_poker", toll_game.NAME])
@@ -30,11 +27,11 @@ def test_returns_histories_and_advantages_equal_those_of_a_loop_over_each_episod
     own, policy = values[histories.of_move].astype(float), moves.probabilities[moves.rows]
     taken, expected = own[np.arange(len(own)), moves.actions], (own * policy).sum(1)
     returns, weighted = np.zeros(len(own)), np.zeros(moves.legal.shape)
-    for episode, total in enumerate(moves.returns):
+    for episode, total in enumerate(moves.returns[:, 0]):
         indices = np.flatnonzero(moves.episodes == episode).tolist()
         for t, later in reversed(list(zip(indices, [*indices[1:], None], strict=True))):
-            after = total if later is None else moves.earned[later]
-            returns[t] = (1 - 2 * moves.seats[t]) * (after - moves.earned[t]) / scale
+            after = total if later is None else moves.earned[later, 0]
+            returns[t] = (1 - 2 * moves.seats[t]) * (after - moves.earned[t, 0]) / scale
             if later is not None:
                 turn = 1 if moves.seats[later] == moves.seats[t] else -1
                 returns[t] += turn * (expected[later] + decay * (returns[later] - taken[later]))
@@ -62,7 +59,8 @@ def test_one_rounds_share_of_a_repeated_games_return_is_that_of_a_random_walk(ro
 def test_many_tiny_rewards_do_not_hide_a_large_one():
     moves = played("phantom_ttt")
     assert advantages.stake_share(moves) == 1
-    moves.earned = 1e-3 * np.repeat(np.arange(len(moves.steps)), moves.steps)
+    steps = np.cumsum(np.diff(moves.episodes, prepend=-1) <= 0)
+    moves = moves._replace(earned=1e-3 * np.outer(steps, [1, -1]))
     assert 0.98 < advantages.stake_share(moves) < 1
 
 
@@ -75,9 +73,9 @@ def test_with_a_full_trace_a_wrong_critic_leaves_the_gradient_unbiased():
         )
         taken = values[histories.of_move, moves.actions]
         expected = (values[histories.of_move] * moves.probabilities[moves.rows]).sum(1)
-        surprises = advantages.lambda_returns(moves, taken, expected, 1.0, 1.0) - taken
+        td_errors = advantages.lambda_returns(moves, taken, expected, 1.0, 1.0) - taken
         estimates.append(
-            advantages.weighted_advantages(moves, histories, values, surprises) / 200_000
+            advantages.weighted_advantages(moves, histories, values, td_errors) / 200_000
         )
     assert np.abs(estimates[0]).max() > 0.05
     np.testing.assert_allclose(*estimates, atol=0.003)
@@ -108,3 +106,15 @@ def test_the_loss_and_its_gradient_equal_autograds_over_single_actions(clip):
     found, gradient = clipped_loss(policy, old, old * gains, visits, clip, 0.1)
     assert found == pytest.approx(loss.item())
     np.testing.assert_allclose(gradient, logits.grad, atol=1e-12)
+
+
+def test_the_statistics_equal_those_of_sampled_decisions():
+    rng = np.random.default_rng(0)
+    old, new = rng.dirichlet(np.full(3, 20.0), (2, 4))
+    visits = np.array([1.0, 2, 3, 4])
+    rows = rng.choice(4, 400_000, p=visits / 10)
+    actions = (old.cumsum(1)[rows] > rng.random((len(rows), 1))).argmax(1)
+    ratios = new[rows, actions] / old[rows, actions]
+    sampled = -np.log(old[rows, actions]), ratios - 1 - np.log(ratios), abs(ratios - 1) > 0.2
+    found = list(health(new, old, visits, 0.2).values())
+    assert found == pytest.approx([x.mean() for x in sampled], rel=0.02)

@@ -4,13 +4,15 @@ import torch
 
 import fpsro
 from fpsro.callbacks import Diagnostics, Scoring
-from fpsro.games.transcripts import LEARNER, transcribe
 from fpsro.initializers import Distillation, FisherFusion
 from fpsro.meta_solvers import PRD
 from fpsro.networks.passes import Inputs
+from fpsro.networks.scaled_adam import ScaledAdam
 from fpsro.oracles import PPO, Learner, Task
+from fpsro.policies.member import NetworkPolicy
+from fpsro.rollouts.loop import LEARNER
 from fpsro.schedules import Anytime, League, Pipeline, SelfPlay
-from tests.policies import uniform
+from tests.policy_functions import uniform
 from tests.running import all_weights, as_run, fit, small_ppo, without_seconds
 
 UNSCORED = Scoring(best_interval=0, approx_interval=0)
@@ -45,22 +47,17 @@ def test_the_actor_never_sees_the_other_seats_inputs_and_the_critic_does():
     model = fpsro.PSRO("leduc_poker", oracle=small_ppo(), node_limit=0, seed=0)
     oracle, rng = model.oracle, np.random.default_rng(0)
     learner = Learner(0, *(oracle.new_weights(rng) for _ in range(2)))
-    session, seen = oracle._open(learner, Task((0, 1), None, rng)), {"actor": [], "critic": []}
-    for name, passes in ("actor", session.actor), ("critic", session.critic._passes):
+    update, seen = oracle._open(learner, Task((0, 1), None, rng)), {"actor": [], "critic": []}
+    for name, passes in ("actor", update.actor), ("critic", update.critic._passes):
 
         def recording(inputs, forward=passes.forward, rows=seen[name]):
             rows.extend(inputs.dense())
             return forward(inputs)
 
         passes.forward = recording
-    moves = transcribe(
-        model.game,
-        lambda f, legal: session.policy(Inputs(f), legal)[1],
-        [],
-        np.full((50, 2), LEARNER),
-        rng,
-    )
-    session.learn(moves, oracle.settings_at(0))
+    actor = NetworkPolicy(lambda features: update.actor.forward(Inputs(features)))
+    moves = model.game.transcribe([], np.full((50, 2), LEARNER), rng, actor)
+    update.learn(moves, oracle.settings_at(0))
     own_states = {
         row.tobytes() for row in fpsro.games.load_game("leduc_poker").states.features.numpy()
     }
@@ -75,7 +72,7 @@ def test_damping_moves_the_weights_and_their_running_average_towards_each_other(
         np.random.default_rng(0),
     )
     learner = Learner(0, *(oracle.new_weights(rng) for _ in range(2)))
-    session, expected, average = (
+    update, expected, average = (
         oracle._open(learner, Task((0, 1), None, rng)),
         learner.weights.clone(),
         learner.weights.clone(),
@@ -83,7 +80,7 @@ def test_damping_moves_the_weights_and_their_running_average_towards_each_other(
     for _ in range(5):
         before, step = learner.weights.clone(), oracle.new_weights(rng)
         learner.weights += step
-        session._damp(before, 0.2)
+        update._damp(before, 0.2)
         average = 0.8 * average + 0.2 * (expected + step)
         expected = 0.8 * (expected + step) + 0.2 * average
     torch.testing.assert_close(learner.weights, expected)
@@ -93,7 +90,7 @@ def test_payoffs_of_another_scale_give_the_same_run(monkeypatch):
     plain = fit(
         fpsro.PSRO("kuhn_poker", oracle=small_ppo(), node_limit=0, scoring=UNSCORED, seed=0), 2
     )
-    start = plain.game.rules.start
+    start, seen = plain.game.rules.start, []
 
     class Scaled:
         def __init__(self, *arguments):
@@ -101,7 +98,7 @@ def test_payoffs_of_another_scale_give_the_same_run(monkeypatch):
             self.observe, self.step, self.returns = (
                 batch.observe,
                 batch.step,
-                lambda: 256 * batch.returns(),
+                lambda: seen.extend((scaled := 256 * batch.returns()).ravel()) or scaled,
             )
 
     monkeypatch.setattr(plain.game, "start", Scaled)
@@ -110,6 +107,42 @@ def test_payoffs_of_another_scale_give_the_same_run(monkeypatch):
         fpsro.PSRO("kuhn_poker", oracle=small_ppo(), node_limit=0, scoring=UNSCORED, seed=0), 2
     )
     assert torch.equal(all_weights(scaled.state), all_weights(plain.state))
+    assert set(np.abs(seen)) == {0, 256, 512}
+
+
+def test_it_reports_the_updates_that_it_made_and_no_payoff_of_self_play(monkeypatch):
+    oracle = fpsro.PSRO("leduc_poker", oracle=small_ppo(round_moves=30), seed=0).oracle
+    rng, stepped, step = np.random.default_rng(0), [], ScaledAdam.step
+    monkeypatch.setattr(ScaledAdam, "step", lambda s, *a: stepped.append(s.weights) or step(s, *a))
+    learner = Learner(0, *(oracle.new_weights(rng) for _ in range(2)))
+    opponents = fpsro.games.Mixture.of(oracle.member(learner.initial))
+    outcome = oracle.improve(learner, Task((0, 1), opponents, rng, self_play=1.0))
+    assert outcome.updates == sum(weights is learner.weights for weights in stepped) > 4 * 4
+    assert learner.curve == []
+
+
+@pytest.mark.parametrize("moves", [20_000, 60_000])
+def test_a_population_per_seat_gets_about_a_hundred_members_a_side(moves):
+    oracle = PPO(hidden=[16], critic_hidden=[16])
+    model = fpsro.PSRO(
+        "kuhn_poker",
+        "per_seat",
+        oracle,
+        max_moves=moves,
+        node_limit=0,
+        scoring=UNSCORED,
+        progress_interval=0,
+        seed=0,
+    )
+    assert 90 <= fit(model, -1).state.iteration <= 110
+
+
+def test_its_columns_describe_training():
+    rows = trained("kuhn_poker", 30_000).metrics
+    assert rows[0]["policy_entropy"] == pytest.approx(np.log(2), abs=0.02)
+    assert rows[-2]["policy_entropy"] < rows[0]["policy_entropy"]
+    assert 1 >= rows[-2]["explained_variance"] > rows[0]["explained_variance"]
+    assert all(0 < row["approx_kl"] < 0.1 and 0 <= row["clip_fraction"] <= 1 for row in rows[:-1])
 
 
 def test_a_response_to_fixed_opponents_nears_the_best_one():

@@ -20,7 +20,7 @@ _GUARDS = (
 )
 
 
-class Table(ABC):
+class Turns(ABC):
     """
     Attributes:
         seat: Who decides now, or OVER.
@@ -42,10 +42,10 @@ class Table(ABC):
 
     @abstractmethod
     def write(self, features: np.ndarray, legal: np.ndarray) -> None:
-        """Fill in the decision, before any other table moves: environments may reuse arrays."""
+        """Fill in the decision, before any other copy moves: environments may reuse arrays."""
 
 
-class _TurnBased(Table):
+class _TurnBased(Turns):
     def reset(self, seed: int) -> None:
         self.env.reset(seed=seed)
         self._collected, self._finished = [0.0, 0.0], [False, False]
@@ -91,7 +91,7 @@ class _TurnBased(Table):
         self.seats[self.seat].write(self._observation, self._info, features, legal)
 
 
-class _Simultaneous(Table):
+class _Simultaneous(Turns):
     """The seats decide one after the other, both from what they saw before the step."""
 
     def __init__(self, env: Any, seats: Sequence[Seat]) -> None:
@@ -129,7 +129,7 @@ class _Simultaneous(Table):
         features[:], legal[:] = self._features[self.seat], self._legal[self.seat]
 
 
-def table_of(env: Any, seats: Sequence[Seat]) -> Table:
+def turns_of(env: Any, seats: Sequence[Seat]) -> Turns:
     if isinstance(env, ParallelEnv):
         return _Simultaneous(env, seats)
     while type(env) in _GUARDS:

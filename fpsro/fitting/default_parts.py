@@ -66,11 +66,11 @@ def _for_the_game(game: str, given: dict[str, Any]) -> type[Oracle] | None:
         oracle = default_oracle(load_game(Source(game, **limits)))  # type: ignore[arg-type]
     except (FpsroError, TypeError, ValueError, OverflowError):
         return None  # Building the model will say what is wrong.
-    taken = _options_taken(default_settings(game), given)
-    if oracle is not None and taken and all(taken):
-        # Such a command has always meant these parts.
+    if oracle is None or all(_options_taken(default_settings(game, oracle), given)):
+        return oracle
+    if all(_options_taken(default_settings(game), given)):
         logging.getLogger("fpsro").warning(
-            "An option of Q-learning's parts is set without a class, so the run has those parts. "
+            "An option that only Q-learning's parts have is set, so the run has those parts. "
             f"On this game --model.oracle {oracle.__name__} is likely to be far stronger."
         )
         return None
@@ -86,7 +86,7 @@ def keep_stored_rates(solver: Any, layers: Layers, stored: dict[str, Any] | None
             solver.init_args[name] = before[key]
 
 
-def presumed_settings(game: str, layers: Layers, stored: dict[str, Any] | None) -> dict[str, Any]:
+def default_model(game: str, layers: Layers, stored: dict[str, Any] | None) -> dict[str, Any]:
     """Return the `model` section to lay the command over. `stored` is that of a run to go on."""
     given = given_keys(layers)
     stored_name = flattened(stored or {}).get("oracle")

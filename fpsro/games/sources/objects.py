@@ -9,15 +9,15 @@ import numpy as np
 
 from fpsro.environments import recipes
 from fpsro.errors import FpsroError
-from fpsro.games.base import Source
+from fpsro.games.base import Game, Source
 from fpsro.readers.matrices import Matrix
 from fpsro.readers.model import Unreadable
 
 
 def source_of(game: Any) -> Source:
     """Return the source of a name, a path, payoffs, a `pyspiel.Game` or a PettingZoo factory."""
-    if isinstance(game, Source):
-        return game
+    if isinstance(game, Game | Source):
+        return game.source if isinstance(game, Game) else game
     if isinstance(game, str | os.PathLike):
         return Source(os.fspath(game))
     if "pyspiel" in sys.modules and isinstance(game, sys.modules["pyspiel"].Game):

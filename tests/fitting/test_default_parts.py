@@ -31,7 +31,7 @@ def parts(model):
         ("--model.game phantom_ttt --model.oracle.clip 0.1 --model.oracle.hidden [32]", NEW),
         ("--model.game phantom_ttt --model.schedule.self_play 0.5", NEW),
         ("--model.game phantom_ttt --model.oracle.epsilon 0.1", OLD),
-        ("--model.game phantom_ttt --model.oracle.init_args.hidden=[32]", OLD),
+        ("--model.game phantom_ttt --model.oracle.init_args.hidden=[32]", NEW),
         ("--model.game phantom_ttt --model.schedule.smoothing 0.1", OLD),
         ("--model.game phantom_ttt --model.meta_solver.max_entropy true", OLD),
         ("--model.game phantom_ttt --config options.yaml", OLD),
@@ -49,7 +49,7 @@ def parts(model):
     ],
 )
 def test_a_command_gets_the_parts_that_suit_its_game_unless_it_meant_others(command, expected):
-    Path("options.yaml").write_text("model: {oracle: {init_args: {episodes: 500}}}")
+    Path("options.yaml").write_text("model: {oracle: {init_args: {episodes: 500, batch_size: 9}}}")
     Path("game.yaml").write_text("model: {game: phantom_ttt}")
     assert parts(parse(command.split()).build()[0]) == expected
 

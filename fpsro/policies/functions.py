@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from fpsro.errors import FpsroError
+from fpsro.policies.base import Decisions, Policy
 
 # features float32 [batch, n], seat int64 [batch], legal bool [batch, actions] → [batch, actions].
 PolicyFunction = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]
@@ -14,20 +15,28 @@ _ROUNDING = 1e-4  # Of a row's sum; float32 is a thousand times as exact.
 _DUST = 1e-6
 
 
-def checked_call(
-    policy: PolicyFunction,
-    features: np.ndarray,
-    seats: np.ndarray,
-    legal: np.ndarray,
-    describe: Callable[[int], str],
-) -> np.ndarray:
-    """Return the policy's probabilities, or refuse them. `describe` puts a row's state in words."""
-    answer: Any = policy(features.copy(), seats.astype(np.int64), legal.copy())
+class FunctionPolicy(Policy):
+    """Anyone's function, whose answers are checked. It is not shown the first `added` features."""
+
+    def __init__(self, function: PolicyFunction, added: int = 0) -> None:
+        self.function, self.added = function, added
+
+    def act(self, decisions: Decisions, state: Any = None) -> tuple[np.ndarray, Any]:
+        own = decisions._replace(features=decisions.features[:, self.added :])
+        answer = self.function(own.features.copy(), own.seats.astype(np.int64), own.legal.copy())
+        return checked(answer, own), state
+
+
+def checked(answer: Any, decisions: Decisions) -> np.ndarray:
+    """Return a policy's answer as probabilities, or refuse it."""
+    _, seats, features, legal, _, origin = decisions
 
     def refusal(fault: str, row: int) -> FpsroError:
+        shown = f"the features that are not zero are {np.flatnonzero(features[row])[:60].tolist()}"
         return FpsroError(
             f"the policy returns {fault}. It was asked for seat {seats[row]}, where "
-            f"{describe(row)}; the legal actions are {np.flatnonzero(legal[row]).tolist()}."
+            f"{origin.describe(row) if hasattr(origin, 'describe') else shown}; the legal actions "
+            f"are {np.flatnonzero(legal[row]).tolist()}."
         )
 
     try:

@@ -7,6 +7,22 @@ from typing import Any
 import numpy as np
 from torch import Tensor
 
+from fpsro.networks.passes import host_values
+from fpsro.policies.base import Decisions, Policy
+from fpsro.policies.functions import FunctionPolicy
+from fpsro.policies.states import masked_softmax
+
+
+class NetworkPolicy(Policy):
+    def __init__(
+        self, values: Callable[[np.ndarray], np.ndarray], temperature: float = 1.0
+    ) -> None:
+        self.values, self.temperature = values, temperature
+
+    def act(self, decisions: Decisions, state: Any = None) -> tuple[np.ndarray, Any]:
+        values = self.values(decisions.features)
+        return masked_softmax(values, decisions.legal, self.temperature), state
+
 
 @dataclass(frozen=True, eq=False)
 class Member:
@@ -16,16 +32,24 @@ class Member:
         weights: One flat vector: a network's parameters, a table, a point or a mixed strategy.
         values: For a network, the map from features [rows, features] to values [rows, actions].
         temperature: 0 plays the best legal action; more plays a softmax over the legal ones.
-        policy: In place of `values`, for a policy from outside: its probabilities, given rows of
-            features, their seats and legal actions, and a function that describes a row's state.
+        policy: In place of `values`: a `Policy`, or a function of features, seats, legal actions
+            and a describer of rows.
         cache: What was derived from the fields above and is worth keeping.
     """
 
     weights: Tensor
     values: Callable[[Tensor], Tensor] | None = None
     temperature: float = 0.0
-    policy: Callable[..., np.ndarray] | None = None
+    policy: Policy | Callable[..., np.ndarray] | None = None
     cache: dict[str, Any] = field(default_factory=dict, init=False, repr=False)
+
+    def player(self) -> Policy | None:
+        """Return how it plays; None for weights that only their game can read."""
+        if callable(function := self.policy):
+            return FunctionPolicy(lambda *seen: function(*seen, None))
+        if function is not None or self.values is None:
+            return function
+        return NetworkPolicy(host_values(self.values, self.weights.device), self.temperature)
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +62,10 @@ class Mixture:
     @classmethod
     def of(cls, member: Member) -> "Mixture":
         return cls([member], np.ones(1))
+
+    @classmethod
+    def playing(cls, policy: Policy) -> "Mixture":
+        return cls.of(Member(Tensor(), policy=policy))
 
     def support(self) -> list[tuple[float, Member]]:
         """Return the members that can be drawn, with their probabilities."""

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 import torch
 
-from fpsro.games import States
-from fpsro.games.episodes import action_probabilities, distinct
-from fpsro.games.stepped import sample_actions
+from fpsro import _core
+from fpsro.games import Actor, States
+from fpsro.policies.states import distinct, masked_softmax
 
 LEGAL = np.array([[False, True, True], [False, False, True]])
 
@@ -12,11 +12,14 @@ LEGAL = np.array([[False, True, True], [False, False, True]])
 @pytest.mark.parametrize("temperature", [0.0, 1e-300, 1.0])
 def test_an_illegal_action_is_never_played_however_bad_the_legal_ones(temperature):
     values = np.array([[9, -3e38, -1e30], [9, 9, -3e38]], np.float32)
-    assert action_probabilities(values, LEGAL, temperature).tolist() == [[0, 0, 1], [0, 0, 1]]
+    assert masked_softmax(values, LEGAL, temperature).tolist() == [[0, 0, 1], [0, 0, 1]]
 
 
 def test_exploration_is_uniform_over_legal_actions():
-    probabilities = action_probabilities(np.array([[9.0, 2, 1], [0, 0, 0]]), LEGAL, 0, 0.2)
+    states = States(torch.tensor([[9.0, 2, 1], [0, 0, 0]]), LEGAL)
+    probabilities = Actor(lambda x: x, torch.device("cpu"), 0, 0.2).probabilities(
+        states, np.arange(2)
+    )
     np.testing.assert_allclose(probabilities, [[0, 0.9, 0.1], [0, 0, 1]])
 
 
@@ -25,14 +28,14 @@ def test_a_softmax_of_huge_values_or_of_one_action_is_a_distribution():
     logs = States(torch.zeros(2, 1), LEGAL).log_softmax(np.arange(2), torch.tensor(values))
     assert logs.isfinite().all()
     assert (
-        logs.exp().tolist()
-        == action_probabilities(values, LEGAL, 1).tolist()
-        == [[0, 1, 0], [0, 0, 1]]
+        logs.exp().tolist() == masked_softmax(values, LEGAL, 1).tolist() == [[0, 1, 0], [0, 0, 1]]
     )
 
 
 def test_sampling_follows_the_probabilities():
-    drawn = sample_actions(np.tile([0, 0.25, 0, 0.75], (10_000, 1)), np.random.default_rng(0))
+    drawn = _core.draw_actions(
+        [[0, 0.25, 0, 0.75]], [0] * 10_000, np.random.default_rng(0).random(10_000)
+    )
     assert set(drawn) == {1, 3}
     assert (drawn == 1).mean() == pytest.approx(0.25, abs=0.02)
 

@@ -7,14 +7,14 @@ from typing import TypeVar
 import numpy as np
 
 from fpsro.errors import RunFailure
-from fpsro.games.moves import meter
+from fpsro.rollouts.budget import meter
 from fpsro.runtime.actors import ActorLost
 from fpsro.runtime.workers import RETRIES
 
 Result = TypeVar("Result")
 
 
-def despite_losses(play: Callable[[], Result], rng: np.random.Generator) -> Result:
+def with_retries(play: Callable[[], Result], rng: np.random.Generator) -> Result:
     """Return what one batch gives. Each try has the same random numbers, and one is metered."""
     state, moves = rng.bit_generator.state, meter().moves
     for retries_left in range(RETRIES, -1, -1):

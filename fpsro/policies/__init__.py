@@ -1,0 +1,1 @@
+"""Whoever decides a move: networks, functions and tables, and mixtures of them."""

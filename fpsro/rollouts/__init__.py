@@ -1,0 +1,1 @@
+"""Playing episodes: the stepping loop, its records, its budget and its workers."""

@@ -1,0 +1,75 @@
+"""The stepping loop. Episodes advance together, with one call of each policy per step."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from fpsro import _core
+from fpsro.policies.base import Decisions, Policy
+from fpsro.rollouts.batch import Batch
+from fpsro.rollouts.budget import meter
+
+LEARNER = -1  # In a cast, beside the indices of members.
+
+
+class Transcript(NamedTuple):
+    """Moves in the order of play: every episode's first, then every live one's second, and so on.
+
+    A row is a state that one player met in one step, however many episodes were there.
+    """
+
+    features: np.ndarray  # [rows, features]
+    legal: np.ndarray  # [rows, actions]
+    probabilities: np.ndarray  # [rows, actions] How its player played there.
+    is_learners: np.ndarray  # [rows] Whether that player was the learner.
+    episodes: np.ndarray  # [moves]
+    seats: np.ndarray  # [moves]
+    rows: np.ndarray  # [moves]
+    actions: np.ndarray  # [moves]
+    earned: np.ndarray  # [moves, seats] The rewards before it.
+    returns: np.ndarray  # [episodes, seats]
+
+
+def transcribe(
+    batch: Batch,
+    policies: Mapping[int, Policy],
+    cast: np.ndarray,
+    rng: np.random.Generator,
+    record: bool = True,
+) -> Transcript:
+    """Play to the end; `policies[cast[episode, seat]]` decides. Without `record`, keep no moves."""
+    states = {
+        index: np.zeros((*cast.shape, policy.state_size), np.float32)
+        for index, policy in policies.items()
+        if policy.state_size is not None
+    }
+    # Equal decisions are asked once, unless their policy tells episodes apart.
+    groups = np.where(np.isin(cast, list(states)), -2 - np.arange(len(cast))[:, None], cast)
+    last_actions, steps, size = np.full(cast.shape, -1), [], 0
+    while True:
+        episodes, seats, features, legal = batch.observe()
+        meter().spend(len(episodes))
+        firsts, rows = _core.distinct_decisions(features, legal, groups[episodes, seats])
+        asked = episodes[firsts], seats[firsts], features[firsts], legal[firsts]
+        deciders, probabilities = cast[asked[:2]], np.empty(asked[3].shape)
+        for index in _core.distinct(deciders)[0].tolist():
+            own = np.flatnonzero(deciders == index) if len(policies) > 1 else slice(None)
+            decisions = Decisions(*(column[own] for column in asked))
+            if (state := states.get(index)) is None:
+                probabilities[own] = policies[index].act(decisions)[0]
+                continue
+            at = decisions.episodes, decisions.seats
+            decisions = decisions._replace(last_actions=last_actions[at], origin=batch)
+            probabilities[own], state[at] = policies[index].act(decisions, state[at])
+        actions = _core.draw_actions(probabilities, rows, rng.random(len(episodes)))
+        if record or len(episodes) == 0:  # The last step is empty, and gives the columns' shapes.
+            moves = episodes, seats, rows + size, actions, batch.returns()[episodes]
+            steps.append((*asked[2:], probabilities, deciders == LEARNER, *moves))
+            size += len(firsts)
+        if len(episodes) == 0:
+            return Transcript._make(
+                [*map(np.concatenate, zip(*steps, strict=True)), batch.returns()]
+            )
+        last_actions[episodes, seats] = actions
+        batch.step(actions)

@@ -1,0 +1,41 @@
+"""A batch of episodes, spread over workers.
+
+Workers only step the simulator. The driver decides every move, in one network call for the whole
+batch, and gives each episode its seed, so results do not depend on who steps which episode.
+"""
+
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from fpsro.runtime.actors import Actors
+
+
+class RemoteBatch:
+    """A `Batch`, of which each worker holds a chunk of consecutive episodes."""
+
+    def __init__(self, actors: Actors, seeds: np.ndarray) -> None:
+        chunks = max(min(actors.size, len(seeds)), 1)
+        self._actors, self._starts = actors, np.arange(chunks + 1) * len(seeds) // chunks
+        self._returns: dict[int, np.ndarray] = {}
+        self._call("start", dict(enumerate(np.split(seeds, self._starts[1:-1]))))
+
+    def _call(self, method: str, shares: dict[int, np.ndarray]) -> None:
+        # Lists pickle several times as fast as short arrays.
+        replies = self._actors.call(method, {i: [share.tolist()] for i, share in shares.items()})
+        parts = []
+        for index, (episodes, seats, features, legal, returns) in zip(shares, replies, strict=True):
+            self._returns[index] = returns
+            parts.append((episodes + self._starts[index], seats, features, legal))
+        self._decisions: Any = tuple(map(np.concatenate, zip(*parts, strict=True)))
+
+    def observe(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+        return self._decisions
+
+    def step(self, actions: np.ndarray, /) -> None:
+        cuts = pairwise(self._decisions[0].searchsorted(self._starts).tolist())
+        self._call("step", {i: actions[a:b] for i, (a, b) in enumerate(cuts) if a < b})
+
+    def returns(self) -> np.ndarray:
+        return np.concatenate(list(self._returns.values()))
