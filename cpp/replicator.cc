@@ -35,9 +35,8 @@ struct Player {
         values(size),
         payoffs(static_cast<size_t>(size) * opponents) {}
 
-  void Face(const Player& opponent) {
-    CombineRows(payoffs.data(), opponent.strategy.data(), opponent.strategy.size(), values.size(),
-                values.data());
+  void Face(const std::vector<double>& opponents) {
+    CombineRows(payoffs.data(), opponents.data(), opponents.size(), values.size(), values.data());
   }
 
   void Move(double step_size, double floor) {
@@ -56,7 +55,7 @@ struct Player {
   }
 
   std::vector<double> strategy, sum, values;
-  std::vector<double> payoffs;  // The opponent's strategies x this player's.
+  std::vector<double> payoffs;  // The opponents' tuples of strategies x this player's strategies.
 };
 
 }  // namespace
@@ -95,14 +94,53 @@ std::pair<std::vector<double>, std::vector<double>> Replicate(const double* payo
   // In an antisymmetric game both players follow one trajectory.
   const bool symmetric = rows == columns && row.payoffs == column.payoffs;
   for (int step = 0; step < steps; ++step) {
-    row.Face(symmetric ? row : column);
+    row.Face((symmetric ? row : column).strategy);
     if (!symmetric) {
-      column.Face(row);
+      column.Face(row.strategy);
       column.Move(step_size, floor);
     }
     row.Move(step_size, floor);
   }
   return {row.Mean(steps), (symmetric ? row : column).Mean(steps)};
+}
+
+std::vector<std::vector<double>> ReplicateSeats(const double* payoffs,
+                                                const std::vector<int>& sizes, int steps,
+                                                double step_size, double floor) {
+  Require(steps > 0 && step_size > 0 && std::isfinite(step_size), "steps must be positive");
+  int64_t tuples = 1;
+  for (int size : sizes) tuples *= size;
+  Require(tuples > 0, "a seat has no strategies");
+  std::vector<Player> players;
+  int64_t later = tuples;  // The number of tuples of the seats after this one.
+  for (int size : sizes) {
+    Player& player = players.emplace_back(size, tuples / size);
+    later /= size;
+    for (int64_t i = 0; i < tuples; ++i, ++payoffs) {
+      Require(std::isfinite(*payoffs), "payoffs must be finite");
+      player.payoffs[(i / later / size * later + i % later) * size + i / later % size] = *payoffs;
+    }
+  }
+  std::vector<double> others, longer;
+  for (int step = 0; step < steps; ++step) {
+    for (Player& player : players) {
+      others.assign(1, 1.0);
+      for (const Player& other : players) {
+        if (&other == &player) continue;
+        longer.resize(others.size() * other.strategy.size());
+        double* out = longer.data();
+        for (double weight : others) {
+          for (double probability : other.strategy) *out++ = weight * probability;
+        }
+        others.swap(longer);
+      }
+      player.Face(others);
+    }
+    for (Player& player : players) player.Move(step_size, floor);
+  }
+  std::vector<std::vector<double>> means;
+  for (const Player& player : players) means.push_back(player.Mean(steps));
+  return means;
 }
 
 }  // namespace fpsro

@@ -16,4 +16,9 @@ std::pair<std::vector<double>, std::vector<double>> Replicate(const double* payo
                                                               int columns, int steps,
                                                               double step_size, double floor);
 
+// The same for any seats and payoffs. `payoffs` is seats x sizes[0] x sizes[1] ..., row-major.
+std::vector<std::vector<double>> ReplicateSeats(const double* payoffs,
+                                                const std::vector<int>& sizes, int steps,
+                                                double step_size, double floor);
+
 }  // namespace fpsro

@@ -66,6 +66,21 @@ void BindNumerics(py::module_& m) {
     }();
     return py::make_tuple(ToArray(row), ToArray(column));
   });
+  m.def("replicate_seats",
+        [](const Array<double>& payoffs, int steps, double step_size, double floor) {
+          Require(payoffs.ndim() > 1 && payoffs.shape(0) == payoffs.ndim() - 1 &&
+                      payoffs.size() > 0 && payoffs.size() < (1 << 30),
+                  "payoffs are seats x each seat's strategies");
+          const std::vector<int> sizes(payoffs.shape() + 1, payoffs.shape() + payoffs.ndim());
+          const double* data = payoffs.data();
+          const auto means = [&] {
+            py::gil_scoped_release release;
+            return ReplicateSeats(data, sizes, steps, step_size, floor);
+          }();
+          py::list strategies;
+          for (const auto& mean : means) strategies.append(ToArray(mean));
+          return strategies;
+        });
 }
 
 }  // namespace fpsro

@@ -12,6 +12,9 @@ from fpsro.population.meta_game import MetaStrategy, is_antisymmetric, normalise
 MAX_TRANSITIONS = 60_000_000
 _DENSE_STATES = 1_000
 _UNIT_ALPHA = 100.0
+_EXACT_STATES = 512
+# The paper's perturbation, which joins the several sinks that a general-sum game may have.
+_LEAST_RATE = 1e-7
 
 
 def fixation(gains: np.ndarray, alpha: float, size: int) -> np.ndarray:
@@ -24,10 +27,16 @@ def fixation(gains: np.ndarray, alpha: float, size: int) -> np.ndarray:
     return np.where((gains == 0) | (u == 0), 1 / size, ratio)
 
 
+def log_fixation(gains: np.ndarray, alpha: float, size: int) -> np.ndarray:
+    """Return the logarithm of `fixation` for a finite α, where that would underflow too."""
+    return np.log(fixation(np.abs(gains), alpha, size)) + (size - 1) * alpha * np.minimum(gains, 0)
+
+
 class AlphaRank(MetaSolver):
     """The long-run shares of an evolutionary process.
 
     One population evolves in an antisymmetric game; otherwise two do, and these are the marginals.
+    In a joint solution each seat has a population.
     """
 
     def __init__(
@@ -57,6 +66,33 @@ class AlphaRank(MetaSolver):
         joint = self._two_populations(payoffs)
         return normalised(joint.sum(1)), normalised(joint.sum(0))
 
+    def solve_joint(self, payoffs: np.ndarray) -> np.ndarray:
+        self.check_joint(shape := payoffs.shape[1:])
+        gains = []  # Per seat [*the others' members, i, k], for its change from i to k.
+        for seat, own in enumerate(payoffs):
+            own = np.moveaxis(unit_payoffs(own) if self._rescales else own, seat, -1)
+            gains.append(own[..., None, :] - own[..., None])
+        if math.prod(shape) > _EXACT_STATES:
+            rates = [np.maximum(self._rates(x), _LEAST_RATE) for x in gains]
+            return _stationary_tuples([x * (1 - np.eye(x.shape[-1])) for x in rates])
+        states = np.arange(math.prod(shape)).reshape(shape)
+        log_rates = np.full((states.size, states.size), -np.inf)
+        for seat, own in enumerate(gains):
+            line = np.moveaxis(states, seat, -1)
+            log_rates[line[..., None], line[..., None, :]] = (
+                log_fixation(own, self.alpha, self.population_size)
+                if self.alpha < math.inf
+                else np.log(np.maximum(self._rates(own), _LEAST_RATE))
+            )
+        return _stationary_by_elimination(log_rates).reshape(shape)
+
+    def check_joint(self, shape: tuple[int, ...] = ()) -> None:
+        if math.prod(shape) * sum(shape) > MAX_TRANSITIONS:
+            raise FpsroError(
+                f"AlphaRank's chain for {' x '.join(map(str, shape))} members has more than "
+                f"{MAX_TRANSITIONS:,} transitions. Use CCE or PRD."
+            )
+
     def _two_populations(self, payoffs: np.ndarray) -> np.ndarray:
         rows, columns = payoffs.shape
         if payoffs.size * (rows + columns) > MAX_TRANSITIONS:
@@ -68,7 +104,7 @@ class AlphaRank(MetaSolver):
         by_row = np.stack([self._rates(line - line[:, None]) for line in payoffs.T])
         by_column = np.stack([self._rates(line[:, None] - line) for line in payoffs])
         if payoffs.size > _DENSE_STATES:
-            return _stationary_pairs(by_row, by_column)
+            return _stationary_tuples([by_row, by_column])
         rates = np.einsum("jik,jl->ijkl", by_row, np.eye(columns))
         rates += np.einsum("ijl,ik->ijkl", by_column, np.eye(rows))
         return _stationary(rates.reshape(payoffs.size, -1)).reshape(payoffs.shape)
@@ -84,20 +120,35 @@ def _stationary(rates: np.ndarray) -> np.ndarray:
     return normalised(np.linalg.solve(balance + 1, np.ones(len(rates))))
 
 
-def _stationary_pairs(by_row: np.ndarray, by_column: np.ndarray) -> np.ndarray:
+def _stationary_by_elimination(log_rates: np.ndarray) -> np.ndarray:
+    """Grassmann, Taksar and Heyman's method. In logarithms it weighs sinks against each other."""
+    for last in range(len(log_rates) - 1, 0, -1):
+        log_rates[:last, last] -= np.logaddexp.reduce(log_rates[last, :last])
+        detours = log_rates[:last, last, None] + log_rates[last, :last]
+        np.logaddexp(log_rates[:last, :last], detours, out=log_rates[:last, :last])
+    log_mass = np.zeros(len(log_rates))
+    for state in range(1, len(log_rates)):
+        log_mass[state] = np.logaddexp.reduce(log_mass[:state] + log_rates[:state, state])
+    return normalised(np.exp(log_mass - log_mass.max()))
+
+
+def _stationary_tuples(by_seat: list[np.ndarray]) -> np.ndarray:
     from scipy.sparse.linalg import LinearOperator, gmres
 
-    leaving = by_row.sum(2).T + by_column.sum(2)
+    leaving = np.sum([np.moveaxis(x.sum(-1), -1, seat) for seat, x in enumerate(by_seat)], 0)
 
     # Solving for each state's outflow, not its mass, keeps the equations well scaled.
     def balance(flat: np.ndarray) -> np.ndarray:
         outflow = flat.reshape(leaving.shape)
         mass = outflow / leaving
-        inflow = (mass.T[:, None] @ by_row)[:, 0].T + (mass[:, None] @ by_column)[:, 0]
+        inflow = sum(
+            np.moveaxis((np.moveaxis(mass, seat, -1)[..., None, :] @ rates)[..., 0, :], -1, seat)
+            for seat, rates in enumerate(by_seat)
+        )
         return (outflow - inflow).ravel() + flat.mean()
 
     operator = LinearOperator((leaving.size, leaving.size), balance, dtype=float)
     outflow, failed = gmres(operator, np.ones(leaving.size), rtol=1e-11, restart=200, maxiter=20)
     if failed:
-        raise RunFailure("AlphaRank's chain did not converge. Lower alpha, or use Nash.")
+        raise RunFailure("AlphaRank's chain did not converge. Lower alpha, or use Nash or CCE.")
     return normalised(outflow.reshape(leaving.shape) / leaving)

@@ -3,8 +3,9 @@ from abc import abstractmethod
 
 import numpy as np
 
-from fpsro.errors import in_range
+from fpsro.errors import FpsroError, in_range
 from fpsro.parts import Part
+from fpsro.population.joint import independent
 from fpsro.population.meta_game import MetaStrategy
 
 
@@ -24,6 +25,21 @@ class MetaSolver(Part):
         """Solve a matrix that has grown; `previous` solved its upper left corner."""
         return self.solve(payoffs)
 
+    def solve_joint(self, payoffs: np.ndarray) -> np.ndarray:
+        """Return a joint distribution [n₁, …] for every seat's payoffs [seats, n₁, …]."""
+        raise self._needs_two_seats()
+
+    def check_joint(self, shape: tuple[int, ...] = ()) -> None:
+        """Refuse now what `solve_joint` would, given the members per seat if they are known."""
+        if type(self).solve_joint is MetaSolver.solve_joint:
+            raise self._needs_two_seats()
+
+    def _needs_two_seats(self) -> FpsroError:
+        return FpsroError(
+            f"the meta-solver {type(self).__name__} needs two seats whose payoffs have a constant "
+            "sum. Use CCE, which takes any game."
+        )
+
 
 class Uniform(MetaSolver):
     """Every member alike, which is fictitious play; or only the newest ones."""
@@ -40,11 +56,15 @@ class Uniform(MetaSolver):
     @property
     def reads_payoffs(self) -> bool:
         own = type(self)
-        return own.solve is not Uniform.solve or own.solve_again is not Uniform.solve_again
+        methods = "solve", "solve_again", "solve_joint"
+        return any(getattr(own, name) is not getattr(Uniform, name) for name in methods)
 
     def solve(self, payoffs: np.ndarray) -> MetaStrategy:
         rows, columns = payoffs.shape
         return self._newest(rows), self._newest(columns)
+
+    def solve_joint(self, payoffs: np.ndarray) -> np.ndarray:
+        return independent([self._newest(size) for size in payoffs.shape[1:]])
 
     def _newest(self, size: int) -> np.ndarray:
         kept = max(math.floor(self.recent * size + 1e-9), 1)

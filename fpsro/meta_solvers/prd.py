@@ -5,6 +5,7 @@ import numpy as np
 from fpsro import _core
 from fpsro.errors import FpsroError, count, in_range
 from fpsro.meta_solvers.base import MetaSolver
+from fpsro.population.joint import independent
 from fpsro.population.meta_game import MetaStrategy, normalised, unit_payoffs
 
 _UNIT_STEP = 1e-3
@@ -30,14 +31,27 @@ class PRD(MetaSolver):
         self.floor = in_range("model.meta_solver.floor", floor, 0, 0.5)
 
     def solve(self, payoffs: np.ndarray) -> MetaStrategy:
-        if self.floor * max(payoffs.shape) >= 1:
+        self.check_joint(payoffs.shape)
+        (scaled,), step_size = self._scaled([payoffs])
+        row, column = _core.replicate(scaled, self.steps, step_size, self.floor)
+        return normalised(row), normalised(column)
+
+    def solve_joint(self, payoffs: np.ndarray) -> np.ndarray:
+        self.check_joint(payoffs.shape[1:])
+        scaled, step_size = self._scaled(list(payoffs))
+        means = _core.replicate_seats(np.stack(scaled), self.steps, step_size, self.floor)
+        return independent([normalised(mean) for mean in means])
+
+    def check_joint(self, shape: tuple[int, ...] = ()) -> None:
+        if self.floor * max(shape, default=1) >= 1:
             raise FpsroError(
-                f"{max(payoffs.shape)} strategies cannot each have a probability of "
+                f"{max(shape)} strategies cannot each have a probability of "
                 f"{self.floor:g}. Lower model.meta_solver.floor."
             )
-        if (step_size := self.step_size) == "auto":
-            step_size, payoffs = _UNIT_STEP, unit_payoffs(payoffs)
-        if step_size * np.abs(payoffs).max() > 1e12:
+
+    def _scaled(self, payoffs: list[np.ndarray]) -> tuple[list[np.ndarray], float]:
+        if self.step_size == "auto":
+            return [unit_payoffs(own) for own in payoffs], _UNIT_STEP
+        if self.step_size * np.abs(payoffs).max() > 1e12:
             raise FpsroError("these payoffs are too large for PRD's step_size. Set it to auto.")
-        row, column = _core.replicate(payoffs, self.steps, step_size, self.floor)
-        return normalised(row), normalised(column)
+        return payoffs, self.step_size
