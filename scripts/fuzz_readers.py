@@ -52,7 +52,7 @@ def check(data: bytes) -> None:
                 assert np.array_equal(Matrix.from_bytes(game.to_bytes()).payoffs, game.payoffs)
             elif isinstance(game, GambitTree):
                 plain = plain_text(game)
-                assert [x for x, _ in parse_efg(plain).payoffs] == [x for x, _ in game.payoffs]
+                assert [x[0] for x in parse_efg(plain).payoffs] == [x[0] for x in game.payoffs]
                 load_efg(plain, Path("game"))
                 assert len(from_gambit(game, "game").tree) == len(game.sets)
 

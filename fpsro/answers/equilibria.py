@@ -61,6 +61,11 @@ def _forgets(game: str, where: str) -> FpsroError:
 
 
 def from_gambit(file: GambitTree, game: str) -> NamedTree:
+    if file.total is None:
+        raise FpsroError(
+            f"{game}: {file.why_no_total} The exact programme needs two players and a constant "
+            f"sum. {_TRAIN.format(game)}"
+        )
     if file.forgetting is not None:
         raise _forgets(game, file.describe(file.forgetting))
     if len(file.sets) > MAX_NODES:

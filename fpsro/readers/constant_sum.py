@@ -1,4 +1,4 @@
-"""Whether both players' payoffs make a game that fpsro solves."""
+"""Whether the players' payoffs make a game of two with a constant sum."""
 
 from collections.abc import Callable
 
@@ -6,6 +6,12 @@ import numpy as np
 
 from fpsro.readers.model import MAX_PAYOFF, Reading, Unreadable
 from fpsro.readers.values import last_digit
+
+
+class GeneralSum(Unreadable):
+    def __init__(self, cause: str) -> None:
+        super().__init__(f"{cause} Find a correlated equilibrium with `fpsro solve --solver CCE`.")
+        self.cause = cause
 
 
 def _excess(first: np.ndarray, second: np.ndarray) -> tuple[int, np.ndarray, float]:
@@ -26,26 +32,23 @@ def is_constant_sum(first: np.ndarray, second: np.ndarray) -> bool:
     return bool(excess.max() <= rounding)
 
 
-def constant_sum(
-    first: np.ndarray, second: np.ndarray, place: Callable[[int], str], reading: Reading
-) -> float:
-    """Return the sum of each outcome's payoffs, or refuse with two outcomes whose sums differ."""
-    first, second = first.ravel(), second.ravel()
-    if len(wrong := np.flatnonzero(~(np.maximum(np.abs(first), np.abs(second)) <= MAX_PAYOFF))):
+def constant_sum(payoffs: np.ndarray, place: Callable[[int], str], reading: Reading) -> float:
+    """Return the sum of payoffs [players, …], or refuse with two outcomes whose sums differ."""
+    if len(wrong := np.flatnonzero(~(np.abs(payoffs).max(0) <= MAX_PAYOFF))):
         raise Unreadable(
             f"{place(int(wrong[0]))} has a payoff that is not a finite number of size "
             f"{MAX_PAYOFF:g} at most."
         )
+    if len(payoffs) > 2:
+        raise GeneralSum(f"it has {len(payoffs)} players.")
+    first, second = payoffs.reshape(2, -1)
     least, excess, rounding = _excess(first, second)
     if excess.max() > rounding:
         shown = [
             f"{first[i]:.12g} and {second[i]:.12g} at {place(i)} sum to {first[i] + second[i]:.12g}"
             for i in sorted((least, int(excess.argmax())))
         ]
-        raise Unreadable(
-            f"the game is general-sum: the payoffs {shown[0]}, but {shown[1]}. fpsro solves "
-            "zero-sum and constant-sum games."
-        )
+        raise GeneralSum(f"the game is general-sum: the payoffs {shown[0]}, but {shown[1]}.")
     total = float(np.median(first + second) if excess.max() > 0 else first[least] + second[least])
     if excess.max() > 0:
         reading.note(f"The payoffs sum to {total:g} only up to their last digit.")

@@ -5,6 +5,7 @@ import json
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -75,6 +76,14 @@ def check_shape(shape: tuple[int, ...]) -> None:
         raise Unreadable(
             f"its {shape[0]:,} x {shape[1]:,} entries are more than the limit of {MAX_ENTRIES:,}."
         )
+
+
+class StrategicForm(NamedTuple):
+    """Every player's payoffs [players, n₁, …], with such names as the file gives."""
+
+    payoffs: np.ndarray
+    players: list[str] | None = None
+    strategies: list[list[str] | None] | None = None
 
 
 @dataclass(frozen=True)

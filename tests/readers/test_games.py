@@ -1,14 +1,21 @@
+import re
 from pathlib import Path
 
+import numpy as np
+import pyspiel
 import pytest
 
 from fpsro import FpsroError
+from fpsro.games.sources.efg import load_efg, plain_text
+from fpsro.readers.game_files.nfg import parse_strategic_form
 from fpsro.readers.games import read_game
 from tests.readers.trees import HUGE, KUHN_ACPC, TERSE
 
 PAYOFF_FORM = 'NFG 1 R "" { "a" "b" } { 2 3 } 3 1 -2 6 -1 5 1 3 4/2 2 0 4'
 OUTCOME_FORM = """NFG 1 R "" { "a" "b" } { { "u" "d" } { "l" "" "r" } } "comment"
 { { "" 3, -3 } { "x" -2 2 } { "" -1, 1 } { "" 1, -1 } { "" 2, -2 } } 1 2 3 4 5 0"""
+THREE = """EFG 2 R "" { "a" "b" "c" } p "" 3 1 "" { "in" "out" } 0
+p "" 1 1 "" { "l" "r" } 9 "" { 1 0 0 } t "" 1 "" { 1 2 3 } t "" 0 t "" 2 "" { 0, 5, 1/2 }"""
 
 
 def read(text):
@@ -32,6 +39,26 @@ def test_a_tree_adds_up_inner_payoffs_and_recalls_what_was_given_once():
     ]
 
 
+@pytest.mark.parametrize("shape", [(2, 3), (3, 1, 2), (2, 2, 3, 2)])
+def test_a_strategic_form_of_any_players_is_read_as_openspiel_writes_it(shape):
+    payoffs = np.random.default_rng(0).integers(-9, 9, (len(shape), *shape)) * 1.0
+    text = pyspiel.game_to_nfg_string(pyspiel.create_tensor_game(list(payoffs)))
+    assert np.array_equal(parse_strategic_form(text).payoffs, payoffs)
+
+
+def test_a_tree_of_three_players_keeps_every_payoff_and_is_left_to_fit(cli):
+    tree = read(THREE)
+    assert tree.payoffs == [(2, 2, 3), (1, 0, 0), (0, 5, 0.5)] and tree.total is None
+    state = load_efg(plain_text(tree), Path("game")).new_initial_state()
+    for player in (2, 0):
+        assert state.current_player() == player
+        state.apply_action(state.legal_actions()[0])
+    assert state.returns() == [2, 2, 3]
+    assert re.search("3 players.*fpsro fit", cli("solve", "game", status=2).err)
+    read(HUGE.replace("{ 1, -1 }", "{ 1, 1 }"))
+    assert re.search("general-sum.*line 5.*fpsro fit", cli("solve", "game", status=2).err)
+
+
 def test_an_acpc_file_has_the_competitions_defaults_and_the_full_no_limit_game():
     text = KUHN_ACPC.replace("limit", "NOLIMIT\nstack 4 4").replace("maxRaises = 1\n", "")
     name = read(text.replace("firstPlayer = 1", "")).name
@@ -52,13 +79,13 @@ def test_an_acpc_file_has_the_competitions_defaults_and_the_full_no_limit_game()
         (PAYOFF_FORM, " 0 4", " 0 9", "general-sum: .* row 2, column 3"),
         (PAYOFF_FORM, "{ 2 3 }", "{ 99999 99999 }", "limit"),
         (PAYOFF_FORM, "4/2", "4/0", "'4/0' is not a number"),
-        (PAYOFF_FORM, '"b"', '"b" "c"', "3 players"),
+        (PAYOFF_FORM, '"b"', '"b" "c"', "a number of strategies"),
         (OUTCOME_FORM, "5 0", "5 6", "line 2: there is no outcome 6"),
         (HUGE, "{ 1, -1 }", "{ 1, x }", "line 5: cannot read a payoff"),
-        (HUGE, "{ 1, -1 }", "{ 1 }", "line 5: an outcome needs two payoffs"),
-        (HUGE, "{ 1, -1 }", "{ 1, 1 }", "general-sum: .* line 5"),
+        (HUGE, "{ 1, -1 }", "{ 1 }", "line 5: an outcome needs 2 payoffs"),
+        (HUGE, '"Bob"', '"Bob" ' * 10, "2 to 10 players, and it has 11"),
         (HUGE, "0000, -", "0001, -", "precision"),
-        (HUGE, '"" 1 1', '"" 7 1', "line 2: .* player 1 or 2"),
+        (HUGE, '"" 1 1', '"" 7 1', "line 2: .* player from 1 to 2"),
         (HUGE, '{ "x" "y" }', '{ "y" "x" }', "line 6: .* other actions, or another order"),
         (HUGE, '"" { "a" "b" }', "", "line 2: information set 1 is new"),
         (HUGE, '2 "" { 1, -1 }', "2", "line 5: outcome 2 needs its payoffs"),

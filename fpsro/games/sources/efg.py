@@ -13,6 +13,7 @@ import pyspiel
 
 from fpsro.errors import FpsroError
 from fpsro.readers.game_files.efg import CHANCE, MAX_DEPTH, GambitTree, InformationSet
+from fpsro.readers.game_files.gambit import MAX_PLAYERS
 
 _TOKEN = re.compile(r'"(?:\\.|[^"\\])*"|[{}]|[^\s{},"]+')
 
@@ -33,16 +34,19 @@ def _listing(where: InformationSet, number: int) -> str:
 def plain_text(tree: GambitTree) -> str:
     """Return a tree in the plain form. OpenSpiel wants a player's sets numbered 1, 2, 3, …"""
     listings = {}
-    for player in (CHANCE, 0, 1):
+    for player in (CHANCE, *range(len(tree.players))):
         own = dict.fromkeys(where for where in tree.sets if where and where.player == player)
         for number, where in enumerate(sorted(own, key=lambda where: where.number), 1):
             listings[where] = _listing(where, number)
-    lines = [f'EFG 2 R {_quoted(tree.title)} {{ "Player 1" "Player 2" }}']
+    players = " ".join(f'"Player {number + 1}"' for number in range(len(tree.players)))
+    lines = [f"EFG 2 R {_quoted(tree.title)} {{ {players} }}"]
     leaves = enumerate(tree.payoffs, 1)
     for name, node in zip(map(_quoted, tree.names), tree.sets, strict=True):
         if node is None:
-            number, (first, _) = next(leaves)
-            lines.append(f't {name} {number} "" {{ {first!r}, {tree.total - first!r} }}')
+            number, payoffs = next(leaves)
+            if tree.total is not None:  # Rounded payoffs get their exact sum.
+                payoffs = payoffs[0], tree.total - payoffs[0]
+            lines.append(f't {name} {number} "" {{ {", ".join(map(repr, payoffs))} }}')
         elif node.player == CHANCE:
             lines.append(f"c {name} {listings[node]}")
         else:
@@ -57,17 +61,20 @@ def _nodes(tokens: list[tuple[str, int]]) -> Iterator[tuple[list[str], int]]:
         yield [token for token, _ in tokens[start:end]], tokens[start][1]
 
 
-def _branches(node: list[str]) -> int:
+def _branches(node: list[str], players: int) -> int:
     """Return a node's number of children, or raise ValueError with what is wrong."""
     if "{" not in node or "}" not in node:
         raise ValueError("every node must list its actions or payoffs in braces")
     listed = node[node.index("{") + 1 : node.index("}")]
     if node[0] == "t":
-        if len(listed) != 2:
-            raise ValueError("an outcome needs two payoffs")
+        if len(listed) != players:
+            raise ValueError(f"an outcome needs {players} payoffs")
         return 0
-    if node[0] == "p" and not (len(node) > 4 and node[2] in ("1", "2") and node[3].isdecimal()):
-        raise ValueError("a player node needs the player 1 or 2, and its information set's number")
+    numbers = map(str, range(1, players + 1))
+    if node[0] == "p" and not (len(node) > 4 and node[2] in numbers and node[3].isdecimal()):
+        raise ValueError(
+            f"a player node needs a player from 1 to {players}, and its information set's number"
+        )
     if node[node.index("}") + 1 :] != ["0"]:
         raise ValueError(
             "OpenSpiel reads payoffs at terminal nodes only, so add this outcome to those"
@@ -89,8 +96,8 @@ def spelt_for_openspiel(text: str, path: Path) -> str:
     (header, _), *nodes = _nodes(tokens)
     if "{" not in header or "}" not in header:
         raise FpsroError(f"{path}: its first line must list the players in braces.")
-    if (players := header.index("}") - header.index("{") - 1) != 2:
-        raise FpsroError(f"{path} has {players} players; fpsro solves two-player games.")
+    if not 2 <= (players := header.index("}") - header.index("{") - 1) <= MAX_PLAYERS:
+        raise FpsroError(f"fpsro takes 2 to {MAX_PLAYERS} players, and {path} has {players}.")
     for word in header[header.index("}") + 1 :]:
         if not word.startswith('"'):
             raise FpsroError(f"{path}: {word!r} stands before the first node. Put it in quotes.")
@@ -100,7 +107,7 @@ def spelt_for_openspiel(text: str, path: Path) -> str:
             if not awaited:
                 raise ValueError("the tree is already complete")
             awaited[-1] -= 1
-            awaited.append(_branches(node))
+            awaited.append(_branches(node, players))
             if len(awaited) > MAX_DEPTH:
                 raise ValueError(f"the tree is deeper than the limit of {MAX_DEPTH:,}")
         except ValueError as problem:

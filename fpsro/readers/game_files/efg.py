@@ -1,11 +1,12 @@
 """Gambit's extensive form, as a flat tree with all payoffs at its leaves."""
 
 import math
+import operator
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from fpsro.readers.constant_sum import constant_sum
+from fpsro.readers.constant_sum import GeneralSum, constant_sum
 from fpsro.readers.game_files.gambit import Tokens
 from fpsro.readers.model import Reading, quoted
 
@@ -33,7 +34,8 @@ class GambitTree:
     Attributes:
         sets: Per node, its information set, or None for a leaf.
         payoffs: Per leaf, each player's payoffs along the path to it.
-        total: Their sum, which is the same at every leaf.
+        total: Their sum, if there are two players and it is the same at every leaf.
+        why_no_total: Otherwise, a sentence that says what stands against it.
         forgetting: An information set at which a player forgets its own past, if there is one.
         is_plain: Whether the file spells out every node, and has payoffs at its leaves only.
     """
@@ -42,8 +44,9 @@ class GambitTree:
     players: list[str]
     sets: list[InformationSet | None] = field(default_factory=list)
     names: list[str] = field(default_factory=list)
-    payoffs: list[tuple[float, float]] = field(default_factory=list)
-    total: float = 0.0
+    payoffs: list[tuple[float, ...]] = field(default_factory=list)
+    total: float | None = None
+    why_no_total: str = ""
     forgetting: InformationSet | None = None
     is_plain: bool = True
     notes: list[str] = field(default_factory=list)
@@ -54,26 +57,24 @@ class GambitTree:
 
 
 class _Parser:
-    def __init__(self, text: str, reading: Reading) -> None:
-        self.tokens, self.reading = Tokens(text), reading
-        self.tree = GambitTree(*self.tokens.prologue("EFG", "2"))
+    def __init__(self, text: str) -> None:
+        self.tokens, self.reading = Tokens(text), Reading()
+        self.tree = GambitTree(*self.tokens.prologue("EFG", "2"), notes=self.reading.notes)
         self.sets: dict[tuple[int, int], InformationSet] = {}
         # None stands for a number that was given to different things.
         self.chances: dict[int, InformationSet | None] = {}
-        self.outcomes: dict[int, tuple[float, float] | None] = {0: (0.0, 0.0)}
+        self.nothing = (0.0,) * len(self.tree.players)
+        self.outcomes: dict[int, tuple[float, ...] | None] = {0: self.nothing}
         self.start = 0
 
     def _fault(self, problem: str) -> Exception:
         return self.tokens.fault(problem, self.start)
 
-    def _optional_text(self) -> str | None:
-        return self.tokens.text("a name") if self.tokens.at_text else None
-
     def _player_set(self) -> InformationSet:
         tokens = self.tokens
-        if (player := tokens.integer("the player's number") - 1) not in (0, 1):
-            raise self._fault("a player node needs the player 1 or 2")
-        number, name = tokens.integer("an information set's number"), self._optional_text() or ""
+        if not 0 <= (player := tokens.integer("the player's number") - 1) < len(self.nothing):
+            raise self._fault(f"a player node needs a player from 1 to {len(self.nothing)}")
+        number, name = tokens.integer("an information set's number"), tokens.optional_text() or ""
         actions = tokens.texts("the actions") if tokens.next == "{" else None
         if (known := self.sets.get((player, number))) is None:
             if not actions:
@@ -104,7 +105,7 @@ class _Parser:
 
     def _chance_set(self) -> InformationSet:
         tokens = self.tokens
-        number, name = tokens.integer("an information set's number"), self._optional_text() or ""
+        number, name = tokens.integer("an information set's number"), tokens.optional_text() or ""
         if not tokens.skip("{"):
             if (known := self.chances.get(number)) is None:
                 raise self._fault(f"chance's information set {number} needs its actions here")
@@ -124,29 +125,27 @@ class _Parser:
             )
         return listed
 
-    def _outcome(self, is_leaf: bool) -> tuple[float, float]:
+    def _outcome(self, is_leaf: bool) -> tuple[float, ...]:
         number = self.tokens.integer("an outcome's number")
-        has_name = self._optional_text() is not None
+        has_name = self.tokens.optional_text() is not None
         if not self.tokens.skip("{"):
             if (known := self.outcomes.get(number)) is None:
                 raise self._fault(f"outcome {number} needs its payoffs here")
             self.tree.is_plain &= number == 0 and not is_leaf and not has_name
             return known
-        payoffs = self.tokens.payoffs()
+        payoffs = self.tokens.payoffs(len(self.nothing))
         self.tree.is_plain &= is_leaf
         if self.outcomes.setdefault(number, payoffs) != payoffs:
-            self.outcomes[number] = None if number else (0.0, 0.0)
+            self.outcomes[number] = None if number else self.nothing
             self.reading.note("Outcomes of one number differ. Each node has the payoffs it lists.")
         return payoffs
 
-    def _node(self) -> tuple[InformationSet | None, tuple[float, float]]:
+    def _node(self) -> tuple[InformationSet | None, tuple[float, ...]]:
         tokens, self.start = self.tokens, self.tokens.position
         if tokens.next not in ("c", "p", "t"):
             raise tokens.expected(
                 "the next node of its tree" if self.tree.sets else "the first node"
             )
-        if len(self.tree.sets) == MAX_NODES:
-            raise self._fault(f"the tree has more nodes than the limit of {MAX_NODES:,}")
         kind = tokens.take()
         self.tree.names.append(tokens.text("the node's name"))
         where = None if kind == "t" else self._player_set() if kind == "p" else self._chance_set()
@@ -155,47 +154,41 @@ class _Parser:
 
     def parse(self) -> GambitTree:
         tree, leaves = self.tree, []
-        self._optional_text()
+        self.tokens.optional_text()
         # Per node to come: its depth, the payoffs above it, and each player's last move.
-        awaited: list[tuple[int, float, float, tuple[object, object]]] = [
-            (1, 0.0, 0.0, (None, None))
-        ]
+        awaited: list[tuple[int, tuple[float, ...], tuple[object, ...]]]
+        awaited = [(1, self.nothing, (None,) * len(tree.players))]
         reached_by: dict[InformationSet, object] = {}
         while awaited:
-            depth, first, second, moves = awaited.pop()
-            where, payoffs = self._node()
-            first, second = first + payoffs[0], second + payoffs[1]
+            depth, above, moves = awaited.pop()
+            where, own = self._node()
+            payoffs = tuple(map(operator.add, above, own))
             if where is None:
-                tree.payoffs.append((first, second))
+                tree.payoffs.append(payoffs)
                 leaves.append(self.start)
                 continue
             if depth >= MAX_DEPTH:
                 raise self._fault(f"the tree is deeper than the limit of {MAX_DEPTH:,}")
-            if len(awaited) + len(where.actions) > MAX_NODES:
+            if len(tree.sets) + len(awaited) + len(where.actions) > MAX_NODES:
                 raise self._fault(f"the tree has more nodes than the limit of {MAX_NODES:,}")
             player = where.player
             if player != CHANCE and reached_by.setdefault(where, moves[player]) != moves[player]:
                 tree.forgetting = tree.forgetting or where
             for action in reversed(range(len(where.actions))):
-                own = (where, action)
-                after = (
-                    moves if player == CHANCE else (moves[0], own) if player else (own, moves[1])
-                )
-                awaited.append((depth + 1, first, second, after))
+                after = (*moves[:player], (where, action), *moves[player + 1 :])
+                awaited.append((depth + 1, payoffs, moves if player == CHANCE else after))
         if self.tokens.next:
             raise self.tokens.fault("the tree is already complete")
-        first_payoffs, second_payoffs = np.array(tree.payoffs).T
-        tree.total = constant_sum(
-            first_payoffs,
-            second_payoffs,
-            lambda leaf: f"line {self.tokens.line(leaves[leaf])}",
-            self.reading,
-        )
+        try:
+            tree.total = constant_sum(
+                np.array(tree.payoffs).T,
+                lambda i: f"line {self.tokens.line(leaves[i])}",
+                self.reading,
+            )
+        except GeneralSum as problem:
+            tree.why_no_total = problem.cause
         return tree
 
 
 def parse_efg(text: str) -> GambitTree:
-    reading = Reading()
-    tree = _Parser(text, reading).parse()
-    tree.notes = reading.notes
-    return tree
+    return _Parser(text).parse()

@@ -6,6 +6,7 @@ from fractions import Fraction
 
 from fpsro.readers.model import MAX_PAYOFF, Unreadable, quoted
 
+MAX_PLAYERS = 10
 _TOKEN = re.compile(r'"(?:[^"\\]++|\\.)*+"|[{}"]|[^\s{},"]+', re.DOTALL)
 _NUMBER = re.compile(r"[-+]?(?:\d+/\d+|(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,3})?)", re.ASCII)
 _START = re.compile(r"\s*(?:```\w*\s*)?(EFG|NFG)\s+\d\s")
@@ -67,15 +68,14 @@ class Tokens:
         if not self.skip(token):
             raise self.expected(what)
 
-    @property
-    def at_text(self) -> bool:
-        return self.next.startswith('"')
-
     def text(self, what: str) -> str:
-        if not self.at_text:
+        if not self.next.startswith('"'):
             raise self.expected(f"{what} in quotes")
         text = self.take()[1:-1]
         return re.sub(r'\\(["\\])', r"\1", text) if "\\" in text else text
+
+    def optional_text(self) -> str | None:
+        return self.text("a name") if self.next.startswith('"') else None
 
     def texts(self, what: str) -> list[str]:
         self.require("{", f"{what} in braces")
@@ -99,25 +99,22 @@ class Tokens:
         self.take()
         return value
 
-    def payoffs(self) -> tuple[float, float]:
-        """Return the two payoffs that stand before a closing brace."""
+    def payoffs(self, players: int) -> tuple[float, ...]:
+        """Return the payoffs that stand before a closing brace."""
         start, payoffs = self.position, []
         while not self.skip("}"):
             payoffs.append(self.number("a payoff"))
-        if len(payoffs) != 2:
-            raise self.fault(f"an outcome needs two payoffs, and this has {len(payoffs)}", start)
-        return payoffs[0], payoffs[1]
+        if len(payoffs) != players:
+            raise self.fault(f"an outcome needs {players} payoffs, not {len(payoffs)}", start)
+        return tuple(payoffs)
 
     def prologue(self, kind: str, version: str) -> tuple[str, list[str]]:
-        """Return the title and the two players."""
+        """Return the title and the players."""
         if (self.take(), self.take()) != (kind, version) or self.take() not in ("R", "D"):
             raise Unreadable(
                 f'it is no Gambit game: it must start with `{kind} {version} R "title"`.'
             )
         title, players = self.text("the title"), self.texts("the players")
-        if len(players) != 2:
-            raise Unreadable(
-                f"it has {len(players)} player{'s' * (len(players) != 1)}; fpsro solves "
-                "two-player games."
-            )
+        if not 2 <= len(players) <= MAX_PLAYERS:
+            raise Unreadable(f"fpsro takes 2 to {MAX_PLAYERS} players, and it has {len(players)}.")
         return title, players

@@ -68,7 +68,7 @@ def _from_two(
     if not len(known):
         return as_outcomes(first + second)
     total = constant_sum(
-        first[known], second[known], lambda i: f"line {field.lines[known[i]]}", reading
+        np.stack([first, second])[:, known], lambda i: f"line {field.lines[known[i]]}", reading
     )
     if total == 0 and np.isin(first[known], (-1, 0, 1)).all():
         return as_outcomes(first + 0 * second)

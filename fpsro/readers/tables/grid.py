@@ -195,7 +195,7 @@ def _from_compounds(table: Grid, like: Compound, example: str, reading: Reading)
         raise Unreadable(f"cells such as {quoted(example)} hold more than two players' payoffs.")
     places = np.argwhere(~np.isnan(numbers[..., 0]))
     pairs = numbers[tuple(places.T)]
-    total = constant_sum(pairs[:, 0], pairs[:, 1], lambda i: table.place(*places[i]), reading)
+    total = constant_sum(pairs.T, lambda i: table.place(*places[i]), reading)
     return _finish(table, numbers[..., 0].copy(), total / 2, "pairs", reading)
 
 

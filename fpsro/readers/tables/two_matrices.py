@@ -42,7 +42,7 @@ def _aligned(first: Matrix, second: Matrix) -> np.ndarray:
 
 def combine(first: Matrix, second: Matrix, reading: Reading) -> Matrix:
     total = constant_sum(
-        first.payoffs, _aligned(first, second), cell_place(first.payoffs.shape), reading
+        np.stack([first.payoffs, _aligned(first, second)]), cell_place(first.payoffs.shape), reading
     )
     reading.note(f"The two players' payoffs sum to {total:g}. The value is the first player's.")
     return replace(first, kind="two-matrices")

@@ -44,7 +44,7 @@ def test_a_constant_sum_file_is_solved_however_it_was_saved(encoding):
 
 @pytest.mark.parametrize(
     ("old", "new", "message"),
-    [('"Bo"', '"Bo" "Cy"', "3 players"), ("{ 2, 2 }", "{ 2, 5 }", "general-sum")],
+    [('"Bo"', '"Bo" "Cy"', "needs 3 payoffs"), (' "Bo"', "", "2 to 10 players")],
 )
 def test_a_faulty_file_is_refused(old, new, message):
     Path("game.efg").write_text(PENNIES.replace(old, new), "utf-8")
@@ -53,7 +53,7 @@ def test_a_faulty_file_is_refused(old, new, message):
 
 
 def test_a_checkpoints_text_that_would_crash_openspiel_is_refused():
-    with pytest.raises(FpsroError, match=r"line 2: .* player 1 or 2"):
+    with pytest.raises(FpsroError, match=r"line 2: .* player from 1 to 2"):
         load_game(Source("game.efg", content=PENNIES.replace('p "" 1 1', 'p "" 7 1')))
 
 
