@@ -1,5 +1,6 @@
 """An exact equilibrium of a small tree. A Gambit file needs neither torch nor OpenSpiel."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
@@ -98,6 +99,18 @@ def from_gambit(file: GambitTree, game: str) -> NamedTree:
     return NamedTree(game, file.players, tree, name_state, notes=file.notes)
 
 
+def _earlier_boards(state: Any) -> str:
+    """`universal_poker` sorts the board in a state's name, and so loses which cards came first."""
+    if state.get_game().get_type().short_name != "universal_poker":
+        return ""
+    earlier, boards = state.get_game().new_initial_state(), []
+    for action in state.history():
+        earlier.apply_action(action)
+        if not earlier.is_chance_node():
+            boards += re.findall(r"\[Public: (\w+)\]", earlier.information_state_string())
+    return "".join(f"[Earlier: {board}]" for board in list(dict.fromkeys(boards))[:-1])
+
+
 def from_openspiel(name: str, shown: str) -> NamedTree:
     """Return an OpenSpiel game's tree; `shown` is what the user calls the game."""
     from fpsro.games import compiler
@@ -120,7 +133,7 @@ def from_openspiel(name: str, shown: str) -> NamedTree:
     def name_state(node: int) -> Naming:
         state = rules.replay(tree.history(node))
         seat = state.current_player()
-        return rules.state_name(state), {
+        return rules.state_name(state) + _earlier_boards(state), {
             a: state.action_to_string(seat, a) for a in state.legal_actions()
         }
 

@@ -1,13 +1,12 @@
 """`fpsro fit`, and its closing summary."""
 
 import argparse
-import shlex
 from pathlib import Path
 
 from fpsro.answers.solutions import SOLUTIONS
 from fpsro.callbacks.progress import duration
 from fpsro.files.text import printable
-from fpsro.fitting.folder import command, resume_command
+from fpsro.fitting.folder import command, resume_command, shell_word
 from fpsro.fitting.launch import fit
 from fpsro.fitting.request import parse
 from fpsro.oracles.network_oracle import NetworkOracle
@@ -88,7 +87,7 @@ def summary(model: PSRO, folder: Path) -> str:
         commands.append(command("play", folder, *chosen))
     commands += [
         command("report", folder),
-        f"tensorboard --logdir {shlex.quote(str(folder))}",
+        f"tensorboard --logdir {shell_word(str(folder))}",
         f"{resume_command(folder)}{_going_on(model)}",
     ]
     episodes = f" and {row['episodes']:,} episodes" * (row["episodes"] > 0)

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import logging
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -30,23 +31,39 @@ def _line(row: Row, columns: Sequence[str]) -> str:
 
 
 class MetricsFile:
-    """Appends rows, and writes the file anew when it opens or a column is added."""
+    """Appends rows, and writes the file anew when it opens, gains a column or has fallen behind."""
 
     def __init__(self, path: Path, rows: Sequence[Row]) -> None:
-        self.path = path
-        self._rewrite(rows)
+        self.path, self.columns, self._is_behind = path, list[str](), False
+        self.append_last(rows)
+
+    def append_last(self, rows: Sequence[Row]) -> None:
+        try:
+            if self._is_behind or not self.columns or not set(rows[-1]) <= set(self.columns):
+                self._rewrite(rows)
+            else:
+                self._append(rows[-1])
+            self._is_behind = False
+        except FpsroError as error:
+            # On Windows a spreadsheet locks the file that it shows.
+            if not (isinstance(error.__context__, PermissionError) and self.path.exists()):
+                raise
+            if not self._is_behind:
+                logging.getLogger("fpsro").warning(
+                    f"{self.path} cannot be written; another program may have it open. The run "
+                    "goes on, and the file catches up once it is free or the run is resumed."
+                )
+            self._is_behind = True
 
     def _rewrite(self, rows: Sequence[Row]) -> None:
         self.columns = list(dict.fromkeys([*FIRST_COLUMNS, *(key for row in rows for key in row)]))
         lines = (_line(row, self.columns) for row in rows)
         write_text(self.path, ",".join(self.columns) + "\n" + "".join(lines))
 
-    def append_last(self, rows: Sequence[Row]) -> None:
-        if not set(rows[-1]) <= set(self.columns):
-            return self._rewrite(rows)
+    def _append(self, row: Row) -> None:
         try:
             with self.path.open("a", newline="") as file:
-                file.write(_line(rows[-1], self.columns))
+                file.write(_line(row, self.columns))
         except OSError as error:
             raise write_failure(self.path, error) from None
 

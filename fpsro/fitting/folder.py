@@ -4,6 +4,7 @@ import filecmp
 import logging
 import re
 import shlex
+import sys
 from itertools import count
 from pathlib import Path
 
@@ -18,11 +19,20 @@ _HEADER = "# The whole configuration of an fpsro run.\n"
 _log = logging.getLogger("fpsro")
 
 
+def shell_word(word: str) -> str:
+    """Return a word quoted for this platform. On Windows, cmd and PowerShell share only `"`."""
+    if sys.platform != "win32":
+        return shlex.quote(word)
+    if re.fullmatch(r"[\w.:/\\=+-]+", word):
+        return word
+    return '"' + re.sub(r'(\\*)("|$)', lambda m: 2 * m[1] + '\\"' * len(m[2]), word) + '"'
+
+
 def command(*words: str | Path) -> str:
     """Return an fpsro command to paste into a shell, with the user's imports."""
     imports = [word for module in user_modules.imported() for word in ("--import", module)]
     paths = (f"./{w}" if isinstance(w, Path) and str(w).startswith("-") else str(w) for w in words)
-    return shlex.join(["fpsro", *paths, *imports])
+    return " ".join(map(shell_word, ["fpsro", *paths, *imports]))
 
 
 def resume_command(folder: Path) -> str:

@@ -57,6 +57,19 @@ def test_a_tree_has_its_known_value_and_openspiel_confirms_the_policy(cli, game,
     assert returns[0] == pytest.approx(value, abs=1e-6)
 
 
+def test_board_cards_of_two_rounds_are_known_in_their_order(cli):
+    text = LEDUC_ACPC.replace("Rounds = 2", "Rounds = 3").replace("= 0 1", "= 0 1 1")
+    text = text.replace("= 2 4", "= 2 2 4").replace("maxRaises = 2 2", "maxRaises = {}")
+    result = solve(cli, text.format("0 0 1"), "a.game", "--json").json
+    # Per seat: 6 hands, x 5 first cards, x 4 second cards before and after a bet.
+    assert result["information_sets"] == [6 + 30 + 2 * 120] * 2 and result["nash_conv"] < 1e-9
+    text = (
+        text.format("10 10 10 10").replace("Rounds = 3", "Rounds = 4").replace("1 1\nE", "1 0 0\nE")
+    )
+    text = text.replace("2 2 4", "2 2 4 4")
+    assert "Lower maxRaises" in solve(cli, text, "a.game", status=2).err
+
+
 def test_a_random_tree_in_any_spelling_has_the_value_of_its_matrix(cli, monkeypatch):
     for seed in range(40):
         if seed == 20:

@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import pytest
 
 from fpsro import FpsroError
@@ -26,3 +28,21 @@ def test_a_cell_that_is_no_number_is_refused_with_its_line(tmp_path):
     path.write_text(path.read_text().replace("0.25", "n/a"))
     with pytest.raises(FpsroError, match=r"line 2.*n/a"):
         read_metrics(path)
+
+
+def test_a_file_that_a_spreadsheet_has_locked_catches_up_later(tmp_path, monkeypatch, caplog):
+    file, opened = MetricsFile(tmp_path / "metrics.csv", ROWS[:1]), Path.open
+
+    def locked(path, *args, **kwargs):
+        if file.path in (path, *args):
+            raise PermissionError(13, "Permission denied")
+        return opened(path, *args, **kwargs)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Path, "open", locked)
+        patch.setattr(Path, "replace", locked)
+        file.append_last(ROWS)
+        file.append_last(ROWS[:1] * 3)
+    assert read_metrics(file.path) == ROWS[:1] and caplog.text.count("another program") == 1
+    file.append_last(ROWS * 2)
+    assert read_metrics(file.path) == ROWS * 2

@@ -32,6 +32,11 @@ def errors_reported(name: str) -> Iterator[None]:
             os.dup2(sink.fileno(), 2)
         yield
     except pyspiel.SpielError as error:
+        if "universal_poker" in str(error) and "MaxGameLength" in str(error):
+            raise FpsroError(
+                f"{name} allows more raises in one hand than OpenSpiel has room for. Lower "
+                "maxRaises, or the number of rounds."
+            ) from None
         raise FpsroError(f"OpenSpiel cannot run {name}: {_first_line(error)}") from None
     finally:
         os.dup2(saved, 2)
@@ -43,6 +48,11 @@ def _check_parameters(parameters: dict[str, Any]) -> None:
     if name.startswith("python_") and name not in pyspiel.registered_names():
         importlib.import_module("open_spiel.python.games")  # OpenSpiel's own games in Python
     kinds = {kind.short_name: kind for kind in pyspiel.registered_games()}
+    if name == "universal_poker" and name not in kinds:
+        raise FpsroError(
+            "this build of OpenSpiel lacks universal_poker, which ACPC games need. Its wheels "
+            "for Linux have it: on Windows, install fpsro under WSL."
+        )
     if name not in kinds:
         raise FpsroError(
             f"there is no game named {name!r}.{suggestion(name, [*kinds, 'mixture'])} "
