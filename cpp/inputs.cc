@@ -42,15 +42,15 @@ SparseInputs::SparseInputs(const float* features, int64_t rows, int width) : wid
 }
 
 SparseInputs SparseInputs::Joined(const int64_t* indices, int64_t rows, int parts,
-                                  const int64_t* flags, int flag_width) const {
-  Require(parts > 0 && flag_width >= 0 && int64_t{parts} * width_ + flag_width < (1 << 30),
-          "too many features");
-  int64_t total = rows;
+                                  const int64_t* flags, int blocks, int flag_width) const {
+  const int64_t width = int64_t{parts} * width_ + int64_t{blocks} * flag_width;
+  Require(parts > 0 && flag_width >= 0 && width < (1 << 30), "too many features");
+  int64_t total = rows * blocks;
   for (int64_t i = 0; i < rows * parts; ++i) {
     Require(indices[i] >= -1 && indices[i] < this->rows(), "no such row");
     if (indices[i] >= 0) total += entries_.starts[indices[i] + 1] - entries_.starts[indices[i]];
   }
-  SparseInputs joined(parts * width_ + flag_width);
+  SparseInputs joined(static_cast<int>(width));
   SparseRows& out = joined.entries_;
   out.starts.resize(rows + 1), out.columns.resize(total), out.values.resize(total);
   int64_t count = 0;
@@ -63,9 +63,11 @@ SparseInputs SparseInputs::Joined(const int64_t* indices, int64_t rows, int part
         out.values[count] = entries_.values[k];
       }
     }
-    Require(flags[row] >= -1 && flags[row] < flag_width, "no such flag");
-    if (flags[row] >= 0) {
-      out.columns[count] = parts * width_ + static_cast<int32_t>(flags[row]);
+    for (int block = 0; block < blocks; ++block) {
+      const int64_t flag = flags[row * blocks + block];
+      Require(flag >= -1 && flag < flag_width, "no such flag");
+      if (flag < 0) continue;
+      out.columns[count] = parts * width_ + block * flag_width + static_cast<int32_t>(flag);
       out.values[count++] = 1;
     }
     out.starts[row + 1] = count;

@@ -15,10 +15,10 @@ class SparseInputs {
   int width() const { return width_; }
   int64_t rows() const { return static_cast<int64_t>(entries_.starts.size()) - 1; }
 
-  // Returns rows that each lay `parts` of these side by side, and then a flag among `flag_width`
-  // more features. The index -1 stands for zeros.
+  // Returns rows that each lay `parts` of these side by side, and then `blocks` one-hot blocks of
+  // `flag_width` features each. The index -1 stands for zeros.
   SparseInputs Joined(const int64_t* indices, int64_t rows, int parts, const int64_t* flags,
-                      int flag_width) const;
+                      int blocks, int flag_width) const;
 
   const SparseRows& entries() const { return entries_; }
 

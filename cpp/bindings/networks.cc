@@ -19,8 +19,11 @@ void BindNetworks(py::module_& m) {
                         const Array<int64_t>& flags, int flag_width) {
         Require(indices.ndim() == 2 && indices.shape(1) < 100, "indices are rows x parts");
         const py::ssize_t rows = indices.shape(0), parts = indices.shape(1);
+        const py::ssize_t blocks = flags.ndim() == 2 ? flags.shape(1) : 1;
+        Require(blocks < (1 << 30), "too many features");
         return self.Joined(Data(indices, {rows, parts}), rows, static_cast<int>(parts),
-                           Data(flags, {rows}), flag_width);
+                           Data(flags, flags.ndim() == 2 ? Shape{rows, blocks} : Shape{rows}),
+                           static_cast<int>(blocks), flag_width);
       });
   py::class_<DensePass>(m, "DensePass")
       .def(py::init<std::vector<int>>(), "widths"_a)

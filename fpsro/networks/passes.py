@@ -33,7 +33,8 @@ class Inputs:
     def joined(self, rows: np.ndarray, flags: np.ndarray | None = None, width: int = 0) -> "Inputs":
         """Return new rows: some of these side by side [new rows, parts], then `flags` one-hot.
 
-        An index of -1 stands for zeros.
+        `flags` is [new rows], or [new rows, blocks] for several blocks of `width`. An index or a
+        flag of -1 stands for zeros.
         """
         return _Joined(self, rows, np.full(len(rows), -1) if flags is None else flags, width)
 
@@ -44,7 +45,10 @@ class _Joined(Inputs):
 
     def dense(self) -> np.ndarray:
         parts = [self._whole.dense()[rows] * (rows >= 0)[:, None] for rows in self._rows.T]
-        return np.hstack([*parts, self._flags[:, None] == np.arange(self._width)], dtype=np.float32)
+        blocks = [
+            flags[:, None] == np.arange(self._width) for flags in np.atleast_2d(self._flags.T)
+        ]
+        return np.hstack([*parts, *blocks], dtype=np.float32)
 
     def sparse(self) -> _core.SparseInputs:
         return self._whole.sparse().joined(self._rows, self._flags, self._width)
