@@ -24,7 +24,7 @@ from fpsro.fitting.launch import fit
 from fpsro.fitting.request import parse
 from fpsro.games import Member, Mixture, load_game
 from fpsro.networks import sparse
-from fpsro.networks.passes import SmallPasses
+from fpsro.networks.passes import FiringPasses
 from fpsro.oracles.q_learning import rainbow_cpu
 from fpsro.rollouts.batch import Batch
 from fpsro.runtime.processor import configured_processor
@@ -172,7 +172,7 @@ def phantom_stepping_and_peer(name: str, episodes: int = 1_000) -> tuple[Work, W
 
 def large_response_and_products(preset: str) -> tuple[Work, Work]:
     """The products are torch's dense ones, over the distinct states that we pass too."""
-    in_torch = mock.patch.object(SmallPasses, "suit", lambda *_: False)
+    in_torch = mock.patch.object(FiringPasses, "suit", lambda *_: False)
     return _response(preset), products_of(in_torch(_response(preset)))
 
 

@@ -1,200 +1,151 @@
 #include "firing.h"
 
 #include <algorithm>
-#include <cmath>
 #include <utility>
 
-#include "bits.h"
 #include "check.h"
-#include "lanes.h"
 #include "layers.h"
 #include "vectorised.h"
 
 namespace fpsro {
 namespace {
 
-// A tile's side: the bits of a mask, and eight registers of sums. It fills half of the first cache.
-constexpr int kTile = 64;
-constexpr int kRowsWorthACopy = 12;  // Fewer rows read a tile where it lies.
+constexpr int64_t kBlockRows = 256;  // Go through all layers together, while they are in the cache.
+constexpr int64_t kEntriesWorthTiles = 16;  // Of features, in a row's tile.
 
-struct Matrix {
-  const float* data;
-  int64_t rows, columns, step;
+void Copy(Matrix from, float* to, int64_t step) {
+  for (int64_t row = 0; row < from.rows; ++row) {
+    std::copy_n(from.At(row, 0), from.columns, to + row * step);
+  }
+}
+
+struct AddRows {
+  template <int>
+  FPSRO_INLINE static void Run(Matrix matrix, float* sums) {
+    for (int64_t row = 0; row < matrix.rows; ++row) {
+      const float* line = matrix.At(row, 0);
+#pragma omp simd
+      for (int64_t j = 0; j < matrix.columns; ++j) sums[j] += line[j];
+    }
+  }
 };
-
-void Transpose(Matrix from, float* to, int64_t to_step) {
-  const int64_t rows = from.rows / kLanes * kLanes, columns = from.columns / kLanes * kLanes;
-  for (int64_t j = 0; j < columns; j += kLanes) {
-    for (int64_t i = 0; i < rows; i += kLanes) {
-      TransposeSquare(from.data + i * from.step + j, from.step, to + j * to_step + i, to_step);
-    }
-  }
-  for (int64_t i = 0; i < from.rows; ++i) {
-    for (int64_t j = i < rows ? columns : 0; j < from.columns; ++j) {
-      to[j * to_step + i] = from.data[i * from.step + j];
-    }
-  }
-}
-
-uint32_t NonzeroBits(const float* values, int count) {
-  uint32_t bits = 0;
-#pragma omp simd reduction(| : bits)
-  for (int j = 0; j < count; ++j) bits |= uint32_t{values[j] != 0} << j;
-  return bits;
-}
-
-uint64_t NonzeroMask(const float* values, int count) {
-  if (count == kTile) return NonzeroBits(values, 32) | uint64_t{NonzeroBits(values + 32, 32)} << 32;
-  uint64_t mask = 0;
-  for (int j = 0; j < count; ++j) mask |= uint64_t{values[j] != 0} << j;
-  return mask;
-}
-
-// Adds the tile's lines that `mask` picks, each times its factor, to `sums` or else to zero.
-template <bool kContinues>
-void AddLines(uint64_t mask, const float* factors, const float* tile, int64_t step, float* sums) {
-  Lanes held[kTile / kLanes] = {}, line;
-#pragma GCC unroll 8
-  for (int j = 0; j < kTile / kLanes; ++j) {
-    if (kContinues) Load(held[j], sums + j * kLanes);
-  }
-  for (; mask != 0; mask &= mask - 1) {
-    const int64_t k = LowestBit(mask);
-    const float factor = factors[k], *start = tile + k * step;
-#pragma GCC unroll 8
-    for (int j = 0; j < kTile / kLanes; ++j) {
-      Load(line, start + j * kLanes), AddProduct(held[j], factor, line);
-    }
-  }
-#pragma GCC unroll 8
-  for (int j = 0; j < kTile / kLanes; ++j) Store(held[j], sums + j * kLanes);
-}
-
-// Multiplies `left` by `right`, or by its transpose. Calls `take(first, sums)` with the product's
-// columns from `first`, a tile's width at a time.
-template <typename Take>
-void Multiply(Matrix left, Matrix right, bool transposed, ProductBuffers& buffers, Take take) {
-  const int64_t depth = left.columns, width = transposed ? right.rows : right.columns;
-  uint64_t* masks = AtLeast(buffers.masks, left.rows * (depth / kTile + 1));
-  float* sums = AtLeast(buffers.sums, left.rows * kTile);
-  for (int64_t row = 0; row < left.rows; ++row) {
-    for (int64_t k = 0; k < depth; k += kTile) {
-      masks[k / kTile * left.rows + row] =
-          NonzeroMask(left.data + row * left.step + k, std::min<int64_t>(kTile, depth - k));
-    }
-  }
-  alignas(64) float copy[kTile * kTile];
-  for (int64_t first = 0; first < width; first += kTile) {
-    const int64_t columns = std::min<int64_t>(kTile, width - first);
-    if (columns < kTile) std::fill_n(copy, kTile * kTile, 0.f);
-    for (int64_t k = 0; k < depth; k += kTile) {
-      const int64_t lines = std::min<int64_t>(kTile, depth - k);
-      const float* tile = copy;
-      int64_t step = kTile;
-      if (transposed) {
-        Transpose({right.data + first * right.step + k, columns, lines, right.step}, copy, kTile);
-      } else if (columns == kTile && left.rows < kRowsWorthACopy) {
-        tile = right.data + k * right.step + first, step = right.step;
-      } else {
-        for (int64_t i = 0; i < lines; ++i) {
-          const float* line = right.data + (k + i) * right.step + first;
-#pragma omp simd
-          for (int64_t j = 0; j < columns; ++j) copy[i * kTile + j] = line[j];
-        }
-      }
-      for (int64_t row = 0; row < left.rows; ++row) {
-        const uint64_t mask = masks[k / kTile * left.rows + row];
-        const float* factors = left.data + row * left.step + k;
-        if (k == 0) {
-          AddLines<false>(mask, factors, tile, step, sums + row * kTile);
-        } else if (mask != 0) {
-          AddLines<true>(mask, factors, tile, step, sums + row * kTile);
-        }
-      }
-    }
-    take(first, Matrix{sums, left.rows, columns, kTile});
-  }
-}
-
-// A NaN passes the ReLU.
-FPSRO_MULTIPLY_ADD void Apply(Matrix inputs, Matrix layer, bool relu, ProductBuffers& buffers,
-                              float* outputs) {
-  Multiply(inputs, layer, false, buffers, [&](int64_t first, Matrix sums) {
-    const float* bias = layer.data + layer.rows * layer.step + first;
-    const float floor = relu ? 0 : -INFINITY;
-    for (int64_t row = 0; row < sums.rows; ++row) {
-      const float* sum = sums.data + row * sums.step;
-      float* out = outputs + row * layer.columns + first;
-#pragma omp simd
-      for (int64_t j = 0; j < sums.columns; ++j) {
-        out[j] = sum[j] + bias[j] < floor ? floor : sum[j] + bias[j];
-      }
-    }
-  });
-}
-
-// The errors are the sparser factor, so this forms the gradient's transpose.
-FPSRO_MULTIPLY_ADD void LayerGradient(Matrix inputs, Matrix errors, float* transposed,
-                                      ProductBuffers& buffers, float* gradient) {
-  const int64_t units = errors.columns, step = errors.rows + kLanes - errors.rows % kLanes;
-  Transpose(errors, transposed, step);
-  Multiply({transposed, units, errors.rows, step}, inputs, false, buffers,
-           [&](int64_t first, Matrix sums) { Transpose(sums, gradient + first * units, units); });
-  float* by_bias = gradient + inputs.columns * units;
-  std::fill_n(by_bias, units, 0.f);
-  for (int64_t row = 0; row < errors.rows; ++row) {
-#pragma omp simd
-    for (int64_t j = 0; j < units; ++j) by_bias[j] += errors.data[row * errors.step + j];
-  }
-}
-
-FPSRO_MULTIPLY_ADD void PassBack(Matrix inputs, Matrix layer, Matrix errors,
-                                 ProductBuffers& buffers, float* input_errors) {
-  Multiply(errors, layer, true, buffers, [&](int64_t first, Matrix sums) {
-    for (int64_t row = 0; row < sums.rows; ++row) {
-      const float *sum = sums.data + row * sums.step, *in = inputs.data + row * inputs.step + first;
-      float* out = input_errors + row * inputs.columns + first;
-#pragma omp simd
-      for (int64_t j = 0; j < sums.columns; ++j) out[j] = sum[j] * (in[j] <= 0 ? 0.f : 1.f);
-    }
-  });
-}
 
 }  // namespace
 
+void PaddedRows::Resize(int64_t rows, int64_t columns) {
+  columns_ = columns;
+  const int64_t size = rows * step() + kTile;
+  if (size <= capacity_) return;
+  memory_ = std::make_unique<float[]>(size + kLine);
+  const uintptr_t past_line = reinterpret_cast<uintptr_t>(memory_.get()) / sizeof(float) % kLine;
+  data_ = memory_.get() + (kLine - past_line), capacity_ = size;
+}
+
 FiringPass::FiringPass(std::vector<int> widths)
-    : widths_(std::move(widths)), offsets_(LayerOffsets(widths_)), inputs_(widths_.size() - 1) {}
+    : widths_(std::move(widths)),
+      offsets_(LayerOffsets(widths_)),
+      outputs_(widths_.size() - 1),
+      gradients_(widths_.size() - 1) {}
 
-const float* FiringPass::Layer(Layers layers, size_t index) const {
-  return index + 1 == inputs_.size() ? layers.head : layers.hidden + offsets_[index];
+Matrix FiringPass::Layer(Layers layers, size_t index) const {
+  const float* data = index + 1 == outputs_.size() ? layers.head : layers.hidden + offsets_[index];
+  return {data, widths_[index], widths_[index + 1], widths_[index + 1]};
 }
 
-void FiringPass::Forward(Layers layers, const float* features, int64_t rows, float* head) {
-  rows_ = 0;
-  if (rows == 0) return;
-  std::copy_n(features, rows * widths_[0], AtLeast(inputs_[0], rows * widths_[0]));
-  for (size_t i = 0; i < inputs_.size(); ++i) {
-    const int64_t depth = widths_[i], width = widths_[i + 1];
-    const bool is_head = i + 1 == inputs_.size();
-    Apply({inputs_[i].data(), rows, depth, depth}, {Layer(layers, i), depth, width, width},
-          !is_head, buffers_, is_head ? head : AtLeast(inputs_[i + 1], rows * width));
+void FiringPass::ApplyFirstLayer(Matrix layer, int64_t first, int64_t rows, Sums sums) {
+  const SparseRows& in = inputs_->entries();
+  const int64_t entries = in.starts[first + rows] - in.starts[first];
+  if (layer.columns % kLine == 0 && entries * kTile < kEntriesWorthTiles * rows * layer.rows) {
+    return Multiply(in, first, rows, layer, sums);
   }
-  rows_ = rows;
+  features_.Resize(rows, layer.rows);
+  inputs_->WriteDense(first, rows, features_.Row(0), features_.step());
+  FindNonzeros(features_.Rows(0, rows), masks_);
+  Multiply(features_.Rows(0, rows), masks_, layer, sums);
 }
 
-void FiringPass::Backward(Layers layers, const float* by_head, int64_t rows, float* gradient) {
-  Require(rows > 0 && rows <= rows_, "not rows of the last pass");
-  const float* above = by_head;
-  for (size_t i = inputs_.size(); i-- > 0;) {
-    const int64_t depth = widths_[i], width = widths_[i + 1];
-    const Matrix inputs{inputs_[i].data(), rows, depth, depth}, errors{above, rows, width, width};
-    LayerGradient(inputs, errors, AtLeast(transposed_, (rows + kLanes) * width), buffers_,
-                  gradient + offsets_[i]);
-    if (i == 0) break;
-    PassBack(inputs, {Layer(layers, i), depth, width, width}, errors, buffers_,
-             AtLeast(next_errors_, rows * depth));
-    errors_.swap(next_errors_);
-    above = errors_.data();
+void FiringPass::Forward(Layers layers, std::shared_ptr<const SparseInputs> inputs, float* head) {
+  Require(inputs && inputs->width() == widths_[0], "wrong number of features");
+  inputs_.reset();
+  const int64_t all = inputs->rows();
+  for (size_t i = 0; i < outputs_.size(); ++i) {
+    outputs_[i].Resize(i + 1 < outputs_.size() ? all : std::min(all, kBlockRows), widths_[i + 1]);
+  }
+  inputs_ = std::move(inputs);
+  for (int64_t first = 0; first < all; first += kBlockRows) {
+    const int64_t rows = std::min(kBlockRows, all - first);
+    for (size_t i = 0; i < outputs_.size(); ++i) {
+      const Matrix layer = Layer(layers, i);
+      const bool is_hidden = i + 1 < outputs_.size();
+      Sums sums{outputs_[i].Row(is_hidden ? first : 0), outputs_[i].step(),
+                layer.At(layer.rows, 0)};
+      sums.relu = is_hidden;
+      if (i == 0) {
+        ApplyFirstLayer(layer, first, rows, sums);
+      } else {
+        const Matrix below = outputs_[i - 1].Rows(first, rows);
+        FindNonzeros(below, masks_);
+        Multiply(below, masks_, layer, sums);
+      }
+    }
+    Copy(outputs_.back().Rows(0, rows), head + first * outputs(), outputs());
+  }
+}
+
+// Transposes a tile of rows at a time. No mask points to the entries that are left as they were.
+void FiringPass::AddFirstGradient(int64_t first, Matrix errors, Sums sums) {
+  const SparseRows& in = inputs_->entries();
+  features_.Resize(widths_[0], kTile);
+  float* const transposed = features_.Row(0);
+  const int64_t step = features_.step();
+  for (int64_t done = 0; done < errors.rows; done += kTile) {
+    const int64_t rows = std::min(kTile, errors.rows - done), *starts = &in.starts[first + done];
+    masks_.assign(widths_[0], 0);
+    for (int64_t row = 0; row < rows; ++row) {
+      for (int64_t k = starts[row], end = starts[row + 1]; k < end; ++k) {
+        masks_[in.columns[k]] |= uint64_t{1} << row;
+        transposed[in.columns[k] * step + row] = in.values[k];
+      }
+    }
+    Multiply({transposed, widths_[0], rows, step}, masks_,
+             {errors.At(done, 0), rows, errors.columns, errors.row_step}, sums);
+  }
+}
+
+void FiringPass::Backward(Layers layers, const float* by_head, int64_t all, float* gradient) {
+  Require(inputs_ && all <= inputs_->rows(), "not rows of the last pass");
+  std::vector<Sums> by_layers;
+  for (size_t i = 0; i < outputs_.size(); ++i) {
+    Sums sums{gradient + offsets_[i], widths_[i + 1], nullptr, true};
+    if (widths_[i + 1] % kLine != 0) {
+      gradients_[i].Resize(widths_[i] + 1, widths_[i + 1]);
+      sums.out = gradients_[i].Row(0), sums.step = gradients_[i].step();
+    }
+    std::fill_n(sums.out, (widths_[i] + 1) * sums.step, 0.f);
+    by_layers.push_back(sums);
+  }
+  for (int64_t first = 0; first < all; first += kBlockRows) {
+    const int64_t rows = std::min(kBlockRows, all - first);
+    errors_.Resize(rows, outputs());
+    Copy({by_head + first * outputs(), rows, outputs(), outputs()}, errors_.Row(0), errors_.step());
+    for (size_t i = outputs_.size(); i-- > 0; std::swap(errors_, next_errors_)) {
+      const Matrix errors = errors_.Rows(0, rows);
+      Dispatch<AddRows>(errors, by_layers[i].out + widths_[i] * by_layers[i].step);
+      if (i == 0) {
+        AddFirstGradient(first, errors, by_layers[i]);
+        break;
+      }
+      const Matrix below = outputs_[i - 1].Rows(first, rows);
+      FindNonzeros(errors, error_masks_), FindNonzeros(below.Transposed(), masks_);
+      Multiply(below.Transposed(), masks_, errors, by_layers[i], &error_masks_);
+      next_errors_.Resize(rows, widths_[i]);
+      Multiply(errors, error_masks_, Layer(layers, i).Transposed(),
+               {next_errors_.Row(0), next_errors_.step(), nullptr, false, below.data});
+    }
+  }
+  for (size_t i = 0; i < outputs_.size(); ++i) {
+    if (widths_[i + 1] % kLine == 0) continue;
+    Copy(gradients_[i].Rows(0, widths_[i] + 1), gradient + offsets_[i], widths_[i + 1]);
   }
 }
 

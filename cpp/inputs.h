@@ -20,6 +20,9 @@ class SparseInputs {
   SparseInputs Joined(const int64_t* indices, int64_t rows, int parts, const int64_t* flags,
                       int blocks, int flag_width) const;
 
+  // Writes the rows from `first`, zeros included.
+  void WriteDense(int64_t first, int64_t rows, float* out, int64_t step) const;
+
   const SparseRows& entries() const { return entries_; }
 
  private:

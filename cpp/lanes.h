@@ -1,64 +1,69 @@
-// Eight floats that the compiler keeps in vector registers.
+// Floats that the compiler keeps in a vector register. They are passed by reference, as the
+// convention for passing them by value depends on the instruction set.
 #pragma once
 
 #include <cstdint>
 #include <cstring>
 
+#include "vectorised.h"
+
 namespace fpsro {
 
-constexpr int kLanes = 8;
-
 #if defined(__GNUC__)
-using Lanes = float __attribute__((vector_size(4 * kLanes)));
+template <int kLanes>
+struct Lanes {
+  typedef float Vector __attribute__((vector_size(4 * kLanes), aligned(4), may_alias));
+  Vector at;
 
-inline void AddProduct(Lanes& sum, float factor, const Lanes& lanes) { sum += factor * lanes; }
-// Zeroes the lanes whose `gate` is not positive. A NaN passes.
-inline void Gate(Lanes& lanes, const Lanes& gate) { lanes = gate <= 0 ? Lanes{} : lanes; }
+  FPSRO_INLINE void Load(const float* from) { at = *reinterpret_cast<const Vector*>(from); }
+  FPSRO_INLINE void Store(float* to) const { *reinterpret_cast<Vector*>(to) = at; }
+  FPSRO_INLINE void AddProduct(float factor, const Lanes& other) { at += factor * other.at; }
+  // Zeroes the lanes whose `gate` is not positive. A NaN passes.
+  FPSRO_INLINE void Gate(const Lanes& gate) { at = gate.at <= 0 ? Vector{} : at; }
+};
 #else
+template <int kLanes>
 struct Lanes {
   float at[kLanes];
+
+  void Load(const float* from) { std::memcpy(at, from, sizeof at); }
+  void Store(float* to) const { std::memcpy(to, at, sizeof at); }
+  void AddProduct(float factor, const Lanes& other) {
+    for (int i = 0; i < kLanes; ++i) at[i] += factor * other.at[i];
+  }
+  void Gate(const Lanes& gate) {
+    for (int i = 0; i < kLanes; ++i) at[i] = gate.at[i] <= 0 ? 0 : at[i];
+  }
 };
-
-inline void AddProduct(Lanes& sum, float factor, const Lanes& lanes) {
-  for (int i = 0; i < kLanes; ++i) sum.at[i] += factor * lanes.at[i];
-}
-inline void Gate(Lanes& lanes, const Lanes& gate) {
-  for (int i = 0; i < kLanes; ++i) lanes.at[i] = gate.at[i] <= 0 ? 0 : lanes.at[i];
-}
 #endif
 
-inline void Load(Lanes& lanes, const float* from) { std::memcpy(&lanes, from, sizeof lanes); }
-inline void Store(const Lanes& lanes, float* to) { std::memcpy(to, &lanes, sizeof lanes); }
+// Transposes four rows of four floats. The steps are those from row to row.
+FPSRO_INLINE inline void TransposeSquare(const float* from, int64_t from_step, float* to,
+                                         int64_t to_step) {
+  Lanes<4> rows[4];
+  for (int i = 0; i < 4; ++i) rows[i].Load(from + i * from_step);
+  for (int round = 0; round < 2; ++round) {  // Compilers turn these into shuffles.
+    const Lanes<4> a = rows[0], b = rows[1], c = rows[2], d = rows[3];
+    rows[0] = Lanes<4>{{a.at[0], c.at[0], a.at[1], c.at[1]}};
+    rows[1] = Lanes<4>{{a.at[2], c.at[2], a.at[3], c.at[3]}};
+    rows[2] = Lanes<4>{{b.at[0], d.at[0], b.at[1], d.at[1]}};
+    rows[3] = Lanes<4>{{b.at[2], d.at[2], b.at[3], d.at[3]}};
+  }
+  for (int i = 0; i < 4; ++i) rows[i].Store(to + i * to_step);
+}
 
-// Transposes eight rows of eight floats. The steps are those from row to row.
-inline void TransposeSquare(const float* from, int64_t from_step, float* to, int64_t to_step) {
-#if defined(__clang__) || __GNUC__ >= 12
-  Lanes a[kLanes], b[kLanes];
-#pragma GCC unroll 8
-  for (int i = 0; i < kLanes; ++i) Load(a[i], from + i * from_step);
-#pragma GCC unroll 4
-  for (int i = 0; i < kLanes; i += 2) {
-    b[i] = __builtin_shufflevector(a[i], a[i + 1], 0, 8, 1, 9, 4, 12, 5, 13);
-    b[i + 1] = __builtin_shufflevector(a[i], a[i + 1], 2, 10, 3, 11, 6, 14, 7, 15);
-  }
-#pragma GCC unroll 4
-  for (int n = 0; n < 4; ++n) {
-    const int i = n / 2 * 4 + n % 2;
-    a[2 * n] = __builtin_shufflevector(b[i], b[i + 2], 0, 1, 8, 9, 4, 5, 12, 13);
-    a[2 * n + 1] = __builtin_shufflevector(b[i], b[i + 2], 2, 3, 10, 11, 6, 7, 14, 15);
-  }
-#pragma GCC unroll 4
-  for (int i = 0; i < 4; ++i) {
-    b[i] = __builtin_shufflevector(a[i], a[i + 4], 0, 1, 2, 3, 8, 9, 10, 11);
-    b[i + 4] = __builtin_shufflevector(a[i], a[i + 4], 4, 5, 6, 7, 12, 13, 14, 15);
-  }
-#pragma GCC unroll 8
-  for (int i = 0; i < kLanes; ++i) Store(b[i], to + i * to_step);
-#else
-  for (int i = 0; i < kLanes; ++i) {
-    for (int j = 0; j < kLanes; ++j) to[j * to_step + i] = from[i * from_step + j];
-  }
-#endif
+// Returns one bit for each of 32 values: whether it is not zero.
+FPSRO_INLINE inline uint32_t NonzeroBits(const float* values) {
+  static constexpr struct Bits {
+    uint32_t at[32] = {};
+    constexpr Bits() {
+      for (int j = 0; j < 32; ++j) at[j] = uint32_t{1} << j;
+    }
+  } kBits;
+  uint32_t bits = 0;
+#pragma GCC unroll 1  // Unrolled first, it would not be vectorised.
+  for (int j = 0; j < 32; ++j) bits |= values[j] != 0 ? kBits.at[j] : 0;
+  return bits;
 }
 
 }  // namespace fpsro

@@ -5,6 +5,7 @@
 #include <cstring>
 #include <vector>
 
+#include "adam.h"
 #include "check.h"
 #include "vectorised.h"
 
@@ -117,18 +118,6 @@ inline void Spread(float position, float mass, std::vector<float>& target) {
   target[lower] += mass - upper_mass;
   target[lower + 1] += upper_mass;
 }
-
-struct AdamStep {
-  float scale, rate, root_correction;
-
-  void operator()(float gradient, float& weight, float& mean, float& square) const {
-    gradient *= scale;
-    gradient = std::fabs(gradient) < 1e-15f ? 0 : gradient;  // Its square would be a denormal.
-    mean += 0.1f * (gradient - mean);
-    square += 0.001f * (gradient * gradient - square);
-    weight -= rate * mean / (std::sqrt(square) * root_correction + 1e-8f);
-  }
-};
 
 FPSRO_VECTORISED float SquaredNorm(const NoisyWeights& state, const float* gradient,
                                    const float* noise) {
@@ -296,11 +285,9 @@ void UnfoldGradient(const Distribution& shape, int64_t rows, float* gradient) {
 void NoisyAdamStep(const NoisyWeights& state, const float* gradient, const float* noise,
                    const float* next_noise, double step, double rate, double clip, float* layer) {
   Require(2 * state.rows * state.columns <= state.size, "the layer is larger than the weights");
-  Require(step >= 1 && clip > 0 && rate >= 0, "step, rate and clip must be positive");
+  Require(clip > 0, "the clip must be positive");
   const double norm = std::sqrt(SquaredNorm(state, gradient, noise));
-  const AdamStep adam{static_cast<float>(norm > clip ? clip / norm : 1),
-                      static_cast<float>(std::min(rate / (1 - std::pow(0.9, step)), 1e38)),
-                      static_cast<float>(1 / std::sqrt(1 - std::pow(0.999, step)))};
+  const AdamStep adam(step, rate, 0.9, norm > clip ? clip / norm : 1);
   Step(state, gradient, noise, next_noise, adam, layer);
 }
 

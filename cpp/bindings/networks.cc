@@ -1,19 +1,72 @@
+#include "adam.h"
 #include "bindings/arrays.h"
-#include "dense.h"
+#include "firing.h"
 #include "policy.h"
+#include "rainbow.h"
 #include "sparse.h"
+#include "vectorised.h"
 
 namespace fpsro {
+namespace {
+
+using Singles = const Array<float>&;
+using SharedInputs = std::shared_ptr<SparseInputs>;
+
+SharedInputs InputsOf(Singles features) {
+  Require(features.ndim() == 2 && features.shape(1) > 0 && features.shape(1) < (1 << 30),
+          "features are rows x features");
+  const py::ssize_t rows = features.shape(0), width = features.shape(1);
+  return std::make_shared<SparseInputs>(Data(features, {rows, width}), rows,
+                                        static_cast<int>(width));
+}
+
+// `weights` may go on past the head, as a noisy network's do.
+Layers LayersOf(const FiringPass& pass, Singles weights, Singles head) {
+  Require(weights.size() >= pass.size(), "too few weights");
+  return {Data(weights, {weights.size()}), Data(head, {pass.head_inputs() + 1, pass.outputs()})};
+}
+
+Array<float> Forward(FiringPass& pass, Singles weights, Singles head_layer, SharedInputs inputs) {
+  Require(inputs != nullptr, "there are no features");
+  Array<float> head({py::ssize_t{inputs->rows()}, py::ssize_t{pass.outputs()}});
+  pass.Forward(LayersOf(pass, weights, head_layer), inputs, head.mutable_data());
+  return head;
+}
+
+void Backward(FiringPass& pass, Singles weights, Singles head_layer, Singles by_head, int atoms,
+              bool dueling, Array<float>& gradient) {
+  Require(atoms > 0 && pass.outputs() % atoms == 0 && pass.outputs() / atoms > dueling,
+          "the head is not made of such slots");
+  Require(by_head.ndim() == 2, "a head is rows x outputs");
+  const Distribution shape{pass.outputs() / atoms - dueling, atoms, dueling, 0, 0};
+  const int64_t rows = by_head.shape(0), lines = pass.head_inputs() + 1;
+  Layers layers = LayersOf(pass, weights, head_layer);
+  float* out = Writable(gradient, {weights.size()});
+  std::vector<float> folded;
+  if (dueling) {
+    folded.assign(layers.head, layers.head + head_layer.size());
+    FoldMeanAdvantage(shape, lines, folded.data());
+    layers.head = folded.data();
+  }
+  pass.Backward(layers, Data(by_head, {rows, pass.outputs()}), rows, out);
+  UnfoldGradient(shape, lines, out + pass.size() - head_layer.size());
+}
+
+void StepWeights(Array<float>& weights, Array<float>& mean, Array<float>& square, Singles gradient,
+                 double step, double rate, double momentum, double scale) {
+  const Shape shape(weights.shape(), weights.shape() + weights.ndim());
+  AdamStep(step, rate, momentum, scale)
+      .Apply(Data(gradient, shape), Writable(weights, shape), Writable(mean, shape),
+             Writable(square, shape), weights.size());
+}
+
+}  // namespace
 
 void BindNetworks(py::module_& m) {
-  using Singles = const Array<float>&;
-  py::class_<SparseInputs>(m, "SparseInputs")
-      .def(py::init([](Singles features) {
-        Require(features.ndim() == 2 && features.shape(1) > 0 && features.shape(1) < (1 << 30),
-                "features are rows x features");
-        const py::ssize_t rows = features.shape(0), width = features.shape(1);
-        return SparseInputs(Data(features, {rows, width}), rows, static_cast<int>(width));
-      }))
+  m.def("instruction_sets", InstructionSets);
+  m.def("choose_instruction_set", ChooseInstructionSet);
+  py::class_<SparseInputs, SharedInputs>(m, "SparseInputs")
+      .def(py::init(&InputsOf))
       .def("__len__", &SparseInputs::rows)
       .def("joined", [](const SparseInputs& self, const Array<int64_t>& indices,
                         const Array<int64_t>& flags, int flag_width) {
@@ -25,23 +78,19 @@ void BindNetworks(py::module_& m) {
                            Data(flags, flags.ndim() == 2 ? Shape{rows, blocks} : Shape{rows}),
                            static_cast<int>(blocks), flag_width);
       });
-  py::class_<DensePass>(m, "DensePass")
+  py::class_<FiringPass>(m, "FiringPass")
       .def(py::init<std::vector<int>>(), "widths"_a)
-      .def("forward",
-           [](DensePass& pass, Singles weights, const SparseInputs& inputs) {
-             Array<float> head({py::ssize_t{inputs.rows()}, py::ssize_t{pass.outputs()}});
-             pass.Forward(Data(weights, {pass.size()}), inputs, head.mutable_data());
-             return head;
-           })
+      .def("forward", Forward, "weights"_a, "head_layer"_a, "features"_a)
       .def(
-          "backward",
-          [](DensePass& pass, Singles weights, const SparseInputs& inputs, Singles by_head,
-             Array<float>& gradient) {
-            pass.Backward(Data(weights, {pass.size()}), inputs,
-                          Data(by_head, {inputs.rows(), pass.outputs()}),
-                          Writable(gradient, {pass.size()}));
+          "forward",
+          [](FiringPass& pass, Singles weights, Singles head_layer, Singles features) {
+            return Forward(pass, weights, head_layer, InputsOf(features));
           },
-          "weights"_a, "inputs"_a, "by_head"_a, "gradient"_a.noconvert());
+          "weights"_a, "head_layer"_a, "features"_a)
+      .def("backward", Backward, "weights"_a, "head_layer"_a, "by_head"_a, "atoms"_a, "dueling"_a,
+           "gradient"_a.noconvert());
+  m.def("adam_step", StepWeights, "weights"_a.noconvert(), "mean"_a.noconvert(),
+        "square"_a.noconvert(), "gradient"_a, "step"_a, "rate"_a, "momentum"_a, "scale"_a);
   m.def("softmax", [](Singles values, const Array<bool>& legal, double temperature) -> py::object {
     Require(values.ndim() == 2 && values.shape(1) < (1 << 30), "values are rows x actions");
     const int actions = static_cast<int>(values.shape(1));
@@ -49,9 +98,8 @@ void BindNetworks(py::module_& m) {
     const float* data = Data(values, {rows, actions});
     const bool* mask = Data(legal, {rows, actions});
     Array<double> probabilities({rows, py::ssize_t{actions}});
-    double* out = probabilities.mutable_data();
-    for (py::ssize_t i = 0; i < rows * actions; i += actions) {
-      if (!Softmax(data + i, mask + i, actions, temperature, out + i)) return py::none();
+    if (!Softmax(data, mask, rows, actions, temperature, probabilities.mutable_data())) {
+      return py::none();
     }
     return probabilities;
   });

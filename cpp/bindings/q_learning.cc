@@ -1,7 +1,6 @@
 #include <optional>
 
 #include "bindings/arrays.h"
-#include "firing.h"
 #include "rainbow.h"
 #include "replay.h"
 
@@ -59,37 +58,6 @@ py::tuple LossOfHeads(const Array<float>& online, const Array<float>& target,
   return py::make_tuple(losses, gradient);
 }
 
-// `weights` may go on past the head, as a noisy network's do.
-Layers LayersOf(const FiringPass& pass, const Array<float>& weights, const Array<float>& head) {
-  Require(weights.size() >= pass.size(), "too few weights");
-  return {Data(weights, {weights.size()}), Data(head, {pass.head_inputs() + 1, pass.outputs()})};
-}
-
-Array<float> Forward(FiringPass& pass, const Array<float>& weights, const Array<float>& head_layer,
-                     const Array<float>& features) {
-  Require(features.ndim() == 2, "features are rows x features");
-  const py::ssize_t rows = features.shape(0);
-  const float* inputs = Data(features, {rows, pass.features()});
-  Array<float> head({rows, py::ssize_t{pass.outputs()}});
-  pass.Forward(LayersOf(pass, weights, head_layer), inputs, rows, head.mutable_data());
-  return head;
-}
-
-void Backward(FiringPass& pass, const Array<float>& weights, const Array<float>& head_layer,
-              const Array<float>& by_head, int atoms, bool dueling, Array<float>& gradient) {
-  Require(atoms > 0 && pass.outputs() % atoms == 0 && pass.outputs() / atoms > dueling,
-          "the head is not made of such slots");
-  const Distribution shape{pass.outputs() / atoms - dueling, atoms, dueling, 0, 0};
-  const Head errors = HeadOf(by_head, shape);
-  const Layers layers = LayersOf(pass, weights, head_layer);
-  float* out = Writable(gradient, {weights.size()});
-  const int64_t lines = pass.head_inputs() + 1;
-  std::vector<float> folded(layers.head, layers.head + head_layer.size());
-  FoldMeanAdvantage(shape, lines, folded.data());
-  pass.Backward({layers.hidden, folded.data()}, errors.data, errors.rows, out);
-  UnfoldGradient(shape, lines, out + pass.size() - head_layer.size());
-}
-
 void StepNoisyWeights(Array<float>& weights, Array<float>& mean, Array<float>& square,
                       Array<float>& layer, const Array<float>& gradient, const Array<float>& noise,
                       const Array<float>& next_noise, double step, double rate, double clip) {
@@ -105,11 +73,6 @@ void StepNoisyWeights(Array<float>& weights, Array<float>& mean, Array<float>& s
 }  // namespace
 
 void BindQLearning(py::module_& m) {
-  py::class_<FiringPass>(m, "FiringPass")
-      .def(py::init<std::vector<int>>(), "widths"_a)
-      .def("forward", Forward, "weights"_a, "head_layer"_a, "features"_a)
-      .def("backward", Backward, "weights"_a, "head_layer"_a, "by_head"_a, "atoms"_a, "dueling"_a,
-           "gradient"_a.noconvert());
   m.def("action_values", ValuesOfHead);
   m.def("categorical_loss", LossOfHeads);
   m.def("noisy_adam_step", StepNoisyWeights, "weights"_a.noconvert(), "mean"_a.noconvert(),

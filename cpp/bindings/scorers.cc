@@ -49,12 +49,12 @@ py::class_<Scorer> BindScorer(py::module_& m, const char* name) {
            [](const Scorer& self, int seat) { return self.num_states(CheckedSeat(seat)); })
       .def(
           "planner",
-          [](const Scorer& self, int seat, double weight, Array<double> plan) {
+          [](const Scorer& self, int seat, double weight, Array<double> plan, bool for_payoffs) {
             PerSequence(self, seat, plan);
-            auto planner = self.Plan(seat, weight, plan.mutable_data());
+            auto planner = self.Plan(seat, weight, plan.mutable_data(), for_payoffs);
             return OwningPlanner{py::cast(&self), std::move(plan), std::move(planner)};
           },
-          "seat"_a, "weight"_a, "plan"_a.noconvert());
+          "seat"_a, "weight"_a, "plan"_a.noconvert(), "for_payoffs"_a);
 }
 
 }  // namespace

@@ -110,7 +110,7 @@ LiarsDiceScorer::LiarsDiceScorer(int dice, int sides, int recall)
 
 int LiarsDiceScorer::NextBid(uint32_t node) const { return node ? bids_ - LowestBit(node) : 0; }
 
-std::unique_ptr<Planner> LiarsDiceScorer::Plan(int seat, double weight, double* plan) const {
+std::unique_ptr<Planner> LiarsDiceScorer::Plan(int seat, double weight, double* plan, bool) const {
   return std::make_unique<DicePlanner>(*this, seat, weight, plan);
 }
 

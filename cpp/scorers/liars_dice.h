@@ -25,7 +25,7 @@ class LiarsDiceScorer {
   int64_t num_states(int seat) const { return num_sequences(seat) / 2; }
 
   // The plan must outlive the planner, as must the scorer.
-  std::unique_ptr<Planner> Plan(int seat, double weight, double* plan) const;
+  std::unique_ptr<Planner> Plan(int seat, double weight, double* plan, bool for_payoffs) const;
   double BestResponse(int seat, const double* opponent_plan) const;
   // Seat 0's.
   double Payoff(const double* first_plan, const double* second_plan) const;

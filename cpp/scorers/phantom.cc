@@ -47,6 +47,8 @@ class PhantomScorer::Shaper {
     Shape shape{};
     shape.own = static_cast<uint16_t>(own), shape.untried = static_cast<uint16_t>(untried);
     shape.sequences = CountBits(untried), shape.states = 1;
+    const PhantomBoard& board = scorer_.board_;
+    shape.is_settled = !board.abrupt() && board.size() - 2 * CountBits(own) - seat_ == 1;
     for (Cells left = untried; left; left &= left - 1) {
       const int cell = LowestBit(left);
       shape.rank[cell] = shape.actions++;
@@ -57,7 +59,7 @@ class PhantomScorer::Shaper {
         for (Cells theirs : beliefs) {
           if (!(theirs & Cell(cell)) == succeeds) fitting.insert(theirs);
         }
-        if (succeeds || scorer_.board_.abrupt()) fitting = AfterReply(fitting, stones, rest);
+        if (succeeds || board.abrupt()) fitting = AfterReply(fitting, stones, rest);
         const int next = Find(stones, rest, fitting);
         if (next < 0) continue;
         shape.next[succeeds][cell] = {shape.sequences, next};
@@ -108,6 +110,16 @@ class PhantomScorer::Walk {
     if (!(empty & (empty - 1)) && !scorer_.wins_[seat][own | empty] &&
         !scorer_.wins_[1 - seat][theirs | empty]) {
       return 0;  // A draw, whoever takes the last cell.
+    }
+    if (shapes[states.places[0].shape].is_settled) {  // Every first try leads to the win.
+      double own_reach = 0;
+      for (int i = 0; i < states.size && scorer_.wins_[seat][own | empty]; ++i) {
+        const auto [first, shape] = states.places[i];
+        for (int sequence = first; sequence < first + shapes[shape].actions; ++sequence) {
+          own_reach += plan[sequence], payoffs[sequence] += reach;
+        }
+      }
+      return -own_reach;
     }
     // The next seat's turn, after a move that the first `count` of the scratch's sequences make.
     const auto go_on = [&](Cells stones, int count, double own_reach) {
@@ -178,8 +190,13 @@ class PhantomScorer::Walk {
 
 class PhantomScorer::PhantomPlanner : public Planner {
  public:
-  PhantomPlanner(const PhantomScorer& scorer, int seat, double weight, double* plan)
-      : board_(scorer.board_), shapes_(scorer.shapes_[seat]), seat_(seat), plan_(plan) {
+  PhantomPlanner(const PhantomScorer& scorer, int seat, double weight, double* plan,
+                 bool for_payoffs)
+      : board_(scorer.board_),
+        shapes_(scorer.shapes_[seat]),
+        seat_(seat),
+        plan_(plan),
+        for_payoffs_(for_payoffs) {
     waiting_.push_back({weight, scorer.Root(seat), {}, 0});
   }
 
@@ -205,7 +222,8 @@ class PhantomScorer::PhantomPlanner : public Planner {
       for (const auto& links : shape.next) {
         if (links[cell].shape < 0) continue;
         const Place place{visit.place.first + links[cell].offset, links[cell].shape};
-        if (shape.actions == 2) {  // The last cell is no choice.
+        // The last untried cell is no choice.
+        if (shape.actions == 2 || (for_payoffs_ && shapes_[place.shape].is_settled)) {
           plan_[place.first] += reach;
           continue;
         }
@@ -237,6 +255,7 @@ class PhantomScorer::PhantomPlanner : public Planner {
   const std::vector<Shape>& shapes_;
   const int seat_;
   double* plan_;
+  const bool for_payoffs_;
   std::vector<Visit> waiting_, taken_;
 };
 
@@ -250,8 +269,9 @@ PhantomScorer::PhantomScorer(const PhantomBoard& board) : board_(board) {
   for (int seat : {0, 1}) Shaper(*this, seat);
 }
 
-std::unique_ptr<Planner> PhantomScorer::Plan(int seat, double weight, double* plan) const {
-  return std::make_unique<PhantomPlanner>(*this, seat, weight, plan);
+std::unique_ptr<Planner> PhantomScorer::Plan(int seat, double weight, double* plan,
+                                             bool for_payoffs) const {
+  return std::make_unique<PhantomPlanner>(*this, seat, weight, plan, for_payoffs);
 }
 
 void PhantomScorer::AddPayoffs(std::array<const double*, 2> plans, std::array<double*, 2> payoffs,
@@ -265,6 +285,7 @@ double PhantomScorer::BestResponse(int seat, double* payoffs) const {
 
 double PhantomScorer::Respond(int seat, Place place, double* payoffs) const {
   const Shape& shape = shapes_[seat][place.shape];
+  if (shape.is_settled) return payoffs[place.first];
   double best = -std::numeric_limits<double>::infinity();
   for (Cells left = shape.untried; left; left &= left - 1) {
     const int cell = LowestBit(left);

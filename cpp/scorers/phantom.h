@@ -30,6 +30,9 @@ class PhantomScorer {
     uint16_t own, untried;
     uint8_t rank[kMaxCells];  // Of a cell among the untried.
     uint8_t actions;
+    // One cell is empty, and the seat gets it whatever it tries first. The payoff is booked on the
+    // first try, so nothing reads the sequences after that.
+    bool is_settled;
     Link next[2][kMaxCells];  // By whether the try succeeds, and its cell.
     int32_t sequences, states;
   };
@@ -42,8 +45,9 @@ class PhantomScorer {
   int64_t num_sequences(int seat) const { return shapes_[seat].back().sequences; }
   int64_t num_states(int seat) const { return shapes_[seat].back().states; }
 
-  // The plan must outlive the planner, as must the scorer.
-  std::unique_ptr<Planner> Plan(int seat, double weight, double* plan) const;
+  // The plan must outlive the planner, as must the scorer. One `for_payoffs` ends with the
+  // first try at a settled state, and does not ask the policy for it.
+  std::unique_ptr<Planner> Plan(int seat, double weight, double* plan, bool for_payoffs) const;
 
   // Adds what each sequence earns against the other seat's plan: a plan's payoff is its dot
   // product with these. `report` is called now and then, with the share that is done.

@@ -3,12 +3,14 @@
 import torch
 from torch import Tensor
 
+from fpsro import _core
+
 _NEGLIGIBLE = 1e-20
 _STEPS_TO_UNDERFLOW = 200
 
 
 class Adam:
-    """torch's fused kernel, without the optimiser class, whose bookkeeping costs as much again."""
+    """Our kernel for float32 on the CPU; elsewhere torch's, without its optimiser's bookkeeping."""
 
     def __init__(
         self, weights: Tensor, memory: dict[str, Tensor], prefix: str = "", momentum: float = 0.9
@@ -36,6 +38,12 @@ class Adam:
         """Take a step, with the gradient scaled down to the norm `clip` if it is longer."""
         self.count_step()
         excess = gradient.dot(gradient).sqrt_().div_(clip).clamp_(min=1) if clip else None
+        if self.weights.is_cpu and self.weights.dtype == gradient.dtype == torch.float32:
+            arrays = (x.detach().numpy() for x in (self.weights, self.mean, self.square, gradient))
+            weights, mean, square, by_weights = arrays
+            scale = 1.0 if excess is None else 1 / float(excess)
+            settings = float(self.steps), learning_rate, self.momentum, scale
+            return _core.adam_step(weights, mean, square, by_weights, *settings)
         if excess is not None and not (gradient.is_cpu or gradient.is_cuda):
             gradient, excess = gradient / excess, None  # Apple's kernel ignores `grad_scale`.
         torch._fused_adam_(

@@ -1,5 +1,6 @@
 """A network's passes between NumPy arrays, for learners that keep their episodes on the host."""
 
+import math
 from collections.abc import Callable
 from typing import Protocol
 
@@ -11,8 +12,8 @@ from fpsro import _core
 from fpsro.networks.choices import Design
 from fpsro.networks.perceptron import Architecture, Network
 
-_PANEL = 16  # The C++ passes take hidden widths that are multiples of this.
-_MOST_WIDTH = 256  # Past this, torch's products are faster.
+_MOST_WIDTH = 256  # Past this, torch's products are faster if they have many threads.
+_MOST_THREADS = 2
 
 
 class Inputs:
@@ -78,13 +79,15 @@ class TensorPasses:
         return self._network.backward(torch.from_numpy(by_outputs[..., None]).to(self._device))
 
 
-class SmallPasses:
-    """On one core, in C++: at these sizes, calls into torch cost as much as the products."""
+class FiringPasses:
+    """On one core, in C++, over only the features that are set and the units that fire."""
 
     def __init__(self, architecture: Architecture, weights: Tensor) -> None:
         shape = architecture
-        self._pass = _core.DensePass([shape.features, *shape.hidden, shape.actions])
-        self._weights, self._gradient = weights.numpy(), torch.empty_like(weights)
+        self._pass = _core.FiringPass([shape.features, *shape.hidden, shape.actions])
+        flat, head = weights.numpy(), shape.shapes[-1]
+        self._layers = flat, flat[-math.prod(head) :].reshape(head)
+        self._gradient = torch.empty_like(weights)
 
     @staticmethod
     def suit(architecture: Architecture, weights: Tensor, dtype: torch.dtype) -> bool:
@@ -93,23 +96,24 @@ class SmallPasses:
             weights.device.type == "cpu"
             and weights.dtype == dtype == torch.float32
             and not (shape.dueling or shape.noise or shape.atoms > 1)
-            and len(shape.hidden) > 0
-            and all(width % _PANEL == 0 and width <= _MOST_WIDTH for width in shape.hidden)
+            and (
+                max(shape.hidden, default=0) <= _MOST_WIDTH
+                or torch.get_num_threads() <= _MOST_THREADS
+            )
         )
 
     def forward(self, inputs: Inputs) -> np.ndarray:
-        self._inputs = inputs.sparse()
-        return self._pass.forward(self._weights, self._inputs)
+        return self._pass.forward(*self._layers, inputs.sparse())
 
     def backward(self, by_outputs: np.ndarray) -> Tensor:
-        self._pass.backward(self._weights, self._inputs, by_outputs, self._gradient.numpy())
+        self._pass.backward(*self._layers, by_outputs, 1, False, self._gradient.numpy())
         return self._gradient
 
 
 def passes(architecture: Design, weights: Tensor, dtype: torch.dtype = torch.float32) -> Passes:
     """Return the quickest passes for a network without noise and with one value per action."""
-    if isinstance(architecture, Architecture) and SmallPasses.suit(architecture, weights, dtype):
-        return SmallPasses(architecture, weights)
+    if isinstance(architecture, Architecture) and FiringPasses.suit(architecture, weights, dtype):
+        return FiringPasses(architecture, weights)
     return TensorPasses(architecture, weights, dtype)
 
 
@@ -117,10 +121,10 @@ def host_values(
     network: Callable[[Tensor], Tensor], device: torch.device
 ) -> Callable[[np.ndarray], np.ndarray]:
     """Return a member's `values` as a function of NumPy arrays."""
-    if isinstance(network, Network) and SmallPasses.suit(
+    if isinstance(network, Network) and FiringPasses.suit(
         network.architecture, network.weights, torch.float32
     ):
-        small = SmallPasses(network.architecture, network.weights)
+        small = FiringPasses(network.architecture, network.weights)
         return lambda features: small.forward(Inputs(features))
 
     @torch.no_grad()

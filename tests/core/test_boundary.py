@@ -52,7 +52,7 @@ def per_sequence(scorer, *seats):
 
 
 def make_plan(scorer, seat, weight, plan, count, probabilities, row):
-    planner = scorer.planner(seat, weight, plan)
+    planner = scorer.planner(seat, weight, plan, True)
     planner.ask(count)
     planner.answer(probabilities)
     planner.ask(count)
@@ -64,13 +64,9 @@ def planning(scorer, actions):
     return functools.partial(make_plan, scorer), [0, 1.0, *per_sequence(scorer, 0), 1, *answers]
 
 
-def dense_passes(widths, weights, features, indices, flags, width, by_head, gradient):
-    kernel, inputs = (
-        _core.DensePass(widths),
-        _core.SparseInputs(features).joined(indices, flags, width),
-    )
-    kernel.forward(weights, inputs)
-    kernel.backward(weights, inputs, by_head, gradient)
+def joined_passes(widths, weights, head_layer, features, indices, flags, width, by_head, gradient):
+    inputs = _core.SparseInputs(features).joined(indices, flags, width)
+    firing_passes(widths, weights, head_layer, inputs, by_head, 1, gradient)
 
 
 def walk(count, seed, actions):
@@ -107,11 +103,12 @@ def calls():
         "dice_response": (DICE.best_response, [1, *per_sequence(DICE, 0)]),
         "dice_payoff": (DICE.payoff, per_sequence(DICE, 0, 1)),
         "walkers": (walk, [2, 0, ints.copy()]),
-        "dense": (
-            dense_passes,
+        "joined": (
+            joined_passes,
             [
                 np.array([8, 16, 3]),
                 singles(195),
+                singles(17, 3),
                 singles(2, 3),
                 np.array([[0, -1], [1, 0]]),
                 ints.copy(),
@@ -120,6 +117,7 @@ def calls():
                 singles(195),
             ],
         ),
+        "adam_step": (_core.adam_step, [*(singles(5) for _ in range(4)), 1.0, 0.1, 0.9, 1.0]),
         "softmax": (_core.softmax, [singles(2, 3), np.ones((2, 3), bool), 1.0]),
         "distinct_decisions": (
             _core.distinct_decisions,

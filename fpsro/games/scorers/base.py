@@ -65,11 +65,15 @@ class PlanScorer(ABC):
                 "is available. `fpsro evaluate --approximate` gives a lower bound."
             )
 
-    def plan(self, seat: int, mixture: Mixture, step: SlowStep) -> np.ndarray:
+    def plan(
+        self, seat: int, mixture: Mixture, step: SlowStep, for_payoffs: bool = True
+    ) -> np.ndarray:
+        """A plan `for_payoffs` leaves out the choices on which no payoff depends."""
         plan, support = np.zeros(self.core.num_sequences(seat)), mixture.support()
         for number, (weight, member) in enumerate(support, 1):
             which = f"seat {seat}" + f", member {number} of {len(support)}" * (len(support) > 1)
-            planner, policy, asked = self.core.planner(seat, weight, plan), member.player(), 0
+            planner = self.core.planner(seat, weight, plan, for_payoffs)
+            policy, asked = member.player(), 0
             while policy and len((seen := planner.ask(_STATES_PER_CALL))[0]):
                 planner.answer(policy.act(Decisions.of(seat, *seen, origin=planner))[0])
                 asked += len(seen[0])
@@ -78,5 +82,5 @@ class PlanScorer(ABC):
 
     def as_policy(self, seat: int, mixture: Mixture) -> Policy:
         self.check_memory(self.plan_bytes)
-        plan = self.plan(seat, mixture, SlowStep("Mixing the members"))
+        plan = self.plan(seat, mixture, SlowStep("Mixing the members"), for_payoffs=False)
         return TablePolicy(lambda *seen: plan[self.sequences_at(seat, *seen)])

@@ -5,6 +5,8 @@ import pytest
 import fpsro
 from fpsro.games import Mixture, Source, load_game
 from fpsro.games.scorers import base
+from fpsro.policies.base import Decisions
+from fpsro.runtime.slow_steps import SlowStep
 from tests.policy_functions import (
     greedy_policy,
     openspiel_nash_conv,
@@ -126,6 +128,25 @@ def test_the_policy_is_asked_only_where_it_goes_and_has_a_choice():
 
     assert fpsro.nash_conv("phantom_ttt", first_legal) == 2
     assert min(asked) == 2 and len(asked) < 2 * 2**8
+
+
+def test_a_score_skips_the_last_empty_cell_and_a_mixtures_policy_does_not():
+    most_stones = []
+
+    def last_legal(features, seat, legal):
+        most_stones.append(features[:, 18:27].sum(1).max())
+        return np.eye(9)[8 - legal[:, ::-1].argmax(1)]
+
+    scorer, solution = scored("phantom_ttt", [(1.0, last_legal)])
+    scorer.plan(0, solution[0], SlowStep(""))
+    assert max(most_stones) == 3
+    state = pyspiel.load_game("phantom_ttt").new_initial_state()
+    for cell in 8, 7, 7, 6, 5, 5, 4, 2, 3, 0:  # Only 1 is left empty; seat 0 has not tried 0 or 2.
+        state.apply_action(cell)
+    features, _, legal = question(state)
+    row = np.hstack([[[1, 0]], features], dtype=np.float32)
+    played, _ = scorer.as_policy(0, solution[0]).act(Decisions.of(0, row, legal))
+    assert max(most_stones) == 4 and played.tolist() == [np.eye(9)[2].tolist()]
 
 
 def test_memory_is_checked_before_a_score_and_a_fit_goes_on_without(cli, monkeypatch):
