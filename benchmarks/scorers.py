@@ -24,7 +24,7 @@ UNIFORM = {
 
 
 def measure(name: str) -> str:
-    """Score the presets' network with a head of zeros: it costs the same, and plays uniformly."""
+    """Score the presets' untrained network with a head of zeros, so that it plays uniformly."""
     load_game("kuhn_poker")  # Loads OpenSpiel.
     clock = [time.perf_counter()]
     game = load_game(Source(name))

@@ -62,7 +62,7 @@ FPSRO_INLINE inline uint32_t NonzeroBits(const float* values) {
   } kBits;
   uint32_t bits = 0;
 #pragma GCC unroll 1  // Unrolled first, it would not be vectorised.
-  for (int j = 0; j < 32; ++j) bits |= values[j] != 0 ? kBits.at[j] : 0;
+  for (int j = 0; j < 32; ++j) bits |= kBits.at[j] & -uint32_t{values[j] != 0};
   return bits;
 }
 

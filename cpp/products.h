@@ -48,7 +48,7 @@ void Multiply(Matrix left, const Masks& masks, Matrix right, Sums sums,
               const Masks* right_masks = nullptr);
 
 // For rows `first` onwards of a left factor with few entries a tile. It reads `right` in place,
-// whose rows must be contiguous and whole lines.
+// whose rows must be contiguous and whole lines, and it needs a bias.
 void Multiply(const SparseRows& left, int64_t first, int64_t rows, Matrix right, Sums sums);
 
 }  // namespace fpsro

@@ -14,7 +14,7 @@ namespace {
 
 // e^x for x <= 0, to float precision, in a form that vectorises. Below e^-40 it is flat, which
 // keeps denormals out of the gradients.
-inline float Exp(float x) {
+FPSRO_INLINE inline float Exp(float x) {
   x = x > -40.f ? x : -40.f;
   const int32_t power = static_cast<int32_t>(x * 1.44269504f - 0.5f);
   const float r = (x - power * 0.693359375f) + power * 2.12194440e-4f;
@@ -37,7 +37,7 @@ class Softmax {
         offsets_(head.rows * shape.atoms),
         has_offset_(head.rows) {}
 
-  void At(int64_t row, int64_t action) {
+  FPSRO_INLINE void At(int64_t row, int64_t action) {
     const int64_t atoms = shape_.atoms;
     const float *own = Slot(row, shape_.dueling + action), *offset = Offset(row);
     float *log = logs.data(), *mass = masses.data(), top = -INFINITY, sum = 0;
@@ -54,7 +54,7 @@ class Softmax {
   }
 
   // The mean, in atoms from the first.
-  float Mean() const {
+  FPSRO_INLINE float Mean() const {
     float mean = 0;
     const float* mass = masses.data();
 #pragma omp simd reduction(+ : mean)
@@ -70,7 +70,7 @@ class Softmax {
   }
 
   // What a dueling head adds to every action: the value, less the mean advantage.
-  const float* Offset(int64_t row) {
+  FPSRO_INLINE const float* Offset(int64_t row) {
     float* offset = offsets_.data() + row * shape_.atoms;
     if (!shape_.dueling || has_offset_[row]) return offset;
     has_offset_[row] = true;
@@ -89,8 +89,9 @@ class Softmax {
 };
 
 // Returns the target's distribution for the chooser's best legal action, per target row.
-std::vector<float> NextMasses(const Distribution& shape, Head target, Head chooser,
-                              const int64_t* choices, const uint8_t* legal) {
+FPSRO_INLINE inline std::vector<float> NextMasses(const Distribution& shape, Head target,
+                                                  Head chooser, const int64_t* choices,
+                                                  const uint8_t* legal) {
   Softmax valued(shape, target), chosen(shape, chooser);
   std::vector<float> masses;
   for (int64_t row = 0; row < target.rows; ++row) {
@@ -169,8 +170,8 @@ FPSRO_VECTORISED void Values(const Distribution& shape, Head head, float* values
 
 // Adds one row's gradient by the logits, given that by its action values. As in `Loss`, a dueling
 // head's value gets the sum over the actions.
-void AddValueGradient(const Distribution& shape, Softmax& softmax, int64_t row,
-                      const float* by_values, float* gradient) {
+FPSRO_INLINE inline void AddValueGradient(const Distribution& shape, Softmax& softmax, int64_t row,
+                                          const float* by_values, float* gradient) {
   const int atoms = static_cast<int>(shape.atoms);
   for (int64_t action = 0; action < shape.actions; ++action) {
     if (by_values[action] == 0) continue;

@@ -39,6 +39,16 @@ class PhantomScorer::Shaper {
     return after;
   }
 
+  // Of two empty cells the seat gets one and, unless that wins, its opponent the other.
+  bool EitherCellEndsAlike(Cells own, Cells theirs) const {
+    const Cells empty = scorer_.board_.all() & ~own & ~theirs, first = Cell(LowestBit(empty));
+    const auto payoff = [&](Cells cell) {
+      return scorer_.wins_[seat_][own | cell] ? 1
+                                              : -scorer_.wins_[1 - seat_][theirs | (empty ^ cell)];
+    };
+    return payoff(first) == payoff(empty ^ first);
+  }
+
   int Find(Cells own, Cells untried, const Beliefs& beliefs) {
     if (beliefs.empty()) return -1;
     const auto key = std::make_tuple(own, untried, beliefs);
@@ -48,7 +58,11 @@ class PhantomScorer::Shaper {
     shape.own = static_cast<uint16_t>(own), shape.untried = static_cast<uint16_t>(untried);
     shape.sequences = CountBits(untried), shape.states = 1;
     const PhantomBoard& board = scorer_.board_;
-    shape.is_settled = !board.abrupt() && board.size() - 2 * CountBits(own) - seat_ == 1;
+    const int empty = board.size() - 2 * CountBits(own) - seat_;  // Unless the game is abrupt.
+    const auto ends_alike = [&](Cells theirs) { return EitherCellEndsAlike(own, theirs); };
+    shape.is_settled = !board.abrupt() && empty == 1;
+    shape.is_moot = shape.is_settled || (!board.abrupt() && empty == 2 &&
+                                         std::all_of(beliefs.begin(), beliefs.end(), ends_alike));
     for (Cells left = untried; left; left &= left - 1) {
       const int cell = LowestBit(left);
       shape.rank[cell] = shape.actions++;
@@ -223,8 +237,8 @@ class PhantomScorer::PhantomPlanner : public Planner {
         if (links[cell].shape < 0) continue;
         const Place place{visit.place.first + links[cell].offset, links[cell].shape};
         // The last untried cell is no choice.
-        if (shape.actions == 2 || (for_payoffs_ && shapes_[place.shape].is_settled)) {
-          plan_[place.first] += reach;
+        if (shape.actions == 2 || (for_payoffs_ && shapes_[place.shape].is_moot)) {
+          TryInOrder(place, reach);
           continue;
         }
         Visit& next = waiting_.emplace_back(visit);
@@ -250,6 +264,15 @@ class PhantomScorer::PhantomPlanner : public Planner {
     Place place;
     uint8_t tries[kMaxCells], count;
   };
+
+  void TryInOrder(Place place, double reach) {
+    while (place.shape >= 0) {
+      plan_[place.first] += reach;
+      const Shape& shape = shapes_[place.shape];
+      const Link failure = shape.next[false][LowestBit(shape.untried)];
+      place = {place.first + failure.offset, failure.shape};
+    }
+  }
 
   const PhantomBoard& board_;
   const std::vector<Shape>& shapes_;

@@ -33,6 +33,7 @@ class PhantomScorer {
     // One cell is empty, and the seat gets it whatever it tries first. The payoff is booked on the
     // first try, so nothing reads the sequences after that.
     bool is_settled;
+    bool is_moot;             // It is the seat's last turn, and no payoff depends on what it tries.
     Link next[2][kMaxCells];  // By whether the try succeeds, and its cell.
     int32_t sequences, states;
   };
@@ -45,8 +46,8 @@ class PhantomScorer {
   int64_t num_sequences(int seat) const { return shapes_[seat].back().sequences; }
   int64_t num_states(int seat) const { return shapes_[seat].back().states; }
 
-  // The plan must outlive the planner, as must the scorer. One `for_payoffs` ends with the
-  // first try at a settled state, and does not ask the policy for it.
+  // The plan must outlive the planner, as must the scorer. One `for_payoffs` does not ask the
+  // policy at a moot state, and tries the cells in order there.
   std::unique_ptr<Planner> Plan(int seat, double weight, double* plan, bool for_payoffs) const;
 
   // Adds what each sequence earns against the other seat's plan: a plan's payoff is its dot

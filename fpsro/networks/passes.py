@@ -12,8 +12,8 @@ from fpsro import _core
 from fpsro.networks.choices import Design
 from fpsro.networks.perceptron import Architecture, Network
 
-_MOST_WIDTH = 256  # Past this, torch's products are faster if they have many threads.
-_MOST_THREADS = 2
+# The C++ passes use one thread, so past both of these a network is left to torch.
+_MOST_WIDTH, _MOST_THREADS = 256, 2
 
 
 class Inputs:

@@ -68,7 +68,7 @@ class PlanScorer(ABC):
     def plan(
         self, seat: int, mixture: Mixture, step: SlowStep, for_payoffs: bool = True
     ) -> np.ndarray:
-        """A plan `for_payoffs` leaves out the choices on which no payoff depends."""
+        """A plan `for_payoffs` makes its own choices where no payoff depends on them."""
         plan, support = np.zeros(self.core.num_sequences(seat)), mixture.support()
         for number, (weight, member) in enumerate(support, 1):
             which = f"seat {seat}" + f", member {number} of {len(support)}" * (len(support) > 1)
