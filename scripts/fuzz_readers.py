@@ -20,7 +20,7 @@ from fpsro.readers.game_files.efg import GambitTree, parse_efg
 from fpsro.readers.games import parse_game
 from fpsro.readers.kinds import KINDS
 from fpsro.readers.matrices import Hints, Matrix
-from tests.readers import cases, trees, writers
+from tests.readers import cases, test_games, test_results, trees, writers
 
 HINTS = [
     *(Hints(kind=kind) for kind in KINDS),
@@ -29,6 +29,8 @@ HINTS = [
     Hints(unmet="draw", diagonal=0.5, decimal=","),
     Hints(columns="1,2,3", results="1,0,2"),
     Hints(columns="2,1"),
+    Hints(reverse=True),
+    *[Hints(seat=0)] * 3,
     Hints(columns="1,2,3,4", margins="keep", sheet="1"),
 ]
 
@@ -61,7 +63,7 @@ def packed_examples() -> list[bytes]:
     """Each of these costs a process, so they have a run of their own: --packed."""
     from scipy.io import savemat
 
-    sheets = {"Data": [["", "a", "b"], ["x", "1", "2"], ["y", "3", "4"]]}
+    sheets = {"Data": [["", "a", "b"], ["x", "1", "=B2"], ["y", "3", "#DIV/0!"]]}
     books = [save(sheets) for save in (writers.xlsx, writers.xls, writers.ods)]
     return [*books, writers.saved(savemat, {"A": np.eye(2), "s": {"B": -np.eye(2)}})]
 
@@ -79,7 +81,8 @@ def examples() -> list[bytes]:
         '{"rows": ["x"], "payoffs": [["", "a"], ["x", 2]]}',
     ]
     texts += [case[0] for case in (*cases.READ, *cases.SETTLED, *cases.REFUSED)]
-    texts += [trees.TERSE, trees.HUGE, trees.KUHN_ACPC]
+    texts += [trees.TERSE, trees.HUGE, trees.KUHN_ACPC, test_games.THREE, test_games.PAYOFF_FORM]
+    texts += [*test_results.SURE, *(text for text, _ in test_results.GUESSED)]
     rngs = map(np.random.default_rng, range(30))
     pickles = [pickle.dumps(np.eye(2), protocol) for protocol in (0, 2, 5)]
     return [

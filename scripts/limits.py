@@ -44,6 +44,16 @@ CASES = {
     "solve wide.txt": "limit",
     "solve wide.nfg": "limit",
     "solve long.csv": "more records than the limit",
+    "solve long.pgn": "more records than the limit",
+    "solve console.txt": "more records than the limit",
+    "solve tuples.txt": "limit",
+    "solve nested.json": "recursion depth",
+    "solve keys.json": "more keys than the limit",
+    "solve cross.txt": "cross table",
+    "solve players.nfg --solver=CCE": "2 to 10 players",
+    "solve cube.nfg --solver=CCE": "limit",
+    "solve cube.npy --solver=CCE": "too many for CCE",
+    "solve square.npy --solver=CCE": "too many for CCE",
     "solve agents.csv": "limit",
     "solve columns.csv --kind=log": "100 columns at most",
     "solve bomb.xlsx": "unpacks to more than the limit",
@@ -80,6 +90,20 @@ def write_tables() -> None:
     Path("cell.tex").write_text(f"\\begin{{array}}{{l}}{'{' * 100_000}\\end{{array}}")
 
 
+def write_matches() -> None:
+    Path("long.pgn").write_text('[White "u"][Black "v"][Result "1-0"]\n' * 5_000_001)
+    Path("console.txt").write_text("Finished game 1 (u vs v): 1-0\n" * 5_000_001)
+    Path("tuples.txt").write_text("('u', 'v', 1)\n" * 12_000_000)
+    Path("nested.json").write_text('{"a":' * 100_000 + "1" + "}" * 100_000)
+    Path("keys.json").write_text(json.dumps([dict.fromkeys(range(100_000), 1)]))
+    numbers = range(1, 401)
+    rows = (
+        f"{i} p{i} " + " ".join("X" if i == j else "1=" if i < j else "0=" for j in numbers)
+        for i in numbers
+    )
+    Path("cross.txt").write_text("\n".join([f"N Name {' '.join(map(str, numbers))}", *rows]))
+
+
 def write_packed() -> None:
     import openpyxl
     from scipy import sparse
@@ -105,6 +129,9 @@ def write_packed() -> None:
 def write_game_files() -> None:
     start = 'EFG 2 R "" { "a" "b" }\n'
     Path("wide.nfg").write_text('NFG 1 R "" { "a" "b" } { 100000 100000 } 1 -1')
+    Path("players.nfg").write_text('NFG 1 R "" { ' + '"a" ' * 11 + "}")
+    Path("cube.nfg").write_text('NFG 1 R "" { "a" "b" "c" } { 1000 1000 1000 } 1 2 3')
+    np.save("cube.npy", np.zeros((3, 130, 130, 130), np.int8))
     Path("broad.efg").write_text(start + 'p "" 1 1 "" { ' + '"" ' * 5_000_001 + "} 0")
     Path("choices.efg").write_text(
         start + 'p "" 1 1 { ' + '"" ' * 60_000 + "} 0" + ' t "" 0' * 60_000
@@ -118,6 +145,7 @@ def write_game_files() -> None:
 
 def write_inputs() -> None:
     write_tables()
+    write_matches()
     write_packed()
     write_game_files()
     nodes = "".join(f'p "" 1 {number} "" {{ "on" }} 0\n' for number in range(1, 100_000))

@@ -114,7 +114,9 @@ def _parsers() -> tuple[_Parser, dict[str, Any]]:
         "--plot", type=Path, metavar="OUT.png", help="draw a table with its equilibrium beside it"
     )
     solve.add_argument(
-        "--solver", default="Nash", help="Nash (default), Uniform, PRD, AlphaRank, or yours"
+        "--solver",
+        default="Nash",
+        help="Nash (default), CCE for any players and payoffs, Uniform, PRD, AlphaRank, or yours",
     )
     solve.add_argument(
         "--option",
@@ -149,6 +151,11 @@ def _parsers() -> tuple[_Parser, dict[str, Any]]:
         "--results",
         metavar="WIN,DRAW,LOSS",
         help="how a log writes the first agent's results, such as 3,1,0; or `names` for winners",
+    )
+    solve.add_argument(
+        "--reverse",
+        action="store_true",
+        help="the result counts against the agent that it would otherwise count for",
     )
     solve.add_argument(
         "--margins",

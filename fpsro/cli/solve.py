@@ -6,9 +6,11 @@ import math
 import re
 from pathlib import Path
 
+from fpsro.cli.solve_joint import solve_joint
 from fpsro.cli.solve_matrix import build_solver, solve_matrix
 from fpsro.cli.solve_tree import solve_tree
 from fpsro.errors import FpsroError
+from fpsro.meta_solvers import CCE
 from fpsro.readers.games import read_game
 from fpsro.readers.matrices import Hints, Matrix
 
@@ -26,8 +28,11 @@ def main(options: argparse.Namespace) -> None:
         options.matrix = Path(wrapped[1])
     elif _is_a_games_name(options.matrix):
         return solve_tree(None, options)
+    options.seat = 0 if isinstance(solver, CCE) else None
     hints = Hints(**{key.name: getattr(options, key.name) for key in dataclasses.fields(Hints)})
     game = read_game(options.matrix, hints)
+    if isinstance(game, Matrix) and game.form is not None:
+        return solve_joint(game, game.form, solver, options)
     if isinstance(game, Matrix):
         return solve_matrix(game, solver, options)
     solve_tree(game, options)

@@ -6,15 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from fpsro.cli.output import show, show_table
+from fpsro.cli.output import show_table
+from fpsro.cli.solve_reading import show_answer
 from fpsro.errors import FpsroError
 from fpsro.files.settings import parse_value, split_assignments
 from fpsro.meta_solvers import MetaSolver, Nash, sequence_form
 from fpsro.parts import build
 from fpsro.population.meta_game import MetaStrategy, checked_strategies, nash_conv
-from fpsro.readers.kinds import DECLARED_KINDS, KINDS
 from fpsro.readers.matrices import Matrix
-from fpsro.readers.model import some
 from fpsro.readers.tables.table import own_columns
 from fpsro.runtime import user_modules
 
@@ -98,23 +97,26 @@ def _plot(
     save_figure(table_figure(matrix, strategies, orders), path)
 
 
-def _what_was_read(matrix: Matrix) -> dict[str, Any]:
-    rows, columns = (some(x) if x else None for x in (matrix.row_labels, matrix.column_labels))
-    return {
-        "kind": f"{matrix.kind}: {(KINDS | DECLARED_KINDS)[matrix.kind]}",
-        "matrix": "{} rows x {} columns".format(*matrix.payoffs.shape),
-        "rows": rows or "no names",
-        "columns": columns or "no names",
-        "left out": "; ".join(matrix.left_out) or "nothing",
-    }
-
-
 def solve_matrix(matrix: Matrix, solver: MetaSolver, options: argparse.Namespace) -> None:
-    if options.plot and options.plot.suffix.lower() not in _PLOT_FORMATS:
+    check_plot(options.plot)
+    strategies, value, notes = _solve(matrix.payoffs, solver, options)
+    show_equilibrium(matrix, strategies, {"value": value + 0.0}, options, notes)
+
+
+def check_plot(path: Path | None) -> None:
+    if path and path.suffix.lower() not in _PLOT_FORMATS:
         raise FpsroError(f"--plot takes a name that ends in {', '.join(_PLOT_FORMATS)}.")
-    payoffs = matrix.payoffs
-    (row, column), value, notes = _solve(payoffs, solver, options)
-    gap, earned, notes = nash_conv(payoffs, (row, column)), payoffs @ column, matrix.notes + notes
+
+
+def show_equilibrium(
+    matrix: Matrix,
+    strategies: MetaStrategy,
+    figures: dict[str, Any],
+    options: argparse.Namespace,
+    notes: tuple[str, ...] = (),
+) -> None:
+    payoffs, (row, column) = matrix.payoffs, strategies
+    gap, earned = nash_conv(payoffs, strategies), payoffs @ column
     order, ranks = _ranking(earned, row, np.ptp(payoffs))
     names, own = matrix.names(0), own_columns(matrix.row_labels, matrix.column_labels)
     ranking = [
@@ -126,20 +128,14 @@ def solve_matrix(matrix: Matrix, solver: MetaSolver, options: argparse.Namespace
         _plot(
             options.plot, matrix, (row, column), (order, np.array(own)[order] if own else by_column)
         )
-    result: dict[str, Any] = {
-        "solver": options.solver,
-        "value": value + 0.0,
-        "nash_conv": gap,
-        "exploitability": gap / 2,
-    }
+    result = {"solver": options.solver, **figures, "nash_conv": gap, "exploitability": gap / 2}
     if options.json:
         result |= {"row": row.tolist(), "column": column.tolist()}
         result |= {"row_labels": matrix.row_labels, "column_labels": matrix.column_labels}
-        result |= {"ranking": ranking, "kind": matrix.kind, "shape": payoffs.shape}
-        result |= {"left_out": matrix.left_out, "notes": notes}
+        result |= {"ranking": ranking, "shape": payoffs.shape}
         result["payoffs"] = payoffs.tolist() if payoffs.size <= _MAX_ECHOED else None
-        return show(result, True, notes)
-    show(_what_was_read(matrix) | result, False, notes)
+        return show_answer(matrix, result, True, notes)
+    show_answer(matrix, result, False, notes)
     are_results = matrix.kind not in ("matrix", "pairs", "two-matrices", "nfg", "long")
     is_symmetric = own is not None and np.allclose(row, column[own], atol=5e-7)
     if not (are_results and is_symmetric):

@@ -33,11 +33,12 @@ def _show_policy(player: str, solved: SolvedTree, seat: int) -> None:
 
 def solve_tree(game: GambitTree | PokerGame | None, options: argparse.Namespace) -> None:
     """Solve the game of a file, or without one the OpenSpiel game that the options name."""
-    if options.solver != "Nash" or options.option or options.plot:
-        raise FpsroError(
-            f"--solver, --option and --plot are for tables, and {options.matrix} is a tree."
-        )
     kind, named = _tree(game, str(options.matrix))
+    if options.solver != "Nash" or options.option or options.plot or options.reverse:
+        raise FpsroError(
+            f"--solver, --option, --plot and --reverse are for tables, and {options.matrix} is a "
+            "tree."
+        )
     solved = equilibria.solve_tree(named)
     sets = [len(states) for states in solved.policy]
     result: dict[str, Any] = {
@@ -49,7 +50,7 @@ def solve_tree(game: GambitTree | PokerGame | None, options: argparse.Namespace)
     if options.json:
         result |= {"kind": kind, "game": named.game, "players": named.players}
         result |= {"nodes": len(named.tree), "information_sets": sets}
-        result |= {"left_out": [], "notes": solved.notes}
+        result |= {"left_out": [], "notes": solved.notes, "reading": None, "warnings": []}
         result |= {"policy": solved.policy, "action_names": solved.action_names}
         if sets == [1, 1]:  # It is a matrix game in turns.
             row, column = ([*next(iter(states.values())).values()] for states in solved.policy)

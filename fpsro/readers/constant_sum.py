@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fpsro.readers.model import MAX_PAYOFF, Reading, Unreadable
+from fpsro.readers.model import MAX_PAYOFF, Matrix, Reading, StrategicForm, Unreadable
 from fpsro.readers.values import last_digit
 
 
@@ -35,10 +35,7 @@ def is_constant_sum(first: np.ndarray, second: np.ndarray) -> bool:
 def constant_sum(payoffs: np.ndarray, place: Callable[[int], str], reading: Reading) -> float:
     """Return the sum of payoffs [players, …], or refuse with two outcomes whose sums differ."""
     if len(wrong := np.flatnonzero(~(np.abs(payoffs).max(0) <= MAX_PAYOFF))):
-        raise Unreadable(
-            f"{place(int(wrong[0]))} has a payoff that is not a finite number of size "
-            f"{MAX_PAYOFF:g} at most."
-        )
+        raise Unreadable(f"{place(int(wrong[0]))} is no finite number of {MAX_PAYOFF:g} at most.")
     if len(payoffs) > 2:
         raise GeneralSum(f"it has {len(payoffs)} players.")
     first, second = payoffs.reshape(2, -1)
@@ -49,10 +46,31 @@ def constant_sum(payoffs: np.ndarray, place: Callable[[int], str], reading: Read
             for i in sorted((least, int(excess.argmax())))
         ]
         raise GeneralSum(f"the game is general-sum: the payoffs {shown[0]}, but {shown[1]}.")
-    total = float(np.median(first + second) if excess.max() > 0 else first[least] + second[least])
-    if excess.max() > 0:
-        reading.note(f"The payoffs sum to {total:g} only up to their last digit.")
-    return total + 0.0
+    if excess.max() <= 0:
+        return float(first[least] + second[least]) + 0.0
+    total = float(np.median(first + second)) + 0.0
+    reading.note(f"The payoffs sum to {total:g} only up to their last digit.")
+    return total
+
+
+def own_payoffs(payoffs: np.ndarray, place: Callable[[int], str], reading: Reading) -> np.ndarray:
+    """Return the first player's payoffs if their sum is constant, or else the asked seat's."""
+    try:
+        reading.total = constant_sum(payoffs, place, reading)
+    except GeneralSum:
+        if reading.hints.seat is None:
+            raise
+        reading.total = None
+    return payoffs[reading.hints.seat or 0]
+
+
+def from_form(form: StrategicForm, kind: str, reading: Reading) -> Matrix:
+    """Return a player's payoffs, with a column for each tuple of the others' strategies."""
+    size = form.payoffs.shape[1]
+    own = own_payoffs(form.payoffs, cell_place(form.payoffs[0].shape), reading).reshape(size, -1)
+    rows, columns = form.strategies if form.strategies and len(form.payoffs) == 2 else (None, None)
+    asked = form if reading.hints.seat == 0 else None
+    return Matrix(own.copy(), rows, columns, kind=kind, form=asked)
 
 
 def cell_place(shape: tuple[int, ...]) -> Callable[[int], str]:

@@ -13,10 +13,12 @@ KINDS = {
     "log": "one match a line, pooled over both orders",
     "long": "one cell of the matrix a line",
 }
-# The kinds that a file's first word gives away, so that `--kind` need not name them.
+# The kinds that a file's first word or shape gives away, which `--kind` need not name.
 DECLARED_KINDS = {
     "nfg": "a Gambit strategic form",
+    "tensor": "an array of each player's payoffs",
     "efg": "a Gambit tree",
     "acpc": "an ACPC poker game",
     "openspiel": "an OpenSpiel game",
 }
+A_LOG, A_MATRIX = "a log (--columns FIRST,SECOND,RESULT)", "one matrix (--kind matrix)"

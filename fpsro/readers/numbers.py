@@ -8,7 +8,7 @@ _MINUS_SIGNS = str.maketrans("−–‐‑⁄’", "----/'")
 _MISSING = re.compile(
     r"[-+]?(nan|inf(inity)?|∞)|#?n/?a|null|none|[-—?.]|#[a-z/0]+[!?]|", re.IGNORECASE
 )
-_FILLER = re.compile(r"[-–—−_=xX×✕✗*·•■/\\ ]{1,7}|self|0/0|<NA>|NaN ?%|nan ?± ?nan", re.IGNORECASE)
+_FILLER = re.compile(r"[-–—−_=xX×✕✗*·.•■/\\ ]{1,7}|self|0/0|<NA>|NaN ?%|nan ?± ?nan", re.IGNORECASE)
 PLUS_MINUS = r"(?:Â?±|\+/?[-−])"
 # What follows a mean: its error, an interval or a count in brackets, a mark of significance.
 _REMARK = re.compile(
@@ -16,6 +16,9 @@ _REMARK = re.compile(
     rf"|\( ?(?:{PLUS_MINUS}|(?:[nN]|sd|SD|se|SE) ?=?)? ?[\d.][-–\d.,;%/ eE]*\)"
     r"|[(\[][-−+\d.%]+(?:[,;] ?| ?– ?| to )[-−+\d.%]+[)\]]"
     r"|[*†‡]{1,3})$"
+)
+_DATE = re.compile(
+    r"\d{4}-\d\d-\d\d.*|\d\d?[-. ]+[A-Z][a-zä]{2}|[A-Z][a-z]{2}-\d\d?|(\d+ days?, )?\d+:\d\d:00.*"
 )
 _CURRENCY = re.compile(r"^([-+]?) ?[$€£¥] ?| ?[$€£¥]$")
 
@@ -39,6 +42,15 @@ def is_blank(cell: str) -> bool:
     if is_missing(cell):
         return "inf" not in cell.lower() and "∞" not in cell
     return _FILLER.fullmatch(cell) is not None
+
+
+def is_date(cell: str) -> bool:
+    """Whether a cell is what a spreadsheet makes of a record such as 12-8 or 9:4."""
+    return _DATE.fullmatch(cell) is not None
+
+
+def is_error(cell: str) -> bool:
+    return cell[:1] == "#" and cell[-1] in "!?" and is_missing(cell)
 
 
 def without_remark(cell: str) -> str:

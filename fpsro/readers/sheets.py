@@ -7,13 +7,20 @@ from fpsro.readers.compounds import is_value
 from fpsro.readers.containers.sheet import Sheet
 from fpsro.readers.logs.records import from_records
 from fpsro.readers.model import Matrix, Reading, Unreadable
+from fpsro.readers.tables.cross_table import MAX_PLAYERS, from_cross_table
 from fpsro.readers.tables.grid import from_table
 from fpsro.readers.tables.layout import find_table
 from fpsro.readers.tables.two_matrices import MAX_PARTS, check_halves, choose, from_blocks
 
 
 def from_sheet(sheet: Sheet, reading: Reading) -> Matrix:
-    if (matrix := from_records(sheet, reading)) is not None:
+    head, hints = sheet.lines(MAX_PLAYERS + 30), reading.hints
+    is_told = hints.kind or hints.labels or hints.columns or hints.diagonal is not None
+    is_spaced = sheet.separator[0] == " " or all(len(line.cells) == 1 for line in head)
+    for is_split in () if is_told else (False, True)[: 1 + is_spaced]:
+        if matrix := from_cross_table(head, is_split, reading):
+            return matrix
+    if matrix := from_records(sheet, reading):
         return matrix
     lines = sheet.lines()
     if sheet.has_gaps and (matrix := from_blocks(lines, sheet.separator, reading)):
@@ -36,9 +43,5 @@ def _is_prose(sheet: Sheet) -> bool:
 
 def from_sheets(sheets: dict[str, Sheet], hidden: list[str], what: str, reading: Reading) -> Matrix:
     parts = {name: partial(from_sheet, sheet, reading) for name, sheet in sheets.items()}
-    others = [
-        name
-        for name, sheet in islice(sheets.items(), MAX_PARTS)
-        if name in hidden or _is_prose(sheet)
-    ]
-    return choose(parts, others, what, reading)
+    prose = [name for name in islice(sheets, MAX_PARTS) if _is_prose(sheets[name])]
+    return choose(parts, {*hidden, *prose}, what, reading)

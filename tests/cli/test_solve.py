@@ -128,6 +128,73 @@ def test_agents_are_ranked_by_their_payoff_against_the_equilibrium(cli):
         assert re.search(f"^{line}", shown, re.MULTILINE)
 
 
+@pytest.mark.parametrize(
+    ("text", "sentence", "reversed_sentence"),
+    [
+        (WINNERS, "Line 2: ann beat bob.", "Line 2: bob beat ann."),
+        ("a,b,result\nx,y,0\ny,x,-1", "Line 2: x drew with y. Line 3: x beat y.", "3: y beat x."),
+        ("a,b,wins,losses\nx,y,3,1", "Line 2: x scored 3 of 4 against y.", "x scored 1 of 4"),
+        (",x,y\nx,-,3-1\ny,1-3,-", "Row 1, column 2: x scored 75% against y.", "x scored 25%"),
+        (",x,y\nx,-,0.7\ny,0.3,-", "Row 1, column 2: x wins 70% against y.", "x wins 30%"),
+        (",l,r\nu,3,1\nd,0,2", "Row 1, column 1: u earns 3 against l.", "u earns -3"),
+    ],
+)
+def test_the_reading_comes_first_as_a_sentence(cli, text, sentence, reversed_sentence):
+    shown = solve(cli, text)
+    assert re.match(f"reading +{sentence}\n", shown.out) and "warning" not in shown.err
+    result = solve(cli, text, "game.txt", "--json", "--reverse").json
+    assert reversed_sentence in result["reading"] and result["warnings"] == []
+
+
+def test_a_guess_is_a_warning_until_the_columns_are_confirmed(cli):
+    shown = solve(cli, WINNERS.replace("winner", "chosen"), "log.csv", "--json")
+    (warning,) = shown.json["warnings"]
+    assert f"warning: {warning}" in shown.err and "Line 2: ann beat bob." in warning
+    assert cli("solve", "log.csv", "--columns=1,2,3", "--json").json["warnings"] == []
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        ",stay,go\nstay,(6, 6),(2, 7)\ngo,(7, 2),(0, 0)",
+        "6,6\t2,7\n7,2\t0,0",
+        "2 2\n\n6 2\n7 0\n\n6 7\n2 0",
+        "[[[6, 2], [7, 0]], [[6, 7], [2, 0]]]",
+        '{"B": [[6, 7], [2, 0]], "A": [[6, 2], [7, 0]]}',
+        "row,column,row_payoff,column_payoff\ns,s,6,6\ns,g,2,7\ng,s,7,2\ng,g,0,0",
+        'NFG 1 R "" { "a" "b" } { 2 2 } 6 6 7 2 2 7 0 0',
+    ],
+)
+def test_a_general_sum_table_gets_its_correlated_equilibrium(cli, text):
+    assert "--solver CCE" in solve(cli, text, status=2).err
+    result = cli("solve", "game.txt", "--solver=CCE", "--option=objective=welfare", "--json").json
+    np.testing.assert_allclose(result["joint"], [[0.5, 0.25], [0.25, 0]])
+    assert result["values"] == pytest.approx([5.25, 5.25]) and result["cce_gap"] < 1e-9
+
+
+def test_three_players_are_solved_from_any_container(cli):
+    payoffs = np.random.default_rng(0).random((3, 2, 3, 4)).round(3)
+    for seat, best in enumerate((1, 0, 2)):  # A dominant strategy each.
+        np.moveaxis(payoffs[seat], seat, 0)[best] += 2
+    np.save("a.npy", payoffs)
+    Path("a.json").write_text(str(payoffs.tolist()))
+    Path("a.nfg").write_text(pyspiel.game_to_nfg_string(pyspiel.create_tensor_game(list(payoffs))))
+    for name in ("a.npy", "a.json", "a.nfg"):
+        assert re.search("3 players.*--solver CCE", cli("solve", name, status=2).err)
+        result = cli("solve", name, "--solver=CCE", "--json").json
+        assert result["joint"][1][0][2] == pytest.approx(1)
+        assert result["values"] == pytest.approx(payoffs[:, 1, 0, 2])
+        assert re.search("^2 +1 +3 +1.000000", cli("solve", name, "--solver=CCE").out, re.MULTILINE)
+
+
+def test_with_a_constant_sum_the_correlated_equilibrium_has_the_games_value(cli):
+    result = solve(cli, "(3, 1) (0, 4)\n(1, 3) (2, 2)", "a.txt", "--solver=CCE", "--json").json
+    assert result["values"] == pytest.approx([1.5, 2.5]) and result["value"] == pytest.approx(1.5)
+    assert result["row"] == pytest.approx([0.25, 0.75])
+    gaps = ",a,b,c\na,-,(1, 2),(3, 3)\nb,(2, 1),-,(0, 0)\nc,(3, 3),(0, 0),-"
+    assert "'a' v 'a'" in solve(cli, gaps, "a.txt", "--solver=CCE", status=2).err
+
+
 def test_the_json_is_itself_a_file_of_the_game(cli):
     first = solve(cli, "8/2,6/4\n1/9,7/3", "game.csv", "--kind=pairs", "--json")
     assert solve(cli, first.out, "clean.json", "--json").json["payoffs"] == [[8, 6], [1, 7]]

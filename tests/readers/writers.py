@@ -4,6 +4,7 @@ import csv
 import io
 import json
 import pickle
+import zipfile
 from dataclasses import dataclass
 
 import numpy as np
@@ -355,6 +356,16 @@ def ods(sheets):
                 cell.addElement(text.P(text=str(value)))
                 line.addElement(cell)
     book.write(buffer := io.BytesIO())
+    return buffer.getvalue()
+
+
+def patched(book, old, new):
+    """Return a workbook with a text replaced in its parts, as another program would write it."""
+    source = zipfile.ZipFile(io.BytesIO(book))
+    assert any(old in source.read(name) for name in source.namelist())
+    with zipfile.ZipFile(buffer := io.BytesIO(), "w") as archive:
+        for name in source.namelist():
+            archive.writestr(name, source.read(name).replace(old, new))
     return buffer.getvalue()
 
 

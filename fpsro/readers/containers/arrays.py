@@ -4,6 +4,7 @@ import io
 import math
 import pickle
 import pickletools
+import re
 import warnings
 import zipfile
 from collections.abc import Iterator
@@ -13,20 +14,20 @@ from typing import IO, Any
 
 import numpy as np
 
-from fpsro.readers.model import Matrix, Reading, Unreadable, check_shape
+from fpsro.readers.model import Matrix, Reading, Unreadable, check_stack
 from fpsro.readers.tables.two_matrices import MAX_PARTS, choose, from_stack
 
 _NOT_ONE_ARRAY = "a pickle must hold one NumPy array of numbers, or one a player, and nothing else"
+_NUMPY_NAMES = ("_reconstruct", "_frombuffer", "ndarray", "matrix", "dtype")
 _MAX_OPCODES = 500
 # Containers that hash their items: a pickled array has none, and they can overflow the stack.
-_REFUSED_OPCODES = ("DICT", "SET", "ADDITEMS", "EXT", "PERSID", "INST", "OBJ")
+_REFUSED_OPCODES = "DICT|SET|ADDITEMS|EXT|PERSID|INST|OBJ"
 
 
 @contextmanager
 def _reading(kind: str) -> Iterator[None]:
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+        with warnings.catch_warnings(action="ignore"):
             yield
     except Unreadable:
         raise
@@ -34,18 +35,12 @@ def _reading(kind: str) -> Iterator[None]:
         raise Unreadable(f"it is a truncated or damaged {kind}. Save it again.") from None
 
 
-def _check(shape: tuple[int, ...], dtype: np.dtype) -> None:
+def _array(file: IO[bytes], shape: tuple[int, ...], by_column: bool, dtype: np.dtype) -> np.ndarray:
     if dtype.kind not in "biuf":
         raise Unreadable(f"its array holds {dtype.name}, not real numbers. Save it as float.")
-    if len(shape) == 3 and shape[0] in (1, 2):
-        return check_shape(shape[1:])
-    check_shape(shape[:2] if shape[2:] == (2,) else shape)
-
-
-def _array(data: bytes, shape: tuple[int, ...], dtype: np.dtype, by_column: bool) -> np.ndarray:
-    _check(shape, dtype)
-    array = np.frombuffer(data, dtype).reshape(shape, order="F" if by_column else "C")
-    return np.array(array, float, order="C")
+    check_stack(shape)
+    array = np.frombuffer(file.read(math.prod(shape) * dtype.itemsize), dtype)
+    return np.array(array.reshape(shape, order="F" if by_column else "C"), float, order="C")
 
 
 def _read_header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype]:
@@ -54,27 +49,20 @@ def _read_header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype]:
     return (npy.read_array_header_1_0 if is_first_version else npy.read_array_header_2_0)(file)
 
 
-def _read_npy(file: IO[bytes]) -> np.ndarray:
-    shape, by_column, dtype = _read_header(file)
-    _check(shape, dtype)
-    return _array(file.read(math.prod(shape) * dtype.itemsize), shape, dtype, by_column)
-
-
-def from_npy(data: bytes, reading: Reading) -> Matrix:
+def from_npy(file: IO[bytes], reading: Reading) -> Matrix:
     with _reading(".npy file"):
-        array = _read_npy(io.BytesIO(data))
+        array = _array(file, *_read_header(file))
     return from_stack(array, reading)
 
 
 def from_npz(data: bytes, reading: Reading, what: str = "array") -> Matrix:
     def read(name: str) -> Matrix:
-        with _reading(".npz file"), archive.open(f"{name}.npy") as file:
-            array = _read_npy(file)
-        return from_stack(array, reading)
+        with _reading(".npz file"):
+            file = archive.open(f"{name}.npy")
+        return from_npy(file, reading)
 
     def is_table(name: str) -> bool:
-        with archive.open(f"{name}.npy") as file:
-            shape, _, dtype = _read_header(file)
+        shape, _, dtype = _read_header(archive.open(f"{name}.npy"))
         return dtype.kind in "biuf" and sum(size > 1 for size in shape) > 1
 
     with _reading(".npz file"):
@@ -98,22 +86,9 @@ class _Unpickler(pickle.Unpickler):
     def find_class(self, module: str, name: str) -> Any:
         if (module, name) == ("_codecs", "encode"):  # How old protocols spell bytes.
             return lambda text, _: str.encode(text, "latin1")
-        if module.partition(".")[0] == "numpy" and name in (
-            "_reconstruct",
-            "_frombuffer",
-            "ndarray",
-            "matrix",
-            "dtype",
-        ):
+        if module.partition(".")[0] == "numpy" and name in _NUMPY_NAMES:
             return lambda *arguments: _Recorded(name, arguments)
         raise Unreadable(f"{_NOT_ONE_ARRAY}, and this one names {module[:60]}.{name[:60]}.")
-
-
-def _dtype(recorded: _Recorded) -> np.dtype:
-    code, order = recorded.arguments[0], recorded.state[1]  # type: ignore[misc]
-    if not (isinstance(code, str) and code[:1] in "biuf" and code[1:].isdecimal()):
-        raise Unreadable(f"{_NOT_ONE_ARRAY}.")
-    return np.dtype(code).newbyteorder(order)
 
 
 def _unpickled(array: Any) -> np.ndarray:
@@ -125,18 +100,18 @@ def _unpickled(array: Any) -> np.ndarray:
     else:
         _, shape, dtype, by_column, raw = array.state  # type: ignore[misc]
     raw = raw.encode("latin1") if isinstance(raw, str) else raw
-    return _array(raw, tuple(map(int.__index__, shape)), _dtype(dtype), bool(by_column))
+    code, byte_order = dtype.arguments[0], dtype.state[1]
+    if not (isinstance(code, str) and code[:1] in "biuf" and code[1:].isdecimal()):
+        raise Unreadable(f"{_NOT_ONE_ARRAY}.")
+    dtype = np.dtype(code).newbyteorder(byte_order)
+    return _array(io.BytesIO(raw), tuple(map(int.__index__, shape)), bool(by_column), dtype)
 
 
 def from_pickle(data: bytes, reading: Reading) -> Matrix:
     with _reading("pickle"):
         for count, (opcode, argument, _) in enumerate(pickletools.genops(data)):
             is_far_memo = "PUT" in opcode.name and argument > _MAX_OPCODES  # type: ignore[operator]
-            if (
-                count > _MAX_OPCODES
-                or is_far_memo
-                or any(w in opcode.name for w in _REFUSED_OPCODES)
-            ):
+            if count > _MAX_OPCODES or is_far_memo or re.search(_REFUSED_OPCODES, opcode.name):
                 raise Unreadable(f"{_NOT_ONE_ARRAY}.")
         held = _Unpickler(io.BytesIO(data), encoding="latin1").load()
         is_pair = isinstance(held, list | tuple) and len(held) == 2

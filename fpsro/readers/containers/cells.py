@@ -2,12 +2,11 @@
 
 import csv
 import re
-import shlex
 from collections.abc import Iterable, Iterator
 
 from fpsro.readers.compounds import is_compound, is_value
-from fpsro.readers.containers.sheet import MAX_CELLS, Line, Sheet, check_cell_count
-from fpsro.readers.model import Reading, Unreadable, ambiguous, quoted, some
+from fpsro.readers.containers.sheet import MAX_CELLS, Sheet, check_cell_count
+from fpsro.readers.model import Reading, Unreadable, ambiguous, quoted
 from fpsro.readers.numbers import PLUS_MINUS, is_blank, is_missing, is_name, is_number
 from fpsro.readers.numbers import without_remark as bare
 
@@ -15,18 +14,18 @@ _WIDE_GAP, _SPACE = "  ", " "
 # In order of precedence: a comma or a space inside a cell is common, a tab is not.
 _MARKS = ("\t", ";", ",", "|")
 _SEPARATORS = (*_MARKS, _WIDE_GAP, _SPACE)
-_SAMPLED_LINES, _SAMPLED_CELLS = 50, 50
+_SAMPLED = 50  # Lines, and cells of each.
 _RULE = re.compile(r"[-=+:|,; \t\u2500-\u257f]+")  # Lines that only decorate.
 _COMMENT = re.compile(r"\s*(#|%|//)(\s|$)")  # With a space: "#1" may be a strategy's name.
+_FIRST_RANK = re.compile(r" *1\.?\s+[^\W\d]")  # Above it, a # heads the ranks.
+_TUPLE = re.compile(r"^ *\('(.*)\),? *$", re.MULTILINE)
 _NUMBER = r" {0,9}[-+−]?[\d.][-+\d./eE%]{0,30} {0,9}"
 _UNBROKEN = re.compile(rf"[(\[]{_NUMBER}[,;]{_NUMBER}[)\]]|(?<=[\d%]) ?{PLUS_MINUS} ?(?=[\d.])")
 _COMMA_DECIMAL = re.compile(r"[-+−]?\d+(,\d+)?")
 _PADDED = re.compile(r",0\d")  # As a cell of its own, no one writes 05.
 # Noncharacters stand in for the separators within such a cell while its line is split.
-_HIDE, _SHOW = (
-    str.maketrans(",; ", "\ufdd0\ufdd1\ufdd2"),
-    str.maketrans("\ufdd0\ufdd1\ufdd2", ",; "),
-)
+_HIDE = str.maketrans(",; ", "\ufdd0\ufdd1\ufdd2")
+_SHOW = {hidden: mark for mark, hidden in _HIDE.items()}
 
 
 def _split_spaces(text: str, separator: str) -> list[str]:
@@ -34,12 +33,7 @@ def _split_spaces(text: str, separator: str) -> list[str]:
         return re.split(r"\s{2,}", text.strip())
     if '"' not in text:
         return text.split()
-    lexer = shlex.shlex(text, posix=True)
-    lexer.whitespace_split, lexer.quotes, lexer.commenters, lexer.escape = True, '"', "", ""
-    try:
-        return list(lexer)
-    except ValueError:
-        return text.split()
+    return [word.replace('"', "") for word in re.findall(r'(?:"[^"]*"|\S)+', text)]
 
 
 def _rows(texts: Iterable[str], separator: str) -> Iterator[tuple[int, list[str]]]:
@@ -60,9 +54,7 @@ def _sheet(texts: list[str], separator: str, has_hidden: bool) -> Sheet:
         return ((n, [c.translate(_SHOW) for c in row]) for n, row in split) if has_hidden else split
 
     def count(text: str) -> int:
-        return (
-            len(text.split(None, MAX_CELLS)) if separator[0] == " " else text.count(separator) + 1
-        )
+        return len(text.split(None, MAX_CELLS)) if " " in separator else text.count(separator) + 1
 
     check_cell_count(max((count(text) for text in texts if len(text) > MAX_CELLS), default=0))
     return Sheet(rows, separator, lambda: sum(map(count, texts)))
@@ -73,57 +65,43 @@ def _looks_like_a_row(cells: list[str], separator: str) -> bool:
     words = cells[0].split()
     if len(words) > 1 and all(map(is_number, words)) and not is_number(cells[0]):
         return False  # Spaces separate too.
-    rest = cells[1:_SAMPLED_CELLS]
+    rest = cells[1:_SAMPLED]
     if len(rest) > 1 and is_name(rest[-1]) and not is_value(rest[-1]):
         rest.pop()  # Names or remarks on the right.
-    if separator == "," and any(
-        " " in bare(c) and not (is_compound(c) or is_blank(c)) for c in rest
-    ):
+    spaced = (cell for cell in rest if separator == "," and " " in bare(cell))
+    if not all(is_compound(cell) or is_blank(cell) for cell in spaced):
         return False
-    return any(map(is_value, rest)) and all(
-        is_value(c) or is_missing(c) or is_blank(c) for c in rest
-    )
+    odd = (cell for cell in rest if not (is_missing(cell) or is_blank(cell)))
+    return any(map(is_value, rest)) and all(map(is_value, odd))
 
 
-def _looks_like_records(lines: list[Line]) -> bool:
+def _looks_like_records(rows: list[list[str]]) -> bool:
     """Whether most lines name two agents, and have as many cells as the last."""
-
-    def names(cells: list[str]) -> int:
-        return sum(is_name(cell) and any(map(str.isalpha, cell)) for cell in cells)
-
-    alike = [x.cells[:_SAMPLED_CELLS] for x in lines if len(x.cells) == len(lines[-1].cells)]
-    has_spaced_numbers = any(
-        re.search(r"(^|\s)[-\d,]+\s+-?\d+$", cell) for cells in alike for cell in cells
-    )
-    return not has_spaced_numbers and 3 * sum(names(c) > 1 for c in alike) > 2 * len(lines) > 2
+    alike = [cells[:_SAMPLED] for cells in rows if len(cells) == len(rows[-1])]
+    if any(re.search(r"(^|\s)[-\d,]+\s+-?\d+$", cell) for cells in alike for cell in cells):
+        return False  # Spaces separate numbers.
+    names = (sum(is_name(x) and any(map(str.isalpha, x)) for x in cells) for cells in alike)
+    return 3 * sum(count > 1 for count in names) > 2 * len(rows) > 2
 
 
 def _detect(texts: list[str], has_hidden: bool) -> str:
-    sample = [text[:2000] for text in [t for t in texts if t.strip()][-_SAMPLED_LINES:]]
-    lines = {
-        mark: [line for text in sample for line in _sheet([text], mark, has_hidden).lines()]
-        for mark in _SEPARATORS
-    }
-    rows = {
-        mark: sum(_looks_like_a_row(line.cells, mark) for line in lines[mark])
-        for mark in _SEPARATORS
-    }
+    sample = [text[:2000] for text in [t for t in texts if t.strip()][-_SAMPLED:]]
+    rows, fit = {}, {}
+    for mark in _SEPARATORS:
+        rows[mark] = [x.cells for text in sample for x in _sheet([text], mark, has_hidden).lines()]
+        fit[mark] = sum(_looks_like_a_row(cells, mark) for cells in rows[mark])
     # A faulty line or two must not hand the file to a weaker separator, which might misread it.
-    marks = [
-        mark
-        for mark in _MARKS
-        if 2 * rows[mark] >= max(*rows.values(), 1) or _looks_like_records(lines[mark])
-    ]
+    best = max(*fit.values(), 1)
+    marks = [m for m in _MARKS if 2 * fit[m] >= best or _looks_like_records(rows[m])]
     if marks:
-        return next((m for m in marks if all(len(x.cells) > 1 for x in lines[m])), marks[0])
+        return next((m for m in marks if all(len(cells) > 1 for cells in rows[m])), marks[0])
     for mark in _MARKS:  # A header that it splits as it does the rows outweighs their spaces.
-        sizes = {len(line.cells) for line in lines[mark]}
-        is_header = all(not x or x[0].isalpha() for line in lines[mark][:1] for x in line.cells)
-        if len(sizes) == 1 and min(sizes) > 2 and is_header:
+        sizes = {*map(len, rows[mark])}
+        if len(sizes) == 1 and min(sizes) > 2 and all(x[0].isalpha() for x in rows[mark][0] if x):
             return mark
-    if any(rows.values()):
-        return max((_WIDE_GAP, _SPACE), key=rows.__getitem__)
-    splits = (m for m in _SEPARATORS if 2 * sum(len(x.cells) > 1 for x in lines[m]) > len(sample))
+    if any(fit.values()):
+        return max((_WIDE_GAP, _SPACE), key=fit.__getitem__)
+    splits = (m for m in _SEPARATORS if 2 * sum(len(x) > 1 for x in rows[m]) > len(sample))
     return next(splits, "\t")
 
 
@@ -133,7 +111,7 @@ def _is_one_column(texts: list[str], reading: Reading) -> bool:
     if reading.hints.decimal == "." or not all(map(_COMMA_DECIMAL.fullmatch, rows)):
         return False
     if not reading.hints.decimal and (odd := next(filter(_PADDED.search, rows), None)):
-        readings = ("one number", "--decimal ,"), ("two", "--separator ,")
+        readings = "one number (--decimal ,)", "two (--separator ,)"
         raise ambiguous(f"lines such as {quoted(odd)}", *readings)
     return reading.hints.decimal == ","
 
@@ -143,18 +121,16 @@ def _without_comments(texts: list[str], reading: Reading) -> None:
     for index, text in enumerate(texts):
         if text[:1].isalnum():
             continue
-        if _COMMENT.match(text):
-            comments.append(str(index + 1))
+        if _COMMENT.match(text) and not _FIRST_RANK.match("".join(texts[index + 1 : index + 2])):
+            comments.append(f"on line {index + 1}")
         elif not (_RULE.fullmatch(text) and len(text.strip("+:|,; \t")) > 1) and text[:3] != "```":
             continue
         texts[index] = ""
-    if comments:
-        reading.leave_out(
-            f"the comment{'s on lines' if comments[1:] else ' on line'} {some(comments)}"
-        )
+    reading.leave_out_all("the comment", comments)
 
 
 def from_text(text: str, reading: Reading) -> Sheet:
+    text = _TUPLE.sub(lambda match: f"'{match[1]}".replace("'", '"'), text)
     separator, hidden = reading.hints.separator, text
     if any(sign in text for sign in ("(", "[", "±", "+/", "+-")):
         hidden = _UNBROKEN.sub(lambda match: match[0].translate(_HIDE), text)
@@ -166,11 +142,8 @@ def from_text(text: str, reading: Reading) -> Sheet:
     if "│" in text or "┃" in text:  # A table drawn for a terminal.
         texts = [re.sub("[│┃║┆]", "|", line) for line in texts]
     separator = {"tab": "\t", "\\t": "\t", "space": _SPACE}.get(separator or "", separator)
-    separator = separator or (
-        "\t" if _is_one_column(texts, reading) else _detect(texts, has_hidden)
-    )
+    if not separator:
+        separator = "\t" if _is_one_column(texts, reading) else _detect(texts, has_hidden)
     if separator != _WIDE_GAP and (len(separator) != 1 or separator in '"\n\r'):
-        raise Unreadable(
-            f"the separator must be one character, `tab` or `space`, not {separator!r}."
-        )
+        raise Unreadable(f"--separator takes one character, `tab` or `space`, not {separator!r}.")
     return _sheet(texts, separator, has_hidden)

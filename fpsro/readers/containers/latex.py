@@ -1,6 +1,7 @@
 """The tables of a LaTeX file. A macro that is not known stays, so that its cell is refused."""
 
 import re
+from typing import Any
 
 from fpsro.readers.containers.sheet import Sheet, check_cell_count
 from fpsro.readers.model import Unreadable
@@ -21,38 +22,28 @@ _RULES = re.compile(
 )
 _ROW_END = re.compile(r"\\\\\*?(?:\[-?[\d.]+ ?[a-z]{2}\])?|\\tabularnewline|\\cr\b")
 _SPAN = re.compile(rf"\\multicolumn ?\{{(\d{{1,2}})\}} ?{_GROUP}")
-_STEPS = [
-    (re.compile(pattern), replacement)
-    for pattern, replacement in (
-        (rf"\\multirow{_OPTION}?{_GROUP}(?:\*|{_GROUP})", ""),
-        (
-            rf"\\(?:cellcolor|textcolor|color|[hv]?phantom|hspace|rotatebox|cite[pt]?){_OPTION}?{_GROUP}",
-            "",
-        ),
-        (r"\\[dtcs]?(?:nice)?frac ?\{(-?\d+)\}\{(\d+)\}|\\[dt]?frac(\d)(\d)", r" \1\3/\2\4"),
-        (rf"\\(?:diagbox|backslashbox|slashbox){_OPTION}?(?={{)|\\diagbox", ""),
-        (
-            r"\\(?:text(?:bf|it|tt|sc|rm|sf|subscript)?|math(?:bf|it|rm|sf|tt)|emph|underline|"
-            r"uline|bm|boldsymbol|num|mbox|makecell|ensuremath|boxed|left|right)(?![a-zA-Z])",
-            "",
-        ),
-        (
-            r"\\(?:bf(?:series)?|it(?:shape)?|boldmath|tiny|scriptsize|footnotesize|small|"
-            r"scriptstyle|centering|quad)(?![a-zA-Z])|\\[,;: ]|~",
-            " ",
-        ),
-        (r"\\!|\\[()]|(?<!\\)\$", ""),
-        (r"\\(?:text)?pm(?![a-zA-Z])", "±"),
-        (r"\\textminus(?![a-zA-Z]) ?", "-"),
-        (r" ?\\(?:times|cdot) ?10\^\{?([-+]?\d+)\}?", r"e\1"),
-        (r"\^\{?(\*+)\}?|\^\{?\\d?dagger\}?", "*"),
-        (r"[_^](?=\{[ {]*±)", ""),
-        (r"(?<=\d)\}\{(?=\d)", " | "),
-        (r"(?<!\\)[{}]", ""),
-        (r"\\([%&_#${}])", r"\1"),
-        (r"\s+", " "),
-        (r"^ ?(?:--|([-+])) ?(?=[\d.])", lambda match: match[1] or "-"),
-    )
+_WITH_ARGUMENT = r"cellcolor|textcolor|color|[hv]?phantom|hspace|rotatebox|cite[pt]?"
+_WRAPPERS = r"text(?:bf|it|tt|sc|rm|sf|subscript)?|math(?:bf|it|rm|sf|tt)|emph|underline|uline|bm"
+_WRAPPERS += "|boldsymbol|num|mbox|makecell|ensuremath|boxed|left|right"
+_SWITCHES = r"bf(?:series)?|it(?:shape)?|boldmath|tiny|scriptsize|footnotesize|small|scriptstyle"
+_STEPS: list[tuple[str, Any]] = [
+    (rf"\\multirow{_OPTION}?{_GROUP}(?:\*|{_GROUP})", ""),
+    (rf"\\(?:{_WITH_ARGUMENT}){_OPTION}?{_GROUP}", ""),
+    (r"\\[dtcs]?(?:nice)?frac ?\{(-?\d+)\}\{(\d+)\}|\\[dt]?frac(\d)(\d)", r" \1\3/\2\4"),
+    (rf"\\(?:diagbox|backslashbox|slashbox){_OPTION}?(?={{)|\\diagbox", ""),
+    (rf"\\(?:{_WRAPPERS})(?![a-zA-Z])", ""),
+    (rf"\\(?:{_SWITCHES}|centering|quad)(?![a-zA-Z])|\\[,;: ]|~", " "),
+    (r"\\!|\\[()]|(?<!\\)\$", ""),
+    (r"\\(?:text)?pm(?![a-zA-Z])", "±"),
+    (r"\\textminus(?![a-zA-Z]) ?", "-"),
+    (r" ?\\(?:times|cdot) ?10\^\{?([-+]?\d+)\}?", r"e\1"),
+    (r"\^\{?(\*+)\}?|\^\{?\\d?dagger\}?", "*"),
+    (r"[_^](?=\{[ {]*±)", ""),
+    (r"(?<=\d)\}\{(?=\d)", " | "),
+    (r"(?<!\\)[{}]", ""),
+    (r"\\([%&_#${}])", r"\1"),
+    (r"\s+", " "),
+    (r"^ ?(?:--|([-+])) ?(?=[\d.])", lambda match: match[1] or "-"),
 ]
 
 
@@ -62,7 +53,7 @@ def plain_cell(cell: str) -> str:
     cell = cell.strip()
     if not re.fullmatch(r"\$?(-?[\w.]*)\$?", cell):
         for pattern, replacement in _STEPS:
-            cell = pattern.sub(replacement, cell)
+            cell = re.sub(pattern, replacement, cell)
     return cell.strip().removeprefix("$").removesuffix("$")
 
 

@@ -7,7 +7,7 @@ from fpsro.readers.containers.latex import plain_cell
 from fpsro.readers.containers.sheet import Sheet, check_cell_count
 from fpsro.readers.model import Reading
 
-_DELIMITER = re.compile(r"(?=.*\|)(?=.*-)[-:|+= \t]+")
+_DELIMITER = r"(?=.*\|)(?=.*-)[-:|+= \t]+"
 _TAG = re.compile(r"</?(?:b|i|u|em|strong|mark|ins|code|span|sub|small)(?: [^<>]{0,200})?>")
 _EMPHASIS = re.compile(r"(?<![\w\\])(\*{1,3}|_{1,3}|`|==)(?=\S)([^*`]{1,200}?)(?<=\S)\1(?![\w*])")
 _LINK = re.compile(r"\[([^][]{1,200})\]\([^()]{0,500}\)")
@@ -31,10 +31,8 @@ def _cells(line: str) -> list[str]:
 
 
 def _is_delimiter(line: str) -> bool:
-    line = line.replace("\xa0", " ")
-    return ("--" in line and _DELIMITER.fullmatch(line) is not None) or bool(
-        re.fullmatch(r"(\| ?:?-:? ?){2,}\|\s*", line)
-    )
+    pattern = _DELIMITER if "--" in line else r"(\| ?:?-:? ?){2,}\|\s*"
+    return re.fullmatch(pattern, line.replace("\xa0", " ")) is not None
 
 
 def find_tables(text: str, reading: Reading) -> list[Sheet]:

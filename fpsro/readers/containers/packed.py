@@ -8,47 +8,36 @@ import re
 import subprocess
 import sys
 import zipfile
-from pathlib import Path
 
 from fpsro.readers.containers import unpacker
 from fpsro.readers.containers.arrays import from_npz
 from fpsro.readers.containers.sheet import MAX_CELLS, Sheet
-from fpsro.readers.model import MAX_ENTRIES, MAX_FILE_BYTES, Matrix, Reading, Unreadable
+from fpsro.readers.model import MAX_ENTRIES, MAX_FILE_BYTES, Matrix, Reading, Unreadable, some
+from fpsro.readers.numbers import is_date, is_error
 from fpsro.readers.sheets import from_sheets
 
 MAX_MEMORY_BYTES = 2_000_000_000
 MAX_SECONDS = 120
 
 
-def _unpack(data: bytes, kind: str, what: str) -> bytes:
+def _unpack(data: bytes, kind: str) -> bytes:
     # -P keeps the script's folder, with its `numbers.py`, off the module path.
-    script = [sys.executable, "-P", str(Path(unpacker.__file__))]
+    script = [sys.executable, "-P", unpacker.__file__, kind, str(MAX_CELLS), str(MAX_MEMORY_BYTES)]
+    env = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
     try:
-        done = subprocess.run(
-            [*script, kind, str(MAX_CELLS), str(MAX_MEMORY_BYTES)],
-            input=data,
-            capture_output=True,
-            timeout=MAX_SECONDS,
-            env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
-        )
+        done = subprocess.run(script, input=data, capture_output=True, timeout=MAX_SECONDS, env=env)
     except subprocess.TimeoutExpired:
         raise Unreadable(f"unpacking it takes more than the limit of {MAX_SECONDS} s.") from None
     if done.returncode == unpacker.REFUSED:
         raise Unreadable(done.stdout.decode())
-    if done.returncode == unpacker.TOO_LARGE or re.search(
-        b"memory allocation of|limit exceeded", done.stderr
-    ):
-        raise Unreadable(
-            f"it spans more than the limit of {MAX_ENTRIES:,} entries, or of "
-            f"{MAX_MEMORY_BYTES / 1e9:g} GB of memory. Save the table alone."
-        )
+    limit = f"the limit of {MAX_ENTRIES:,} entries, or of {MAX_MEMORY_BYTES / 1e9:g} GB of memory"
+    is_full = re.search(b"memory allocation of|limit exceeded", done.stderr)
+    if done.returncode == unpacker.TOO_LARGE or is_full:
+        raise Unreadable(f"it spans more than {limit}. Save the table alone.")
     if done.returncode != 0:
         # The library gives no reason for an .ods file, whose repeated cells may be the cause.
-        is_ods = b"opendocument" in data[:100]
-        or_large = f", or it spans more than the limit of {MAX_ENTRIES:,} entries" * is_ods
-        raise Unreadable(
-            f"it is a damaged or protected {what}{or_large}. Save it again, or as CSV."
-        )
+        or_large = f", or spans more than {limit}" * (b"opendocument" in data[:100])
+        raise Unreadable(f"it is a damaged or protected {kind}{or_large}. Save it again as CSV.")
     return done.stdout
 
 
@@ -69,13 +58,28 @@ def is_workbook(data: bytes) -> bool:
 
 
 def from_workbook(data: bytes, reading: Reading) -> Matrix:
-    unpacked = json.loads(_unpack(data, "workbook", "workbook"))
-    sheets = {name: Sheet.of(rows, first) for name, _, first, rows in unpacked if rows}
+    unpacked = json.loads(_unpack(data, "workbook"))
+    sheets = {name: Sheet.of(rows, start[0] + 1) for name, _, start, rows in unpacked if rows}
     hidden = [name for name, is_hidden, _, _ in unpacked if is_hidden]
-    return from_sheets(sheets, hidden, "sheet", reading)
+    try:
+        return from_sheets(sheets, hidden, "sheet", reading)
+    except Unreadable as problem:
+        odd = [
+            f"{_letters(column)}{row} of {name[:40]!r} ({cell})"
+            for name, _, (top, left), rows in unpacked
+            for row, cells in enumerate(rows, top + 1)
+            for column, cell in enumerate(cells, left)
+            if is_error(cell) or is_date(cell)
+        ]
+        told = f" Errors, dates or formulas without a value stand in {some(odd)}." * bool(odd)
+        raise Unreadable(f"{problem}{told}") from None
+
+
+def _letters(column: int) -> str:
+    return (_letters(column // 26 - 1) if column > 25 else "") + chr(ord("A") + column % 26)
 
 
 def from_matlab(data: bytes, reading: Reading) -> Matrix:
     if data.startswith((b"MATLAB 7.3", b"\x89HDF")):
         raise Unreadable("it is in MATLAB's HDF5 format. Save it with `save -v7`.")
-    return from_npz(_unpack(data, "matlab", "MATLAB file"), reading, "variable")
+    return from_npz(_unpack(data, "MATLAB file"), reading, "variable")

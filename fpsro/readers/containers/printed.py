@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from fpsro.readers.containers.sheet import check_cell_count
-from fpsro.readers.model import MAX_ENTRIES, Matrix, Reading, Unreadable, check_shape, quoted
+from fpsro.readers.model import MAX_ENTRIES, Matrix, Reading, Unreadable, check_stack, quoted
 from fpsro.readers.numbers import is_number
 from fpsro.readers.tables.grid import from_array
 from fpsro.readers.tables.two_matrices import choose, from_stack
@@ -18,7 +18,7 @@ MAX_DEPTH = 4
 _CALL = r"(?:[\w.]{0,20}\.)?(?:(?:as|nd|Device)?[aA]rray|[mM]atrix|[tT]ensor)\("
 _LEAD = r"(?:>>>? |(?:In |Out)\[\d+\]: ?)?(?:([\w' ]{1,40}?) ?[=:]\s{0,9})?"
 _START = re.compile(rf"^[ \t]*{_LEAD}(?:[\[(]?{_CALL})?(?=[\[({{]\s*[-+−.\dnN\[({{])", re.MULTILINE)
-_SCALAR = re.compile(r"(?:np|numpy)\.(?:float|int)\d*\(([^()]{1,40})\)")
+SCALAR = re.compile(r"(?:np|numpy)\.(?:float\d*|int\d*|str_)\(([^()]{1,40})\)")
 _KEYWORD = re.compile(
     r",\s*(?:dtype|device|requires_grad|grad_fn|shape|weak_type)=(?:\([^()]{0,40}\)|[^,()\s]{1,40})"
 )
@@ -30,14 +30,8 @@ def _check_entries(text: str) -> None:
     """Refuse more numbers than two players' matrices may have, before any is split off."""
     if len(text) > 4 * MAX_ENTRIES:
         codes = np.frombuffer(text.encode("ascii", "replace"), np.uint8)
-        is_gap = (
-            (codes <= ord(" ")) | (codes == ord(",")) | (codes == ord("[")) | (codes == ord("]"))
-        )
+        is_gap = (codes <= ord(" ")) | np.isin(codes, list(b",[]"), kind="table")
         check_cell_count(int(np.count_nonzero(is_gap[1:] > is_gap[:-1])) // 2)
-
-
-def _entries(text: str) -> list[Any]:
-    return text.replace(",", " ").split()
 
 
 def _nested(text: str, start: int) -> tuple[Any, int]:
@@ -60,9 +54,9 @@ def _nested(text: str, start: int) -> tuple[Any, int]:
             stack[-1][1].append(value)
         elif len(stack) == 1 and not stack[0][1] and text[token.end() : token.end() + 1] == "]":
             rows = re.split(r"[;\n]", re.sub(r"\.\.\. *\n", " ", piece))
-            stack[0][1].extend(filter(None, map(_entries, rows)))
+            stack[0][1].extend(filter(None, (row.replace(",", " ").split() for row in rows)))
         else:
-            stack[-1][1].extend(_entries(piece))
+            stack[-1][1].extend(piece.replace(",", " ").split())
     raise Unreadable("its brackets do not match. It may be cut short.")
 
 
@@ -82,22 +76,16 @@ def from_lists(lists: Any, reading: Reading) -> Matrix:
         level = [item for items in level for item in items]
     if list in set(map(type, level)):
         raise Unreadable("its lists mix numbers and lists.")
-    is_stack = len(shape) == 3 and (shape[0] in (1, 2) or shape[2] == 2) and min(shape) > 0
-    if not is_stack:
-        check_shape(tuple(shape))
+    check_stack(tuple(shape))
     width = len(level) // shape[0]
     rows = [level[start : start + width] for start in range(0, len(level), width)]
 
     def place(row: int, column: int) -> str:
-        index = np.unravel_index(row * width + column, shape)
-        return (
-            f"entry {[int(i) + 1 for i in index]}"
-            if is_stack
-            else f"row {row + 1}, column {column + 1}"
-        )
+        index = [int(i) + 1 for i in np.unravel_index(row * width + column, shape)]
+        return f"entry {index}" if shape[2:] else f"row {row + 1}, column {column + 1}"
 
     values = read_values(rows, place, ",", reading).reshape(shape)
-    if is_stack:
+    if shape[2:]:
         return from_stack(values, reading)
     blank = np.argwhere(np.isnan(values))
     if len(blank) and not np.isnan(values.diagonal()).all():
@@ -115,7 +103,7 @@ def from_printed(text: str, reading: Reading) -> Matrix | None:
     if not is_nested and not opening.startswith("["):
         return None
     _check_entries(text)
-    text = re.sub(r"(?<![\w)])[#%] [^\n]*", "", _KEYWORD.sub("", _SCALAR.sub(r"\1", text)))
+    text = re.sub(r"(?<![\w)])[#%] [^\n]*", "", _KEYWORD.sub("", SCALAR.sub(r"\1", text)))
     text = re.sub(r"(?<![\w.])(?:np|numpy)\.(?=nan)", "", text)
     text = re.sub(rf"(?<![\w.]){_CALL}", "(", text.replace("\xa0", " "))
     arrays: list[tuple[str, Any]] = []
@@ -127,35 +115,20 @@ def from_printed(text: str, reading: Reading) -> Matrix | None:
         position = end
     outside = [x for line in outside + text[position:].split("\n") if (x := line.strip(" \t;,"))]
     outside = [line for line in outside if not re.match(r"```|(In |Out)\[\d+\]:", line)]
-    stray = next(
-        (
-            x
-            for x in outside
-            if x[0] == "'" or any(map(is_number, re.split(r"[\s,;()\[\]]+", x[:200])[:2]))
-        ),
-        None,
-    )
+    starts = ((x, re.split(r"[\s,;()\[\]]+", x[:200])[:2]) for x in outside)
+    stray = next((x for x, words in starts if x[0] == "'" or any(map(is_number, words))), None)
     is_row = [isinstance(value, list) and len(value) == 1 and not name for name, value in arrays]
     if not is_nested and (stray or not arrays or (len(arrays) > 1 and any(is_row) != all(is_row))):
         return None  # A table whose names or cells have brackets.
     if stray:
         raise Unreadable(f"{quoted(stray)} stands outside its brackets.")
     if re.search(r"\.\.\.(?! *\n)|…|\n *\.\.\.", text):
-        raise Unreadable(
-            "it was printed with `...` in place of some entries. Save it with numpy.save."
-        )
+        raise Unreadable("it was printed with `...` for some entries. Save it with numpy.save.")
     if outside:
         reading.leave_out(f"the text outside the brackets: {quoted(outside[0])}")
     if len(arrays) > 1 and all(is_row):
         return from_lists([value[0] for _, value in arrays], reading)
-    names = [name for name, _ in arrays]
-    names = (
-        names
-        if all(names) and len(set(names)) == len(names)
-        else [str(n + 1) for n in range(len(names))]
-    )
-    parts = {
-        name: partial(from_lists, value, reading)
-        for name, (_, value) in zip(names, arrays, strict=True)
-    }
+    if "" in (named := dict(arrays)) or len(named) < len(arrays):
+        named = {str(number): value for number, (_, value) in enumerate(arrays, 1)}
+    parts = {name: partial(from_lists, value, reading) for name, value in named.items()}
     return choose(parts, [], "array", reading)

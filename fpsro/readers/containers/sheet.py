@@ -27,18 +27,13 @@ def check_cell_count(count: int) -> None:
 
 @dataclass(frozen=True)
 class Sheet:
-    """A table that is split only as far as it is read, since a log can be very long.
+    """A table that is split only as far as it is read, since a log can be very long."""
 
-    Attributes:
-        rows: Yields each line's number and its cells, which may have spaces around them.
-        separator: What stood between the cells, or a tab where the container has cells.
-        has_gaps: Whether a line that is skipped is an empty one, which may part two matrices.
-    """
-
-    rows: Callable[[], Iterable[tuple[int, list[str]]]]
-    separator: str = "\t"
+    rows: Callable[[], Iterable[tuple[int, list[str]]]]  # Numbered lines, with unstripped cells.
+    separator: str = "\t"  # A tab where the container has cells.
     count_cells: Callable[[], int] = int
-    has_gaps: bool = True
+    has_gaps: bool = True  # Whether a skipped line is an empty one, which may part two matrices.
+    unit: str = "Line"
 
     @classmethod
     def of(cls, rows: list[list[str]], first_line: int = 1) -> "Sheet":

@@ -8,11 +8,15 @@ import contextlib
 import io
 import json
 import math
+import re
 import sys
+import zipfile
 from pathlib import Path
 from typing import Any
 
 REFUSED, TOO_LARGE = 3, 4
+_NO_VALUE = rb"<c(?![^>]* t=.str)( r=.\w+.)[^>]*><f\b(?:[^<]*</f>|[^<]*/>)(?:<v ?/>|<v>%s</v>)?</c>"
+_ODS_CELL = re.compile(rb"<table:table-cell [^>]*table:formula=[^>]*>")
 
 
 def _cap_memory(extra: int) -> None:
@@ -20,9 +24,8 @@ def _cap_memory(extra: int) -> None:
         import resource
 
         used = int(Path("/proc/self/statm").read_text().split()[0]) * resource.getpagesize()
-        resource.setrlimit(
-            resource.RLIMIT_AS, (used + extra, resource.getrlimit(resource.RLIMIT_AS)[1])
-        )
+        _, hard = resource.getrlimit(resource.RLIMIT_AS)
+        resource.setrlimit(resource.RLIMIT_AS, (used + extra, hard))
         resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
 
 
@@ -32,10 +35,36 @@ def _text(cell: Any) -> str:
     return str(cell)
 
 
+def _ods_cell(match: re.Match[bytes]) -> bytes:
+    if b'type="error"' not in match[0] and b"office:value-type" in match[0]:
+        return match[0]
+    tag = re.sub(rb' (office|calcext):[\w-]+="[^"]*"', b"", match[0])
+    text = b"#ERROR!" if b'type="error"' in match[0] else b"#FORMULA?"
+    return tag.replace(b" ", b' office:value-type="string" office:string-value="%s" ' % text, 1)
+
+
+def _with_faults_as_text(data: bytes) -> bytes:
+    """The library reads an error, and a formula without a value, as an empty cell."""
+    source = zipfile.ZipFile(io.BytesIO(data))
+    with zipfile.ZipFile(buffer := io.BytesIO(), "w") as patched:
+        for name in source.namelist():
+            xml = source.read(name)
+            if name.startswith("xl/worksheets/") and name.endswith(".xml"):
+                # Some programs that cannot calculate store 0 for every formula.
+                is_stale = b"fullCalcOnLoad" in source.read("xl/workbook.xml")
+                is_stale &= not re.search(rb"(</f>|<f [^<]*/>)<v>(?!0?<)", xml)
+                pattern = _NO_VALUE % (b"0?" * is_stale)
+                xml = re.sub(pattern, rb'<c\1 t="e"><v>#FORMULA?</v></c>', xml)
+                xml = xml.replace(b' t="e"', b' t="str"')
+            patched.writestr(name, _ODS_CELL.sub(_ods_cell, xml) if name == "content.xml" else xml)
+    return buffer.getvalue()
+
+
 def _workbook(data: bytes, most_cells: int, memory: int) -> bytes:
     from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
     _cap_memory(memory)
+    data = _with_faults_as_text(data) if data.startswith(b"PK") else data
     book, sheets = CalamineWorkbook.from_filelike(io.BytesIO(data)), []
     for about in book.sheets_metadata:
         if about.typ == SheetTypeEnum.WorkSheet:
@@ -43,23 +72,24 @@ def _workbook(data: bytes, most_cells: int, memory: int) -> bytes:
             if (most_cells := most_cells - sheet.height * sheet.width) < 0:
                 sys.exit(TOO_LARGE)
             rows = [[_text(cell) for cell in row] for row in sheet.to_python()]
+            if not data.startswith(b"PK") and not any(row[-1] for row in rows):
+                rows = [[*row[:-1], "#ERROR!" * any(row)] for row in rows]  # As .xls has them.
             is_hidden = about.visible != SheetVisibleEnum.Visible
-            sheets.append([about.name, is_hidden, 1 + (sheet.start or (0,))[0], rows])
+            sheets.append([about.name, is_hidden, sheet.start or (0, 0), rows])
     return json.dumps(sheets).encode()
 
 
 def _matlab(data: bytes, most_cells: int, memory: int) -> bytes:
-    import zipfile
-
     import numpy as np
     from scipy import io as scipy_io
     from scipy import sparse
 
     _cap_memory(memory)
-    if sum(math.prod(shape) for _, shape, _ in scipy_io.whosmat(io.BytesIO(data))) > 2 * most_cells:
-        sys.exit(TOO_LARGE)
+    with contextlib.suppress(TypeError):  # An object, such as a `string`, has no shape.
+        if sum(math.prod(x[1]) for x in scipy_io.whosmat(io.BytesIO(data))) > 2 * most_cells:
+            sys.exit(TOO_LARGE)
     loaded = scipy_io.loadmat(io.BytesIO(data))
-    variables = {name: value for name, value in loaded.items() if not name.startswith("__")}
+    variables = {name: x for name, x in loaded.items() if name[:2] != "__" and name != "None"}
     for name, value in list(variables.items()):
         if value.dtype.names and value.size == 1:  # A struct's fields are variables too.
             variables |= {f"{name}.{key}": value[key].item() for key in value.dtype.names}
@@ -75,7 +105,7 @@ def _matlab(data: bytes, most_cells: int, memory: int) -> bytes:
 
 
 if __name__ == "__main__":
-    unpack = {"workbook": _workbook, "matlab": _matlab}[sys.argv[1]]
+    unpack = {"workbook": _workbook, "MATLAB file": _matlab}[sys.argv[1]]
     try:
         sys.stdout.buffer.write(unpack(sys.stdin.buffer.read(), *map(int, sys.argv[2:])))
     except MemoryError:

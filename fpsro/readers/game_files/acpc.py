@@ -51,9 +51,8 @@ def _settings(text: str) -> tuple[bool, dict[str, list[int]]]:
             is_limit = key == "limit"
         elif key and key != "gamedef" and not key.startswith("```"):
             if key not in _KEYS:
-                raise Unreadable(
-                    f"line {number}: there is no key {quoted(key)}.{suggestion(key[:40], _RANGES)}"
-                )
+                hint = suggestion(key[:40], _RANGES)
+                raise Unreadable(f"line {number}: there is no key {quoted(key)}.{hint}")
             low, high = _RANGES[key := _KEYS[key]]
             if key in settings:
                 raise Unreadable(f"line {number}: {key} is given twice.")
@@ -86,13 +85,9 @@ def _check_chips(is_limit: bool, lists: dict[str, list[int]], stack: list[int] |
     if is_limit and max(lists["maxRaises"]) > _MAX_RAISES:
         raise Unreadable(f"OpenSpiel's limit betting needs maxRaises, of {_MAX_RAISES} at most.")
     if is_limit and stack is not None:
-        raises = sum(
-            size * most for size, most in zip(lists["raiseSize"], lists["maxRaises"], strict=True)
-        )
+        raises = sum(map(int.__mul__, lists["raiseSize"], lists["maxRaises"]))
         if max(lists["blind"]) + raises > min(stack):
-            raise Unreadable(
-                "a player can run out of chips, and OpenSpiel's limit betting has no stacks."
-            )
+            raise Unreadable("a player can run out of chips, which OpenSpiel's limit games ignore.")
 
 
 def parse_acpc(text: str) -> PokerGame:

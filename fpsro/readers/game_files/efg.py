@@ -29,26 +29,17 @@ class InformationSet:
 
 @dataclass
 class GambitTree:
-    """The nodes stand in the file's order, each before its subtrees.
-
-    Attributes:
-        sets: Per node, its information set, or None for a leaf.
-        payoffs: Per leaf, each player's payoffs along the path to it.
-        total: Their sum, if there are two players and it is the same at every leaf.
-        why_no_total: Otherwise, a sentence that says what stands against it.
-        forgetting: An information set at which a player forgets its own past, if there is one.
-        is_plain: Whether the file spells out every node, and has payoffs at its leaves only.
-    """
+    """The nodes stand in the file's order, each before its subtrees."""
 
     title: str
     players: list[str]
-    sets: list[InformationSet | None] = field(default_factory=list)
+    sets: list[InformationSet | None] = field(default_factory=list)  # Per node; None for a leaf.
     names: list[str] = field(default_factory=list)
-    payoffs: list[tuple[float, ...]] = field(default_factory=list)
-    total: float | None = None
+    payoffs: list[tuple[float, ...]] = field(default_factory=list)  # Per leaf, summed on its path.
+    total: float | None = None  # The payoffs' sum, if there are two players and it is constant.
     why_no_total: str = ""
-    forgetting: InformationSet | None = None
-    is_plain: bool = True
+    forgetting: InformationSet | None = None  # A set at which a player forgets its own past.
+    is_plain: bool = True  # Whether every node is spelt out, and payoffs are at leaves only.
     notes: list[str] = field(default_factory=list)
 
     def describe(self, where: InformationSet) -> str:
@@ -90,9 +81,7 @@ class _Parser:
         total = math.fsum(probabilities)
         slack = min(_ROUNDING * len(probabilities), 0.05)
         if not probabilities or min(probabilities) < 0 or not abs(total - 1) <= slack:
-            raise self._fault(
-                f"chance probabilities must not be negative, and must sum to 1, not {total:g}"
-            )
+            raise self._fault(f"chance needs probabilities that sum to 1, not {total:g}")
         if abs(total - 1) < 1e-12:
             return probabilities
         if not any("normalised" in note for note in self.reading.notes):
@@ -120,9 +109,7 @@ class _Parser:
         known = self.chances.setdefault(number, listed)
         if known is None or known.probabilities != listed.probabilities:
             self.chances[number] = None
-            self.reading.note(
-                "Chance nodes of one number differ. Each has the probabilities it lists."
-            )
+            self.reading.note("Chance nodes of one number differ. Each has the odds that it lists.")
         return listed
 
     def _outcome(self, is_leaf: bool) -> tuple[float, ...]:
@@ -143,9 +130,7 @@ class _Parser:
     def _node(self) -> tuple[InformationSet | None, tuple[float, ...]]:
         tokens, self.start = self.tokens, self.tokens.position
         if tokens.next not in ("c", "p", "t"):
-            raise tokens.expected(
-                "the next node of its tree" if self.tree.sets else "the first node"
-            )
+            raise tokens.expected("the next node" if self.tree.sets else "the first node")
         kind = tokens.take()
         self.tree.names.append(tokens.text("the node's name"))
         where = None if kind == "t" else self._player_set() if kind == "p" else self._chance_set()
@@ -179,12 +164,9 @@ class _Parser:
                 awaited.append((depth + 1, payoffs, moves if player == CHANCE else after))
         if self.tokens.next:
             raise self.tokens.fault("the tree is already complete")
+        by_player, line = np.array(tree.payoffs).T, self.tokens.line
         try:
-            tree.total = constant_sum(
-                np.array(tree.payoffs).T,
-                lambda i: f"line {self.tokens.line(leaves[i])}",
-                self.reading,
-            )
+            tree.total = constant_sum(by_player, lambda i: f"line {line(leaves[i])}", self.reading)
         except GeneralSum as problem:
             tree.why_no_total = problem.cause
         return tree

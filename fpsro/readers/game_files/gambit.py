@@ -52,9 +52,7 @@ class Tokens:
         return 1 + self._text.count("\n", 0, position)
 
     def fault(self, problem: str, position: int | None = None) -> Unreadable:
-        return Unreadable(
-            f"line {self.line(self.position if position is None else position)}: {problem}."
-        )
+        return Unreadable(f"line {self.line(position or self.position)}: {problem}.")
 
     def expected(self, what: str) -> Unreadable:
         if not self.next:
@@ -111,9 +109,7 @@ class Tokens:
     def prologue(self, kind: str, version: str) -> tuple[str, list[str]]:
         """Return the title and the players."""
         if (self.take(), self.take()) != (kind, version) or self.take() not in ("R", "D"):
-            raise Unreadable(
-                f'it is no Gambit game: it must start with `{kind} {version} R "title"`.'
-            )
+            raise Unreadable(f'it is no Gambit game, which starts with `{kind} {version} R ""`.')
         title, players = self.text("the title"), self.texts("the players")
         if not 2 <= len(players) <= MAX_PLAYERS:
             raise Unreadable(f"fpsro takes 2 to {MAX_PLAYERS} players, and it has {len(players)}.")

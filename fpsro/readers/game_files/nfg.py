@@ -5,9 +5,8 @@ from array import array
 
 import numpy as np
 
-from fpsro.readers.constant_sum import cell_place, constant_sum
 from fpsro.readers.game_files.gambit import Tokens
-from fpsro.readers.model import Matrix, Reading, StrategicForm, check_shape
+from fpsro.readers.model import StrategicForm, check_stack
 
 
 def _by_outcome(tokens: Tokens, players: int, cells: int) -> np.ndarray:
@@ -33,7 +32,7 @@ def parse_strategic_form(text: str) -> StrategicForm:
         sizes.append(tokens.integer("a number of strategies") if listed is None else len(listed))
         names.append(listed and [name or str(n) for n, name in enumerate(listed, 1)])
     tokens.require("}", f"the brace after {len(players)} players' strategies")
-    check_shape((sizes[0], math.prod(sizes[1:]) * (len(players) - 1)))
+    check_stack((len(players), *sizes))
     tokens.optional_text()
     if tokens.skip("{"):
         payoffs = _by_outcome(tokens, len(players), math.prod(sizes))
@@ -44,10 +43,3 @@ def parse_strategic_form(text: str) -> StrategicForm:
         raise tokens.fault(f"it goes on after the last of its {math.prod(sizes):,} cells")
     # The first player's strategy varies fastest.
     return StrategicForm(payoffs.reshape(*sizes[::-1], -1).T.copy(), players, names)
-
-
-def parse_nfg(text: str, reading: Reading) -> Matrix:
-    payoffs, _, names = parse_strategic_form(text)
-    constant_sum(payoffs, cell_place(payoffs[0].shape), reading)
-    assert names
-    return Matrix(payoffs[0].copy(), names[0], names[1], kind="nfg")

@@ -1,44 +1,47 @@
 """Wins, draws and losses, as a log spells them: by a name, a seat or a word."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from fpsro.readers.logs.headers import vocabulary, words
+from fpsro.readers.logs.headers import AGENT, vocabulary, words
 from fpsro.readers.model import Reading, Unreadable, ambiguous, quoted
 from fpsro.readers.numbers import folded, is_blank
-from fpsro.readers.values import read_values
+from fpsro.readers.values import check_percentages, read_values
 
-_DRAWS = set(
-    vocabulary(
-        "draw drawn draws tie tied d t x = ½ 1/2 stalemate remis unentschieden nul empate none "
-        "nobody neither both"
-    )
+_DRAWS = vocabulary(
+    "draw drawn draws tie tied d t x = ½ 1/2 0.5 stalemate remis unentschieden nul empate none "
+    "nobody neither both"
 )
-_WINS = set(vocabulary("win won wins w victory true yes y sieg"))
-_LOSSES = set(vocabulary("loss lose lost loses l defeat false no n niederlage"))
+_WORDS = dict.fromkeys(vocabulary("win won wins w victory true yes y sieg"), 1)
+_WORDS |= dict.fromkeys(vocabulary("loss lose lost loses l defeat false no n niederlage"), -1)
 _SEATS = ({"a", "first", "1st", "p1", "player1"}, {"b", "second", "2nd", "p2", "player2"})
 UNFINISHED = {"*", "?", "unfinished", "aborted", "cancelled", "postponed"}
 
 
 class Results(NamedTuple):
-    """Per record, the sum of the first agent's payoffs and the games; none if it has no result.
-
-    Attributes:
-        even: The payoff of an even match, where it is known.
-        are_outcomes: Whether the payoffs are 1, 0 and −1 for a win, a draw and a loss.
-    """
+    """Per record, the sum of the first agent's payoffs and the games; none if it has no result."""
 
     totals: np.ndarray
     games: np.ndarray
-    even: float | None = 0.0
-    are_outcomes: bool = True
+    even: float | None = 0.0  # The payoff of an even match, where it is known.
+    are_outcomes: bool = True  # Whether a win is 1, a draw 0 and a loss −1.
+    # What gives the seat: its "name", a "position" as in 3-1, the custom that a result is the
+    # "first" agent's, the "mirror" line with the other's wins, or perhaps the seat's "number".
+    whose: str = "first"
+
+    @classmethod
+    def of(cls, values: np.ndarray, even: float | None = 0.0, outcomes: bool = True) -> "Results":
+        return cls(np.nan_to_num(values), 1.0 * ~np.isnan(values), even, outcomes)
+
+    def reversed(self, even: float) -> "Results":
+        """Return them as the other agent's; `even` stands in where ours is not known."""
+        even = even if self.even is None else self.even
+        return self._replace(totals=2 * even * self.games - self.totals)
 
 
-@dataclass(frozen=True)
-class Field:
+class Field(NamedTuple):
     """A column of a log: its distinct texts, and which of them each record has."""
 
     title: str
@@ -58,33 +61,38 @@ class Field:
         return np.array([meaning(text) for text in self.texts], float)[self.codes]
 
     def numbers(self, reading: Reading) -> np.ndarray:
-        truths = [{"true": "1", "false": "0"}.get(text.lower(), text) for text in self.texts]
-        values = read_values([truths], lambda _, text: self.where(text), self.separator, reading)
+        row = [[*map(as_digit, self.texts)]]
+        values = read_values(row, lambda _, text: self.where(text), self.separator, reading)
+        check_percentages(row, values, lambda _, text: self.where(text), reading)
         return values[0][self.codes]
 
 
-@dataclass(frozen=True)
-class Seats:
-    """The agents' names, each record's two agents, and the header's words for the seats."""
+class Seats(NamedTuple):
+    """The agents' names, each record's two agents and line, and the header's words for seats."""
 
     names: list[str]
     first: np.ndarray
     second: np.ndarray
     sides: tuple[str, ...]
     titles: tuple[str, ...]
+    lines: np.ndarray
+    unit: str
+
+    @property
+    def pairs(self) -> np.ndarray:
+        return self.first * len(self.names) + self.second
+
+
+def as_digit(text: str) -> str:
+    return {"true": "1", "yes": "1", "false": "0", "no": "0"}.get(text.lower(), text)
 
 
 def is_draw(text: str) -> bool:
-    text = folded(text)
-    return text in _DRAWS or text in ("0.5", "no winner") or words(text)[:1] in (["tie"], ["draw"])
+    return folded(text) in (*_DRAWS, "no winner") or words(text)[:1] in (["tie"], ["draw"])
 
 
 def is_outcome_word(text: str) -> bool:
-    return is_draw(text) or folded(text) in _WINS | _LOSSES | _SEATS[0] | _SEATS[1]
-
-
-def as_outcomes(values: np.ndarray) -> Results:
-    return Results(np.nan_to_num(values), 1.0 * ~np.isnan(values))
+    return is_draw(text) or any(folded(text) in known for known in (_WORDS, *_SEATS))
 
 
 def unclear(field: Field, what: str) -> Unreadable:
@@ -95,72 +103,70 @@ def unclear(field: Field, what: str) -> Unreadable:
 
 
 def by_winner(field: Field, seats: Seats) -> np.ndarray:
-    index = {folded(name): i for i, name in enumerate(seats.names)}
-    index |= {name: i for i, name in enumerate(seats.names)}
+    index = {spelling(name): i for spelling in (folded, str) for i, name in enumerate(seats.names)}
     named = field.spread(lambda text: index.get(text, index.get(folded(text))))
     return np.select([named == seats.first, named == seats.second], [1.0, -1.0], np.nan)
 
 
-def _by_seat(text: str, seats: Seats, is_winner: bool) -> float | None:
-    """Return the result that a text gives by naming a seat, or by a word such as "won"."""
+def _by_side(text: str, seats: Seats) -> float | None:
+    """Return the result that a text gives by naming a seat: white, H, model_b, A wins."""
     said = [word for word in words(text) if word not in ("win", "wins", "won")]
     for value, side, title in zip((1, -1), seats.sides, seats.titles, strict=True):
         is_side = side and said and (said[-1] == side or folded(text) == side[0]) and len(said) < 3
-        if (is_side and not text.startswith("-")) or (title and said == words(title)):
+        is_side = is_side and not folded(text).lstrip("-").isdecimal()
+        if is_side or (title and said == words(title)):
             return value
-    if not is_winner and folded(text) in _WINS | _LOSSES:
-        return 1 if folded(text) in _WINS else -1
-    counted = ({"1"}, {"2"}) if seats.sides != ("0", "1") else ({"0"}, {"1"})
-    for value, known, numbers in zip((1, -1), _SEATS, counted, strict=True):
-        if folded(text) in numbers or ("".join(said) in known and seats.sides != ("0", "1")):
-            return value
-    return None
+    is_known = ["".join(said) in known and seats.sides != ("0", "1") for known in _SEATS]
+    return 1 if is_known[0] else -1 if is_known[1] else None
+
+
+def _seat_numbers(field: Field, seats: Seats) -> dict[str, int]:
+    """Return what a number says as the winner's seat. Among numbered seats, another is a draw."""
+    texts = {*map(folded, field.texts)}
+    is_index = AGENT & {*words(field.title)} and {"0", "1"} <= texts and "2" not in texts
+    if seats.sides == ("0", "1") or is_index:
+        return {"0": 1, "1": -1, "-1": 0}
+    return {"1": 1, "2": -1} | ({"0": 0, "-1": 0} if seats.sides == ("1", "2") else {})
 
 
 def from_words(field: Field, seats: Seats, is_winner: bool, reading: Reading) -> Results:
     """Read a column that names the winner, its seat, or what befell the first agent."""
     if len(field.texts) > 4 * len(seats.names) + 100:
         raise unclear(field, f"column {field.title} has {len(field.texts):,} different texts.")
-    by_name, told = by_winner(field, seats), reading.hints.results
-    known = {folded(name) for name in seats.names}
-    # Among numbered seats or agents, a number that is none of them marks a draw.
-    spare = {"-1", "0"} - ({"0"} if seats.sides == ("0", "1") else set())
-
-    def draw(text: str, by_names: bool) -> float | None:
-        if by_names and folded(text) in known:
-            return None
-        is_spare = folded(text) in ({"-1", "0"} if by_names else spare)
-        is_sure = by_names or seats.sides in (("0", "1"), ("1", "2"))
-        return 0.0 if is_draw(text) or (is_spare and is_sure) else None
-
-    by_seat = field.spread(lambda text: _by_seat(text, seats, is_winner))
-    readings = [
-        np.where(np.isnan(values), field.spread(lambda text: draw(text, by_names)), values)  # noqa: B023
-        for values, by_names in ((by_name, True), (by_seat, False))
-    ]
+    known, texts = {*map(folded, seats.names)}, {*map(folded, field.texts)}
+    draws = {folded(text): 0 for text in field.texts if is_draw(text)}
+    custom = draws | _seat_numbers(field, seats) | ({} if is_winner else _WORDS)
+    sides = {text: _by_side(text, seats) for text in field.texts}
+    if all(folded(text) in custom or is_blank(text) for text in field.texts):
+        sides = {}  # Beside W, an L is a loss and not the left seat.
+    by_seat = field.spread(lambda x: sides.get(x) or custom.get(folded(x)))
+    # Among numbered agents, a number that is none of them marks a draw.
+    spare = {*draws, "0", "-1"} - known
+    by_name = np.where(field.spread(lambda x: folded(x) in spare), 0.0, by_winner(field, seats))
     blank = field.spread(lambda text: is_blank(text) or folded(text) in UNFINISHED) > 0
-    faults = [np.isnan(values) & ~blank for values in readings]
-    are_both_whole = not faults[0].any() and not faults[1].any() and told != "names"
-    if are_both_whole and not np.array_equal(readings[0], readings[1], equal_nan=True):
-        raise ambiguous(
-            f"column {field.title}",
-            ("the winner's name", "--results names"),
-            ("its seat", "--results WIN,DRAW,LOSS, as the first seat's are written"),
-        )
-    choice = int(told != "names" and faults[1].sum() < faults[0].sum())
-    if faults[choice].any():
-        record = int(faults[choice].argmax())
-        agents = (quoted(seats.names[seat[record]]) for seat in (seats.first, seats.second))
+    faults = [np.isnan(values) & ~blank for values in (by_name, by_seat)]
+    may_be_seats = reading.hints.results != "names"
+    if may_be_seats and not np.any(faults) and not np.array_equal(by_name, by_seat, equal_nan=True):
+        seat = "its seat (--results WIN,DRAW,LOSS, as the first seat's are written)"
+        raise ambiguous(f"column {field.title}", "the winner's name (--results names)", seat)
+    are_seats = bool(may_be_seats and faults[1].sum() < faults[0].sum())
+    if faults[are_seats].any():
+        record = int(faults[are_seats].argmax())
+        agents = " and ".join(quoted(seats.names[x[record]]) for x in (seats.first, seats.second))
         text = quoted(field.texts[field.codes[record]])
-        raise unclear(
-            field, f"{field.place(record)} is {text}, in a match of {' and '.join(agents)}."
+        raise unclear(field, f"{field.place(record)} is {text}, in a match of {agents}.")
+    values = by_seat if are_seats else by_name
+    if are_seats and seats.sides == ("1", "2") and "0" in texts and "2" not in texts:
+        reading.warn(
+            f"Column {field.title} has no 2, so its seats may count from 0 or from 1. Say how the "
+            "first seat's win, a draw and its loss are written with --results WIN,DRAW,LOSS."
         )
-    values = readings[choice]
     no_winner = np.isnan(values) & (field.spread(lambda text: folded(text) not in UNFINISHED) > 0)
-    if is_winner and no_winner.any() and not (values == 0).any():
+    if (is_winner or not are_seats) and no_winner.any() and not (values == 0).any():
         reading.note(f"A match with no winner is a draw: {no_winner.sum():,} of them.")
         values[no_winner] = 0.0
-    return as_outcomes(values)
+    is_named = not are_seats or any(sides.values())
+    return Results.of(values)._replace(whose="name" if is_named else "first")
 
 
 def as_told(field: Field, told: str) -> Results:
@@ -171,4 +177,4 @@ def as_told(field: Field, told: str) -> Results:
     for index, text in enumerate(field.texts):
         if folded(text) not in meanings and not is_blank(text):
             raise Unreadable(f"{field.where(index)} is {quoted(text)}, which --results lacks.")
-    return as_outcomes(field.spread(lambda text: meanings.get(folded(text))))
+    return Results.of(field.spread(lambda text: meanings.get(folded(text))))

@@ -1,32 +1,34 @@
 """Files with one record a line: logs of matches, and long tables of a matrix's cells."""
 
-import unicodedata
 from array import array
+from collections.abc import Iterable
+from dataclasses import replace
+from unicodedata import normalize
 
 import numpy as np
 
-from fpsro.readers.containers.sheet import Sheet, filled
+from fpsro.readers.containers.sheet import Line, Sheet, filled
+from fpsro.readers.logs.headers import COUNTING, RELATIVE, SIDES, words
 from fpsro.readers.logs.outcomes import Field, Results, Seats
 from fpsro.readers.logs.record_layout import find_roles
 from fpsro.readers.logs.results import read_results
 from fpsro.readers.logs.roles import Roles
-from fpsro.readers.model import (
-    Matrix,
-    Reading,
-    Unreadable,
-    ambiguous,
-    check_shape,
-    quoted,
-    some,
-)
+from fpsro.readers.model import Matrix, Reading, Unreadable, ambiguous, check_shape, quoted, some
 from fpsro.readers.numbers import folded, is_number
 from fpsro.readers.tables.margins import is_total
-from fpsro.readers.tables.round_robin import complete, settle_unmet
+from fpsro.readers.tables.round_robin import complete, pooled, settle_unmet
 from fpsro.readers.tables.table import own_columns
 
 MAX_RECORDS = 5_000_000
 _SAMPLED_LINES = 200
+COUNTS = ["wins", "wins 2", "draws"]
 _MAX_ASIDES = 1_000
+_QUOTE = "Put a cell in quotes if it holds the separator."
+
+
+def check_record_count(count: int) -> None:
+    if count > MAX_RECORDS:
+        raise Unreadable(f"it has more records than the limit of {MAX_RECORDS:,}.")
 
 
 def _skip(number: int, cells: list[str], roles: Roles, asides: list[str]) -> None:
@@ -47,13 +49,11 @@ def _gather(sheet: Sheet, roles: Roles, reading: Reading) -> tuple[Seats, dict[s
     columns = [(column, dict[str, int](), array("q")) for column in roles.results.values()]
     (a, b), header = roles.agents, roles.header
     needed = 1 + max(a, b, *roles.results.values())
-    names = [*(header or ()), *[""] * needed]
-    width, titles = len(header or ()), (names[a], names[b])
+    width, titles = len(header or ()), (roles.title(a), roles.title(b))
     for number, cells in sheet.rows():
         if number < roles.start + bool(header):
             continue
-        if len(cells) < needed:
-            cells = cells + [""] * (needed - len(cells))
+        cells = cells + [""] * (needed - len(cells))
         first, second = cells[a].strip(), cells[b].strip()
         if not first or not second:
             _skip(number, cells, roles, asides)
@@ -62,12 +62,8 @@ def _gather(sheet: Sheet, roles: Roles, reading: Reading) -> tuple[Seats, dict[s
             reading.leave_out("the repeats of the header")
             continue
         if len(cells) > (width := width or len(cells)) and filled(cells) > width:
-            raise Unreadable(
-                f"line {number} has {filled(cells)} cells, and the first line has {width}. Put a "
-                "cell in quotes if it holds the separator."
-            )
-        if len(lines) == MAX_RECORDS:
-            raise Unreadable(f"it has more records than the limit of {MAX_RECORDS:,}.")
+            raise Unreadable(f"line {number} has {filled(cells)} cells, not {width}. {_QUOTE}")
+        check_record_count(len(lines) + 1)
         lines.append(number)
         pairs.append(agents.setdefault(first, len(agents)))
         pairs.append(agents.setdefault(second, len(agents)))
@@ -78,20 +74,15 @@ def _gather(sheet: Sheet, roles: Roles, reading: Reading) -> tuple[Seats, dict[s
     if asides:
         reading.leave_out(f"the lines that name no two agents: {some(asides)}")
     merged: dict[str, int] = {}
-    spellings = (folded(x) if is_number(x) else unicodedata.normalize("NFC", x) for x in agents)
+    plain = (normalize("NFC", name.replace("\xa0", " ")) for name in agents)
+    spellings = (folded(name) if is_number(name) else name for name in plain)
     same = np.array([merged.setdefault(name, len(merged)) for name in spellings])[pairs]
-    seats = Seats(list(merged), same[0::2], same[1::2], roles.sides, titles)
-    numbers = np.asarray(lines)
-    return seats, {
-        form: Field(
-            roles.name(column),
-            [x.strip() for x in texts],
-            np.asarray(codes),
-            numbers,
-            sheet.separator,
-        )
-        for form, (column, texts, codes) in zip(roles.results, columns, strict=True)
-    }
+    seats = Seats(
+        list(merged), same[0::2], same[1::2], roles.sides, titles, np.array(lines), sheet.unit
+    )
+    parts = ((roles.name(c), [*map(str.strip, x)], np.array(codes)) for c, x, codes in columns)
+    fields = (Field(*column, seats.lines, sheet.separator) for column in parts)
+    return seats, dict(zip(roles.results, fields, strict=True))
 
 
 def _in_order(agents: np.ndarray, names: list[str]) -> tuple[np.ndarray, list[str]]:
@@ -101,127 +92,147 @@ def _in_order(agents: np.ndarray, names: list[str]) -> tuple[np.ndarray, list[st
     return order.argsort()[codes], [names[agent] for agent in distinct[order]]
 
 
-def _tally(
-    rows: np.ndarray, columns: np.ndarray, shape: tuple[int, int], results: Results
-) -> list[np.ndarray]:
+def _tally(cells: np.ndarray, shape: tuple[int, int], results: Results) -> list[np.ndarray]:
+    """Return the totals and the games by cell, given each record's."""
     check_shape(shape)
-    cells = rows * shape[1] + columns
     return [np.bincount(cells, x, shape[0] * shape[1]).reshape(shape) for x in results[:2]]
 
 
-def _mean(totals: np.ndarray, games: np.ndarray) -> np.ndarray:
-    return np.divide(totals, games, out=np.full(totals.shape, np.nan), where=games > 0)
-
-
 def _pooled(seats: Seats, results: Results, reading: Reading) -> Matrix:
-    even = (
-        results.even
-        if reading.hints.diagonal is None or results.are_outcomes
-        else reading.hints.diagonal
-    )
+    given = reading.hints.diagonal
+    even = results.even if given is None or results.are_outcomes else given
     if even is None:
-        raise ambiguous(
-            "its results do not show what the second agent gets. They",
-            ("payoffs of a constant sum", "--diagonal HALF_THE_SUM"),
-            ("payoffs of the first seat alone", "--kind long"),
-        )
+        shared = "shares of a constant sum (--diagonal HALF_THE_SUM)"
+        raise ambiguous("its results", shared, "payoffs of the first seat alone (--kind long)")
     size = len(seats.names)
-    totals, games = _tally(seats.first, seats.second, (size, size), results)
+    totals, games = _tally(seats.pairs, (size, size), results)
     if games.trace():
         reading.leave_out(f"the {games.trace():,.0f} matches of an agent against itself")
-    gains = totals - even * games
-    means = even + _mean(gains - gains.T, games + games.T)
-    np.fill_diagonal(means, even)
+    means = even + pooled(totals - even * games, games)
     met = (games + games.T)[np.triu_indices(size, 1)]
-    meaning = " A win is 1, a draw 0 and a loss -1." if results.are_outcomes else ""
     reading.note(
         f"An entry is the mean result of a pair's matches, in both orders. There are "
-        f"{met.sum():,.0f} in all, and {met.min(initial=met.sum()):,.0f} or more a pair.{meaning}"
+        f"{met.sum():,.0f} in all, and {met.min(initial=met.sum()):,.0f} or more a pair."
     )
     return settle_unmet(means, seats.names, seats.names, even, "log", reading)
 
 
 def _as_it_stands(seats: Seats, results: Results, reading: Reading) -> Matrix:
-    (rows, row_names), (columns, column_names) = (
-        _in_order(x, seats.names) for x in (seats.first, seats.second)
-    )
+    rows, row_names = _in_order(seats.first, seats.names)
+    columns, column_names = _in_order(seats.second, seats.names)
     # Without a diagonal, the first agent is late among the columns, or is not there at all.
     if set(row_names) & set(column_names) and not (seats.first == seats.second).any():
         rows, columns, row_names, column_names = seats.first, seats.second, seats.names, seats.names
-    totals, games = _tally(rows, columns, (len(row_names), len(column_names)), results)
+    shape = len(row_names), len(column_names)
+    totals, games = _tally(rows * shape[1] + columns, shape, results)
     if np.count_nonzero(games) < np.count_nonzero(results.games):
         reading.note("An entry is the mean of the lines of its row and column.")
-    if results.are_outcomes:
-        reading.note("A win is 1, a draw 0 and a loss -1.")
-    means, own = _mean(totals, games), own_columns(row_names, column_names)
+    means, own = totals / games, own_columns(row_names, column_names)
     if own is None or not games.any():
         even = 0.0 if results.are_outcomes else reading.hints.diagonal
         return settle_unmet(means, row_names, column_names, even, "long", reading)
-    return complete(means, (row_names, column_names), own, results.even, "long", reading)
+    return complete(means, row_names, column_names, results.even, "long", reading)
 
 
 def _is_long(seats: Seats, results: Results) -> bool:
     """Whether the two columns are two players' strategies, rather than two seats of any agent."""
-    rows, columns = set(np.unique(seats.first).tolist()), set(np.unique(seats.second).tolist())
-    pairs = len(np.unique(seats.first * len(seats.names) + seats.second))
-    has_repeats, is_full = pairs < len(seats.first), pairs == len(rows) * len(columns)
-    if not rows & columns or not (has_repeats or results.are_outcomes):
+    rows, columns, pairs = (np.unique(x) for x in (seats.first, seats.second, seats.pairs))
+    has_repeats, is_full = len(pairs) < len(seats.first), len(pairs) == len(rows) * len(columns)
+    if not np.isin(rows, columns).any() or not (has_repeats or results.are_outcomes):
         return True
-    if is_full and has_repeats and (rows != columns or not results.are_outcomes):
-        raise ambiguous(
-            "a name in both columns",
-            ("one agent, whose matches in both orders are pooled", "--kind log"),
-            ("two players' strategies", "--kind long"),
-        )
-    return is_full and not has_repeats
+    if is_full and has_repeats and not (np.array_equal(rows, columns) and results.are_outcomes):
+        agent = "one agent, whose matches in both orders are pooled (--kind log)"
+        raise ambiguous("a name in both columns", agent, "two players' strategies (--kind long)")
+    return results.whose == "mirror" or (is_full and not has_repeats)
 
 
-def _is_full_grid(seats: Seats) -> bool:
-    pairs = len(np.unique(seats.first * len(seats.names) + seats.second))
-    return pairs == len(seats.first) == len(np.unique(seats.first)) * len(np.unique(seats.second))
+def _in_words(seats: Seats, results: Results, record: int) -> str:
+    a, b = seats.names[seats.first[record]], seats.names[seats.second[record]]
+    total, games = results.totals[record] + 0.0, results.games[record]
+    if not results.are_outcomes:
+        return f"{a} earned {total / games:g} against {b}"
+    if games != 1 or total % 1:
+        return f"{a} scored {(games + total) / 2:g} of {games:g} against {b}"
+    return f"{a} beat {b}" if total > 0 else f"{b} beat {a}" if total else f"{a} drew with {b}"
 
 
-def _twins(seats: Seats) -> str:
-    """Return a warning of two names that may be one agent's, or nothing."""
-    seen: dict[str, str] = {}
-    for name in seats.names:
-        if (twin := seen.setdefault(folded(name), name)) != name and len(name) > 1:
-            return f" {quoted(twin)} and {quoted(name)} count as two agents."
-    return ""
+def _first_matches(seats: Seats, results: Results) -> str:
+    """Return the first match and, if that was even, the first that shows the direction."""
+    played = (results.games > 0) & (seats.first != seats.second)
+    uneven = played & (results.totals != (results.even or 0) * results.games)
+    shown = sorted({played.argmax(), max(played.argmax(), uneven.argmax())})
+    return " ".join(
+        f"{seats.unit} {seats.lines[i]}: {_in_words(seats, results, i)}." for i in shown
+    )
+
+
+def _doubt(roles: Roles, results: Results) -> str:
+    """Return why the reading is a guess. It is sure if the header says which column, and whose."""
+    column = next(iter(roles.results.values()), 0)
+    if roles.doubt or results.whose == "name" or {*roles.sides} & {*words(roles.title(column))}:
+        return roles.doubt
+    if results.whose == "number":
+        return f"Column {roles.name(column)} may be a score, or the winner's seat."
+    counts = roles.sides in (*COUNTING, *RELATIVE)
+    by_position = roles.by_position or results.whose == "position"
+    if roles.sides in SIDES and (roles.agents[0] < roles.agents[1] or (counts and not by_position)):
+        return ""
+    return f"The header does not say whose result column {roles.name(column)} holds."
+
+
+def _to_matrix(seats: Seats, results: Results, is_long: bool, reading: Reading) -> Matrix:
+    if results.are_outcomes:
+        reading.note("A win is 1, a draw 0 and a loss -1.")
+    if unplayed := [*map(str, seats.lines[results.games == 0])]:
+        reading.leave_out(f"the lines with no result: {some(unplayed)}")
+    spelling = {folded(name): name for name in reversed(seats.names)}
+    twin = next((x for x in seats.names if spelling[folded(x)] != x and len(x) > 1), None)
+    advice = ""
+    if twin:
+        advice = f"{quoted(spelling[folded(twin)])} and {quoted(twin)} count as two agents."
+        reading.note(advice)
+    if is_long and not reading.hints.kind and np.isin(seats.first, seats.second).any():
+        advice += " If each line is a match, --kind log pools both orders."
+    try:
+        matrix = (_as_it_stands if is_long else _pooled)(seats, results, reading)
+    except Unreadable as problem:
+        raise Unreadable(f"{problem} {advice.strip()}".strip()) from None
+    return replace(matrix, reading=_first_matches(seats, results))
 
 
 def from_records(sheet: Sheet, reading: Reading) -> Matrix | None:
     """Return the game, or None if the sheet is no list of records."""
-    head, kind = sheet.lines(_SAMPLED_LINES), reading.hints.kind
-    if (roles := find_roles(head, reading.hints)) is None:
+    head, hints = sheet.lines(_SAMPLED_LINES), reading.hints
+    if (roles := find_roles(head, hints)) is None:
         return None
-    used = {*roles.agents, *roles.results.values()}
-    records = [line.cells for line in head if line.number >= roles.start]
-    if titles := [str(line.number) for line in head if line.number < roles.start]:
-        reading.leave_out(f"the title on line {some(titles)}")
-    if unused := sorted({i for cells in records for i, cell in enumerate(cells) if cell} - used):
-        reading.leave_out(
-            f"the column{'s' * (len(unused) > 1)} {some([*map(roles.name, unused)], most=20)}"
-        )
+    titles = [f"on line {line.number}" for line in head if line.number < roles.start]
+    seen = {i for line in head[len(titles) :] for i, cell in enumerate(line.cells) if cell}
+    unused = sorted(seen - {*roles.agents, *roles.results.values()})
+    reading.leave_out_all("the title", titles)
+    reading.leave_out_all("the column", [*map(roles.name, unused)])
     seats, fields = _gather(sheet, roles, reading)
-    check_shape((len(np.unique(seats.first)), len(np.unique(seats.second))))
-    is_long = kind == "long" or (
-        kind != "log" and (roles.sides[0] in ("row", "r") or _is_full_grid(seats))
-    )
+    rows, columns, pairs = (len(np.unique(x)) for x in (seats.first, seats.second, seats.pairs))
+    is_grid = pairs == len(seats.first) == rows * columns
+    is_long = hints.kind == "long" if hints.kind else is_grid or roles.sides[0] in ("row", "r")
+    check_shape((rows, columns))
     results = read_results(fields, seats, is_long, reading)
-    agents = " against ".join(map(roles.name, roles.agents))
     by = f", with the result in {some([field.title for field in fields.values()])}" * bool(fields)
-    reading.note(f"A line is column {agents}{by}.")
-    if (unplayed := np.flatnonzero(results.games == 0)).size and fields:
-        lines = next(iter(fields.values())).lines[unplayed[:8]]
-        reading.leave_out(f"the lines with no result: {some([*map(str, lines)], len(unplayed))}")
-    twins = _twins(seats)
-    if twins:
-        reading.note(twins.strip())
-    is_pooled = not is_long and (kind == "log" or not _is_long(seats, results))
-    try:
-        return (_pooled if is_pooled else _as_it_stands)(seats, results, reading)
-    except Unreadable as problem:
-        may_be_log = not is_long and not is_pooled and np.isin(seats.first, seats.second).any()
-        pool = " If each line is a match, --kind log pools both orders." * bool(may_be_log)
-        raise Unreadable(f"{problem}{pool}{twins}") from None
+    reading.note(f"A line is column {' against '.join(map(roles.name, roles.agents))}{by}.")
+    is_long = is_long or reading.total is None or (not hints.kind and _is_long(seats, results))
+    matrix = _to_matrix(seats, results, is_long, reading)
+    # Bare cells of a whole matrix are the row player's, as in any matrix.
+    is_matrix = not roles.header and is_grid and not results.are_outcomes
+    is_told = (hints.reverse or hints.results) and not (roles.doubt and unused)
+    if not (hints.columns or is_matrix or is_told) and (doubt := _doubt(roles, results)):
+        reading.warn(
+            f"{doubt} It was read so: {matrix.reading} If that is the wrong way round, give "
+            "--reverse; --columns FIRST,SECOND,RESULT confirms the columns, or names others."
+        )
+    return matrix
+
+
+def from_matches(matches: Iterable[Line], forms: list[str], reading: Reading) -> Matrix:
+    """Return the game of numbered lines, each with two agents and then results of these forms."""
+    roles = Roles(0, None, (0, 1), results={form: i for i, form in enumerate(forms, 2)})
+    seats, fields = _gather(Sheet(lambda: matches), roles, reading)
+    return _to_matrix(seats, read_results(fields, seats, False, reading), False, reading)

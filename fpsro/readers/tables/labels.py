@@ -6,9 +6,10 @@ from collections.abc import Callable
 import numpy as np
 
 from fpsro.readers.containers.sheet import Line, filled
-from fpsro.readers.model import Reading, Unreadable
+from fpsro.readers.model import Reading, Unreadable, ambiguous
 from fpsro.readers.numbers import is_blank, is_missing, parse_number
 
+Named = tuple[bool, bool]  # Whether the first column, and whether the first row, holds names.
 _SAMPLE = 200
 _SCALE = 10  # Steps that are this many times every payoff are on another scale.
 
@@ -18,11 +19,8 @@ def counts_up(cells: list[str]) -> bool:
 
 
 def _ambiguous(what: str) -> Unreadable:
-    return Unreadable(
-        f"the numbers in {what} could be payoffs or the strategies' names. Give the strategies "
-        "names that are not numbers, or tell `fpsro solve` with --labels none, rows, columns or "
-        "both."
-    )
+    names = "the strategies' names (--labels none, rows, columns or both)"
+    return ambiguous(f"the numbers in {what}", "payoffs", names)
 
 
 def _numbers(cells: list[str]) -> np.ndarray:
@@ -58,31 +56,26 @@ def _are_steps(edge: list[str], others: list[list[str]], what: str) -> bool:
     is_above = steps.max() > 2 * np.abs(payoffs).max()
     # A formula's table has regular rows throughout.
     stands_out = not any(_is_regular(x) for x in map(_numbers, others[:2]) if len(x) > 2)
+    stands_out &= is_regular and len(steps) > 3 and len(others) + 1 != len(steps)
+    climbs = rises and len(steps) > 2
     if (
-        (is_other_scale and (is_other_type or (rises and len(steps) > 2)))
-        or (is_other_type and rises and len(steps) > 2 and (is_regular or is_above))
-        or (
-            (is_regular and stands_out and len(steps) > 3 and len(others) + 1 != len(steps))
-            and (edge[0] == "0" or is_above or not is_whole)
-        )
+        (is_other_scale and (is_other_type or climbs))
+        or (is_other_type and climbs and (is_regular or is_above))
+        or (stands_out and (edge[0] == "0" or is_above or not is_whole))
     ):
         raise _ambiguous(what)
     return False
 
 
-def _numbers_as_names(lines: list[Line], width: int, named: tuple[bool, bool]) -> tuple[bool, bool]:
+def _numbers_as_names(lines: list[Line], width: int, named: Named) -> Named:
     """Return `named`, with an edge of numbers added where they are steps and not payoffs."""
     has_rows, has_header = named
     grid = [line.cells[:width] for line in lines[:_SAMPLE]]
     if any(len(cells) < width for cells in grid) or len(grid) < 2:
         return named
     columns = [list(cells) for cells in zip(*(cells[:_SAMPLE] for cells in grid), strict=True)]
-    inner = [cells[1:] for cells in grid[1:]]
-    if (
-        not any(named)
-        and grid[0][1:_SAMPLE] == columns[0][1:]
-        and _are_steps(grid[0][1:], inner, "row 1")
-    ):
+    is_crossed = not any(named) and grid[0][1:_SAMPLE] == columns[0][1:]
+    if is_crossed and _are_steps(grid[0][1:], [cells[1:] for cells in grid[1:]], "row 1"):
         return True, True
     if not has_header:
         has_header = _are_steps(grid[0][has_rows:], [c[has_rows:] for c in grid[1:]], "row 1")
@@ -92,9 +85,7 @@ def _numbers_as_names(lines: list[Line], width: int, named: tuple[bool, bool]) -
     return has_rows, has_header
 
 
-def _words_as_names(
-    lines: list[Line], width: int, is_payoff: Callable[[str], bool]
-) -> tuple[bool, bool]:
+def _words_as_names(lines: list[Line], width: int, is_payoff: Callable[[str], bool]) -> Named:
     def is_name(cell: str) -> bool:
         return not is_missing(cell) and not is_payoff(cell)
 
@@ -110,23 +101,19 @@ def _words_as_names(
             raise _ambiguous("column 1")
         return False, True
     if not is_payoff(corner) and top:
-        if side == top or (not corner and named_rows > 0):
+        are_numbered = counts_up(top) and counts_up(side)
+        if side == top or (not corner and named_rows > 0) or are_numbered:
             return True, True
-        if named_rows == 0 and counts_up(top) and counts_up(side):
-            return True, True
-        if len(lines) == width and all(
-            all(map(is_blank, x.cells[i : i + 1])) for i, x in enumerate(lines)
-        ):
-            return False, False  # An empty diagonal.
+        diagonal = ("".join(line.cells[i : i + 1]) for i, line in enumerate(lines))
+        if len(lines) == width and all(map(is_blank, diagonal)):
+            return False, False
         if named_rows == 0 and _are_steps(top, [line.cells[1:] for line in lines[1:]], "row 1"):
             if (_numbers(side[:_SAMPLE]) % 1).any():
                 raise _ambiguous("column 1")
             return True, True
         if not corner:
-            raise Unreadable(
-                f"row 1, column 1 (line {lines[0].number}) is empty. Fill it in; or, if the first "
-                "row and column are names, tell `fpsro solve` with --labels both."
-            )
+            place = f"row 1, column 1 (line {lines[0].number})"
+            raise Unreadable(f"{place} is empty. Fill it in, or give --labels both for a corner.")
     has_row_names = 2 * (named_rows + is_name(corner)) > len(lines)
     named = _numbers_as_names(lines, width, (has_row_names and width > 1, False))
     payoffs = top if has_row_names else first
@@ -139,8 +126,7 @@ def _words_as_names(
 
 def detect_labels(
     lines: list[Line], width: int, is_payoff: Callable[[str], bool], reading: Reading
-) -> tuple[bool, bool]:
-    """Return whether the first column, and whether the first row, holds names."""
+) -> Named:
     if (labels := reading.hints.labels) is not None:
         return labels in ("rows", "both"), labels in ("columns", "both")
     has_rows, has_header = _words_as_names(lines, width, is_payoff)

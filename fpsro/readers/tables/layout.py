@@ -1,9 +1,11 @@
 """Telling a table's titles, names and payoffs apart. Where that cannot be done, it says so."""
 
 from collections import Counter
+from itertools import takewhile
 
 from fpsro.readers.compounds import is_compound, is_value, split_compound
 from fpsro.readers.containers.sheet import Line, check_cell_count, filled
+from fpsro.readers.kinds import A_LOG, A_MATRIX
 from fpsro.readers.model import Reading, Unreadable, ambiguous, quoted
 from fpsro.readers.numbers import folded, is_blank, is_missing, is_name, is_number
 from fpsro.readers.tables.labels import counts_up, detect_labels
@@ -22,24 +24,12 @@ def _has_compounds(lines: list[Line]) -> bool:
     marks = [[(x := split_compound(cell)) and x.mark for cell in cells] for cells in sample]
     places = [{i for i, mark in enumerate(row) if mark == like.mark} for row in marks]
     numbers = (cell for cells in sample for cell in cells if is_number(cell))
-    return 2 * sum(map(bool, places)) > len(sample) and (
-        len(set().union(*places)) > 1 or all(map(is_compound, numbers))
-    )
+    are_spread = len(set().union(*places)) > 1 or all(map(is_compound, numbers))
+    return are_spread and 2 * sum(map(bool, places)) > len(sample)
 
 
 def _text(line: Line) -> str:
     return quoted(" ".join(filter(None, line.cells)))
-
-
-def _check_width(line: Line, row: int, width: int, has_names: bool) -> None:
-    cells = max(filled(line.cells), min(len(line.cells), width))
-    if cells != width:
-        found, expected = cells - has_names, width - has_names
-        fault = "is missing" if found < expected else "is one too many"
-        raise Unreadable(
-            f"row {row}, column {min(found, expected) + 1} (line {line.number}) {fault}: the row "
-            f"has {found} payoffs, and the table has {expected} columns."
-        )
 
 
 class _Layout:
@@ -69,11 +59,7 @@ class _Layout:
 
     def _is_title(self, index: int) -> bool:
         """Whether a line at the top is neither the columns' names nor a row."""
-        line, following, width = (
-            self.lines[index],
-            self.lines[index + 1 : index + _SAMPLE],
-            self.width,
-        )
+        (line, *following), width = self.lines[index : index + _SAMPLE], self.width
         has_rows_below = line.number < self.first_row or any(map(self._has_payoff, following))
         if not has_rows_below or not self._is_name(next(filter(None, line.cells))):
             return False
@@ -87,18 +73,15 @@ class _Layout:
             return False  # A row, perhaps a ragged one.
         # A header may lack a cell for the column of names: R writes none.
         has_name_column = has_row_names or any(map(self._is_name, below[width - 1 : width]))
-        is_indexed = has_name_column or (
-            len(following) > 1 and counts_up([row.cells[0] for row in following])
-        )
-        is_header = filled(line.cells) == width - 1 and all(names) and is_indexed
-        return filled(line.cells) < width and not is_header
+        is_indexed = len(following) > 1 and counts_up([row.cells[0] for row in following])
+        is_header = all(names) and (has_name_column or is_indexed)
+        return filled(line.cells) < width - is_header
 
     def _is_footer(self, line: Line) -> bool:
         """Whether a last line is prose. A single word may name a row that lacks payoffs."""
-        is_prose = " " in " ".join(line.cells).strip() and (
-            len(line.cells[0].split()) > 2 or ":" in line.cells[0]
-        )
-        return self._is_name(line.cells[0]) and is_prose and not self._has_payoff(line)
+        start, has_space = line.cells[0], " " in " ".join(line.cells).strip()
+        is_prose = has_space and (len(start.split()) > 2 or ":" in start)
+        return self._is_name(start) and is_prose and not self._has_payoff(line)
 
     def cross_header(self) -> int | None:
         """Return the line that names the agents of the rows below it, if there is one."""
@@ -110,23 +93,15 @@ class _Layout:
         return None
 
     def drop_titles(self, header: int | None) -> None:
-        start = header or 0
-        while header is None and self._is_title(start):
-            start += 1
-            if start > _SAMPLE:
-                raise Unreadable(f"it has over {_SAMPLE} lines of text above its first number.")
+        titles = takewhile(self._is_title, range(min(len(self.lines), _SAMPLE)))
+        start = len(list(titles)) if header is None else header
         self.titles, self.lines = self.lines[:start], self.lines[start:]
         for title in self.titles:
             self.reading.leave_out(f"line {title.number}, a title: {_text(title)}")
         agents = set() if header is None else set(self.lines[0].cells)
-        footers = 0
-        while (
-            self.width > 1
-            and self._is_footer(last := self.lines[-1])
-            and last.cells[0] not in agents
-        ):
-            if (footers := footers + 1) > _SAMPLE:
-                raise Unreadable(f"it has over {_SAMPLE} lines of text below its last number.")
+        for last in self.lines[:0:-1][:_SAMPLE]:
+            if self.width < 2 or not self._is_footer(last) or last.cells[0] in agents:
+                break
             self.reading.leave_out(f"line {last.number}, a footnote: {_text(self.lines.pop())}")
 
     def square_up(self) -> None:
@@ -177,18 +152,14 @@ class _Layout:
     def settle_last_column(self) -> None:
         """Move a last column of names to the front or, if the rows have names there, drop it."""
         body, width = [line.cells for line in self.lines if self._has_payoff(line)], self.width
-        if (
-            width < 3
-            or len(body) < 2
-            or any(filled(c) != width or not self._is_word(c[width - 1]) for c in body)
-            # A payoff with a stray mark is a fault to name, not a remark.
-            or any(is_number(c[width - 1].rstrip(")]};,\\ ")) for c in body)
-        ):
+        # A payoff with a stray mark is a fault to name, not a remark.
+        last = (c[width - 1] if filled(c) == width else "" for c in body)
+        are_words = all(self._is_word(x) and not is_number(x.rstrip(")]};,\\ ")) for x in last)
+        side = [cells[0] for cells in body if self.is_payoff(cells[0]) or not is_blank(cells[0])]
+        if width < 3 or len(body) < 2 or not are_words:
             if all(len(x.cells) > width and not any(x.cells[width:]) for x in self.lines):
                 self.reading.leave_out(f"column {width + 1} of the file, which is empty")
-        elif all(self.is_payoff(cells[0]) or is_blank(cells[0]) for cells in body) and any(
-            self.is_payoff(cells[0]) for cells in body
-        ):
+        elif side and all(map(self.is_payoff, side)):
             padded = [Line(number, [*cells, *[""] * width]) for number, cells in self.lines]
             self.lines = [Line(n, [c[width - 1], *c[: width - 1]]) for n, c in padded]
         else:
@@ -218,9 +189,8 @@ def find_table(lines: list[Line], separator: str, reading: Reading) -> Grid:
         layout.add_corner()
     layout.settle_last_column()
     lines, width = layout.lines, layout.width
-    has_rows = has_header = True
-    if header_line is None:
-        has_rows, has_header = detect_labels(lines, width, layout.is_payoff, reading)
+    named = header_line is not None and (True, True)
+    has_rows, has_header = named or detect_labels(lines, width, layout.is_payoff, reading)
     columns, corner = None, ""
     if has_header:
         header = lines[0].cells[: filled(lines[0].cells)]
@@ -237,23 +207,22 @@ def find_table(lines: list[Line], separator: str, reading: Reading) -> Grid:
     elif reading.hints.labels is None:
         layout.check_titles(width - has_rows)
     for row, line in enumerate(lines, 1):
-        _check_width(line, row, width, has_rows)
+        found = max(filled(line.cells), min(len(line.cells), width)) - has_rows
+        if found != (expected := width - has_rows):
+            fault = "is missing" if found < expected else "is one too many"
+            raise Unreadable(
+                f"row {row}, column {min(found, expected) + 1} (line {line.number}) {fault}: the "
+                f"row has {found} payoffs, and the table {expected} columns."
+            )
     if not lines or width <= has_rows:
         raise Unreadable("it holds names, but no payoffs.")
     if columns is not None and len(columns) != width - has_rows:
         raise Unreadable(f"it has {len(columns)} names for {width - has_rows} columns of payoffs.")
     names = [line.cells[0] for line in lines] if has_rows else None
     if names and separator == " " and len(set(names)) < len(names):
-        raise Unreadable(
-            "column 1 repeats a name, so column 2 may be part of the names. Quote names that "
-            "contain spaces, or separate the cells with commas."
-        )
+        raise Unreadable("column 1 repeats a name. Quote names that contain spaces, or use commas.")
     if names and 1 < len(set(names)) <= len(names) / 2 and reading.hints.kind is None:
-        raise ambiguous(
-            f"it names the row {quoted(Counter(names).most_common(1)[0][0])} more than once, so it",
-            ("several tables", "save one alone"),
-            ("a log", "--columns FIRST,SECOND,RESULT"),
-            ("one matrix", "--kind matrix"),
-        )
+        what = f"as it repeats the row {quoted(Counter(names).most_common(1)[0][0])}, it"
+        raise ambiguous(what, "several tables (save one alone)", A_LOG, A_MATRIX)
     body = [Line(number, cells[has_rows:width]) for number, cells in lines]
-    return Grid(body, names, columns, corner, separator)
+    return Grid(body, names, columns, corner, separator, " ".join(map(_text, layout.titles)))

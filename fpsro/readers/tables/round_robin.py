@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fpsro.readers.model import Matrix, Reading, Unreadable, ambiguous, quoted, some
+from fpsro.readers.model import Matrix, Reading, Unreadable, ambiguous, numbered, quoted, some
 from fpsro.readers.tables.table import Names, own_columns, pick
 from fpsro.readers.values import first, last_digit
 
@@ -13,6 +13,13 @@ def agent_columns(blank: np.ndarray, rows: Names, columns: Names) -> list[int] |
     """Return each row's own column, where the names or an empty diagonal show a round robin."""
     is_hollow = 1 < blank.shape[0] == blank.shape[1] and blank.diagonal().all()
     return own_columns(rows, columns) or (list(range(len(blank))) if is_hollow else None)
+
+
+def pooled(gains: np.ndarray, games: np.ndarray) -> np.ndarray:
+    """Return the mean gain over both orders of play, with NaN for a pair that never met."""
+    means = (gains - gains.T) / (games + games.T)
+    np.fill_diagonal(means, 0.0)
+    return means
 
 
 def _pair_sums(square: np.ndarray) -> np.ndarray:
@@ -54,11 +61,9 @@ def _check_diagonal(square: np.ndarray) -> None:
         return
     total = float(np.median(_pair_sums(square)))
     if filler in (0, total) and len(set(others.tolist())) > 3 and _are_mirrored(square, total / 2):
-        raise ambiguous(
-            f"each pair's entries sum to {total:g}, so the {filler:g} on the diagonal",
-            ("a filler for an even match", f"--diagonal {total / 2:g}"),
-            ("a payoff", f"--diagonal {filler:g}"),
-        )
+        what = f"each pair's entries sum to {total:g}, so the {filler:g} on the diagonal"
+        even = f"a filler for an even match (--diagonal {total / 2:g})"
+        raise ambiguous(what, even, f"a payoff (--diagonal {filler:g})")
 
 
 def _fullest(missing: np.ndarray, are_agents: bool) -> tuple[list[int], list[int]]:
@@ -81,73 +86,50 @@ def settle_unmet(
     missing, choice = np.isnan(values), reading.hints.unmet
     if not missing.any():
         return Matrix(values + 0.0, rows, columns, kind=kind)
-    names = [
-        x or [str(i + 1) for i in range(n)]
-        for x, n in zip((rows, columns), values.shape, strict=True)
-    ]
+    names = [numbered(x, size) for x, size in zip((rows, columns), values.shape, strict=True)]
     are_agents = missing.shape == missing.T.shape and names[0] == names[1]
     are_agents = are_agents and np.array_equal(missing, missing.T)
     pairs = np.argwhere(np.triu(missing) if are_agents else missing)
-    listed = some(
-        [f"{quoted(names[0][i])} v {quoted(names[1][j])}" for i, j in pairs[:20]], len(pairs), 20
-    )
+    shown = [f"{quoted(names[0][i])} v {quoted(names[1][j])}" for i, j in pairs[:20]]
+    listed = some(shown, len(pairs), 20)
     if choice == "draw" and even is not None:
         reading.note(f"These pairs never met, and count as draws: {listed}.")
         return Matrix(np.where(missing, even, values) + 0.0, rows, columns, kind=kind)
     if choice != "drop" or missing.all():
+        or_draw = " or to count these as draws (--unmet draw)" * (even is not None)
         raise Unreadable(
             f"{len(pairs):,} pair{'s' * (len(pairs) > 1)} never met, or the result is missing: "
             f"{listed}. Add the results, or tell `fpsro solve` to leave out agents until all have "
-            "met (--unmet drop)"
-            + " or to count these as draws (--unmet draw)" * (even is not None)
-            + "."
+            f"met (--unmet drop){or_draw}."
         )
     kept = _fullest(missing, are_agents)
-    gone = [
-        quoted(names[s][i])
-        for s in (0, 1)
-        for i in sorted(set(range(len(names[s]))) - set(kept[s]))
-    ]
-    reading.leave_out(f"{some(list(dict.fromkeys(gone)), most=20)}, as these never met: {listed}")
-    return Matrix(
-        values[np.ix_(*kept)] + 0.0, pick(names[0], kept[0]), pick(names[1], kept[1]), kind=kind
-    )
-
-
-def _no_even_match(square: np.ndarray) -> Unreadable:
-    row, column = first(np.isnan(square))
-    wins = ", or --kind wins if the cells count wins alone" * bool(
-        np.nanmin(square, initial=0) >= 0
-    )
-    return Unreadable(
-        f"row {row + 1}, column {column + 1} is empty, and the table does not show what an even "
-        "match pays. Fill it in, or tell `fpsro solve` with --diagonal 0.5 for win rates, "
-        f"--diagonal 0 for zero-sum payoffs{wins}."
-    )
+    gone = (names[s][i] for s in (0, 1) for i in sorted({*range(len(names[s]))} - {*kept[s]}))
+    dropped = some([*map(quoted, dict.fromkeys(gone))], most=20)
+    reading.leave_out(f"{dropped}, as these never met: {listed}")
+    rows, columns = map(pick, names, kept)
+    return Matrix(values[np.ix_(*kept)] + 0.0, rows, columns, kind=kind)
 
 
 def complete(
-    values: np.ndarray,
-    names: tuple[Names, Names],
-    order: list[int],
-    even: float | None,
-    kind: str,
-    reading: Reading,
+    values: np.ndarray, rows: Names, columns: Names, even: float | None, kind: str, reading: Reading
 ) -> Matrix:
-    """Return a round robin with its blanks filled, where the rest of it says how.
-
-    Args:
-        order: Each row's own column.
-        even: The payoff of an even match, if the kind of table settles it.
-    """
-    square, (rows, columns), given = values[:, order], names, reading.hints.diagonal
+    """Return a round robin with its blanks filled, where the rest of it says how."""
+    order = own_columns(rows, columns) or list(range(len(values)))
+    square, given = values[:, order], reading.hints.diagonal
+    if reading.total is None:  # In a general-sum game no cell says anything of another.
+        return settle_unmet(values, rows, columns, None, kind, reading)
     if given is not None:
         np.fill_diagonal(square, even := given)
     elif not np.isnan(square).any():
         if kind in ("matrix", "win-rates") and reading.hints.kind != "matrix":
             _check_diagonal(square)
     elif even is None and (even := _even(square, reading)) is None:
-        raise _no_even_match(square)
+        row, column = first(np.isnan(square))
+        wins = ", or --kind wins if the cells count wins alone" * (not (square < 0).any())
+        raise Unreadable(
+            f"row {row + 1}, column {column + 1} is empty, and nothing shows what an even match "
+            f"pays. Give --diagonal 0.5 for win rates, --diagonal 0 for zero-sum payoffs{wins}."
+        )
     if even is not None and (hollow := np.flatnonzero(np.isnan(square.diagonal()))).size:
         square[hollow, hollow] = even
         reading.note(f"The empty diagonal is {even:g}, an even match.")
@@ -159,6 +141,9 @@ def complete(
         agents = rows or columns
         return settle_unmet(square, agents, agents, even, kind, reading)
     if kind == "matrix" and square.min() >= 0 and len(square) > 1:
+        if (slip := (square > 1) & np.isclose(square / 100 + square.T, 1) & (square.T > 0)).any():
+            row, column = first(slip)
+            reading.warn(f"Row {row + 1}, column {order[column] + 1} may lack a % sign.")
         is_shares = even in (0.5, 50) or any(_are_mirrored(square, x) for x in (0.5, 50))
         kind = "win-rates" if is_shares and square[0, 0] in (0.5, 50) else kind
     return Matrix(square[:, np.argsort(order)] + 0.0, rows, columns, kind=kind)

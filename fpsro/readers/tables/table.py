@@ -10,15 +10,12 @@ Names = list[str] | None
 
 @dataclass(frozen=True)
 class Grid:
-    """Attributes:
-    corner: The cell where the names meet, which may say what the others hold.
-    """
-
     body: list[Line]
     rows: Names = None
     columns: Names = None
-    corner: str = ""
+    corner: str = ""  # The cell where the names meet, which may say what the others hold.
     separator: str = "\t"
+    title: str = ""
 
     @property
     def cells(self) -> list[list[str]]:
@@ -32,9 +29,8 @@ class Grid:
             return self
         lines = (self.body[row] for row in rows)
         body = [Line(number, [cells[column] for column in columns]) for number, cells in lines]
-        return replace(
-            self, body=body, rows=pick(self.rows, rows), columns=pick(self.columns, columns)
-        )
+        row_names, column_names = pick(self.rows, rows), pick(self.columns, columns)
+        return replace(self, body=body, rows=row_names, columns=column_names)
 
 
 def pick(names: Names, indices: list[int]) -> Names:

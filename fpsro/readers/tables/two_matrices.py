@@ -1,14 +1,16 @@
 """Both players' payoffs as two matrices: in one array, in two parts of a file, in two blocks."""
 
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping
+from copy import deepcopy
 from dataclasses import replace
 
 import numpy as np
 
-from fpsro.readers.constant_sum import cell_place, constant_sum, is_constant_sum
+from fpsro.readers.constant_sum import cell_place, from_form, is_constant_sum, own_payoffs
 from fpsro.readers.containers.sheet import Line, filled
-from fpsro.readers.model import Matrix, Reading, Unreadable, ambiguous, quoted, some
+from fpsro.readers.kinds import A_MATRIX
+from fpsro.readers.model import Matrix, Reading, StrategicForm, Unreadable, ambiguous, quoted, some
 from fpsro.readers.numbers import folded, is_name, is_number
 from fpsro.readers.tables.grid import from_array, from_table
 from fpsro.readers.tables.layout import find_table
@@ -24,47 +26,39 @@ def _aligned(first: Matrix, second: Matrix) -> np.ndarray:
     ours = (first.row_labels, first.column_labels)
     if (names != ours and names == ours[::-1]) or payoffs.shape != first.payoffs.shape:
         payoffs, names = payoffs.T, names[::-1]
-    if payoffs.shape != first.payoffs.shape:
-        sizes = ("{} x {}".format(*matrix.payoffs.shape) for matrix in (first, second))
-        raise Unreadable(
-            "its two matrices are {} and {}, so they are not of one game.".format(*sizes)
-        )
+    are_alike = all(sorted(a) == sorted(b) for a, b in zip(ours, names, strict=True) if a and b)
+    if payoffs.shape != first.payoffs.shape or not are_alike:
+        raise Unreadable("its two matrices differ in size or names, so are not of one game.")
     for axis, (own, theirs) in enumerate(zip(ours, names, strict=True)):
         if own and theirs and own != theirs:
-            if sorted(own) != sorted(theirs):
-                raise Unreadable(
-                    "its two matrices name other strategies, so they are not of one game."
-                )
             position = {name: index for index, name in enumerate(theirs)}
             payoffs = payoffs.take([position[name] for name in own], axis)
     return payoffs
 
 
 def combine(first: Matrix, second: Matrix, reading: Reading) -> Matrix:
-    total = constant_sum(
-        np.stack([first.payoffs, _aligned(first, second)]), cell_place(first.payoffs.shape), reading
-    )
-    reading.note(f"The two players' payoffs sum to {total:g}. The value is the first player's.")
-    return replace(first, kind="two-matrices")
+    both = np.stack([first.payoffs, _aligned(first, second)])
+    own = own_payoffs(both, cell_place(first.payoffs.shape), reading)
+    if reading.total is not None:
+        reading.note(f"The two players' payoffs sum to {reading.total:g}. These are the first's.")
+    return replace(first, payoffs=own, kind="two-matrices")
 
 
 def from_stack(array: np.ndarray, reading: Reading) -> Matrix:
-    """Read an array of two dimensions, or of three with one for the players."""
+    """Read an array of two dimensions, or of more with one for the players."""
     if array.ndim == 2 or (array.shape[0] == 1 and array.shape[2] != 2):
         return from_array(array.reshape(array.shape[-2:]), reading)
+    is_by_seat = reading.hints.seat is not None and reading.hints.kind != "pairs"
+    if len(array) == array.ndim - 1 and (array.ndim > 3 or is_by_seat):
+        return from_form(StrategicForm(array), "tensor", reading)
     forms = {"two-matrices": array, "pairs": np.moveaxis(array, 2, 0)}
     forms = {kind: both for kind, both in forms.items() if len(both) == 2}
-    if reading.hints.kind in forms:
-        forms = {reading.hints.kind: forms[reading.hints.kind]}
-    fitting = [kind for kind, both in forms.items() if is_constant_sum(*both)] or list(forms)[:1]
+    kinds = [str(reading.hints.kind)] if reading.hints.kind in forms else list(forms)
+    fitting = [kind for kind in kinds if is_constant_sum(*forms[kind])] or kinds[:1]
     if not np.array_equal(forms[fitting[0]][0], forms[fitting[-1]][0], equal_nan=True):
-        raise ambiguous(
-            f"the players in its array of shape {array.shape}",
-            ("the first axis", "--kind two-matrices"),
-            ("the last", "--kind pairs"),
-        )
-    first, second = (Matrix(np.ascontiguousarray(x)) for x in forms[fitting[0]])
-    return replace(combine(first, second, reading), kind=fitting[0])
+        what = f"the players in its array of shape {array.shape}"
+        raise ambiguous(what, "the first axis (--kind two-matrices)", "the last (--kind pairs)")
+    return from_form(StrategicForm(forms[fitting[0]]), fitting[0], reading)
 
 
 def _in_seat_order(names: list[str]) -> list[str]:
@@ -77,14 +71,9 @@ def _in_seat_order(names: list[str]) -> list[str]:
 
 
 def choose(
-    parts: Mapping[str, Callable[[], Matrix]], others: Sequence[str], what: str, reading: Reading
+    parts: Mapping[str, Callable[[], Matrix]], others: Collection[str], what: str, reading: Reading
 ) -> Matrix:
-    """Return the game of a file with several sheets, arrays or tables.
-
-    Args:
-        parts: How to read each, by name.
-        others: The parts that are unlikely to hold a game, and are read only on request.
-    """
+    """Return the game among named sheets, arrays or tables. The `others` are read on request."""
     if len(parts) > MAX_PARTS:
         raise Unreadable(f"it holds more {what}s than the limit of {MAX_PARTS:,}.")
     if (wanted := reading.hints.sheet) is not None and wanted not in parts:
@@ -93,8 +82,7 @@ def choose(
     names = [name for name in names if name in _PAYOFF_NAMES][:1] or names or list(parts)
     if not names:
         raise Unreadable(f"it holds no {what} with payoffs.")
-    if unread := [quoted(name) for name in parts if name not in names]:
-        reading.leave_out(f"the {what}{'s' * (len(unread) > 1)} {some(unread)}")
+    reading.leave_out_all(f"the {what}", [quoted(name) for name in parts if name not in names])
     if len(names) == 1:
         return parts[names[0]]()
     why = ""
@@ -112,44 +100,33 @@ def choose(
     )
 
 
+def _read(lines: list[Line], separator: str, reading: Reading) -> Matrix:
+    return from_table(find_table(lines, separator, reading), reading)
+
+
 def _after_sizes(lines: list[Line], separator: str, reading: Reading) -> Matrix | None:
     """Read lrsnash's form: the numbers of rows and columns, then one matrix or two."""
     start = next((i for i, line in enumerate(lines) if _is_row(line)), 0)
-    titles, lines = lines[:start], lines[start:]
-    sizes = [cell for cell in lines[0].cells if cell]
-    if len(sizes) != 2 or not all(
-        size.isascii() and size.isdecimal() and len(size) < 9 for size in sizes
-    ):
+    titles, (top, *body) = lines[:start], lines[start:]
+    sizes = re.fullmatch("([0-9]{1,8}),([0-9]{1,8})", ",".join(filter(None, top.cells)))
+    if not sizes or filled(top.cells) < 2 or any(filled(title.cells) > 1 for title in titles):
         return None
-    (rows, columns), body = map(int, sizes), lines[1:]
-    widths = {sum(map(bool, line.cells)) for line in body}
-    if (
-        widths != {columns}
-        or len(body) not in (rows, 2 * rows)
-        or any(filled(x.cells) > 1 for x in titles)
-    ):
+    (rows, columns), widths = map(int, sizes.groups()), {sum(map(bool, x.cells)) for x in body}
+    if widths != {columns} or len(body) not in (rows, 2 * rows):
         return None
-    stands_apart = (
-        columns != 2 or body[0].number - lines[0].number > body[-1].number - body[-2:][0].number > 0
-    )
-    if not stands_apart and rows < 2:
+    gap, step = body[0].number - top.number, body[-1].number - body[-2:][0].number
+    stands_apart = columns != 2 or gap > step > 0
+    has_names = any(line.cells[0] and not is_number(line.cells[0]) for line in body)
+    if has_names or not (stands_apart or rows > 1):
         return None
-    plain = Reading(replace(reading.hints, labels="none"), reading.notes, reading.left_out)
-    blocks = [body[start : start + rows] for start in range(0, len(body), rows)]
-    if not all(is_number(cell) for line in body for cell in line.cells[:1] if cell):
-        return None
-    first, *second = (from_table(find_table(block, separator, plain), plain) for block in blocks)
+    plain = replace(reading, hints=replace(reading.hints, labels="none"))
+    first, *second = (_read(x, separator, plain) for x in (body[:rows], body[rows:]) if x)
     if not stands_apart and not (second and is_constant_sum(first.payoffs, second[0].payoffs)):
         if separator[0] != " ":
             return None
-        raise ambiguous(
-            f"line {lines[0].number}",
-            ("the game's size", "put an empty line below it"),
-            ("payoffs", "--kind matrix"),
-        )
-    for title in titles:
-        reading.leave_out(f"line {title.number}, a title: {quoted(title.cells[0])}")
-    reading.leave_out(f"line {lines[0].number}, the game's size")
+        raise ambiguous(f"line {top.number}", "a size (put an empty line below it)", A_MATRIX)
+    reading.leave_out_all("the title", [f"on line {title.number}" for title in titles])
+    reading.leave_out(f"line {top.number}, the game's size")
     return combine(first, second[0], reading) if second else first
 
 
@@ -196,14 +173,16 @@ def check_halves(matrix: Matrix) -> None:
     if matrix.row_labels or rows % 2 or rows < 4 or columns in (1, rows):
         return
     if is_constant_sum(*np.split(payoffs, 2)) and len(np.unique(payoffs)) > 3:
-        raise ambiguous(
-            "its upper and lower half, whose sum is constant,",
-            ("one matrix for each player", "--kind two-matrices"),
-            ("rows of one matrix", "--kind matrix"),
-        )
+        halves = "its upper and lower half, whose sum is constant,"
+        raise ambiguous(halves, "one matrix for each player (--kind two-matrices)", A_MATRIX)
 
 
-def _from_two_blocks(lines: list[Line], separator: str, reading: Reading) -> Matrix | None:
+def from_blocks(lines: list[Line], separator: str, reading: Reading) -> Matrix | None:
+    """Return the game, or None if the lines are one table."""
+    if len(lines) < 2 or reading.hints.kind not in (None, "two-matrices"):
+        return None
+    if matrix := _after_sizes(lines, separator, reading):
+        return matrix
     blocks, has_text_between = _blocks(lines)
     is_asked = reading.hints.kind == "two-matrices"
     if len(blocks) == 1 and (halves := _side_by_side(lines)):
@@ -213,16 +192,12 @@ def _from_two_blocks(lines: list[Line], separator: str, reading: Reading) -> Mat
     height, width = len(blocks[0]), filled(lines[-1].cells)
     are_alike = len(blocks) > 2 and {len(block) for block in blocks} == {height} != {1}
     if are_alike and height >= width - 1 > 0 and len(lines) != width:
-        raise ambiguous(
-            f"its {len(blocks)} blocks of {height} lines",
-            ("several matrices", "save one alone"),
-            ("rows of one", "--kind matrix"),
-        )
+        raise ambiguous(f"its {len(blocks)} blocks", "several matrices (save one alone)", A_MATRIX)
     if len(blocks) != 2:
         return None
-    trial = Reading(reading.hints)
+    trial = deepcopy(reading)
     try:
-        first, second = (from_table(find_table(x, separator, trial), trial) for x in blocks)
+        first, second = (_read(block, separator, trial) for block in blocks)
         theirs = _aligned(first, second)
     except Unreadable:
         if is_asked:
@@ -233,24 +208,12 @@ def _from_two_blocks(lines: list[Line], separator: str, reading: Reading) -> Mat
     is_marked = is_asked or has_text_between or is_named_twice
     if not is_marked and (rows < 2 or first.row_labels or first.column_labels):
         return None
-    if not is_asked and not is_constant_sum(first.payoffs, theirs):
-        if not is_marked and 2 * rows == columns:
-            reading.note(f"The empty line above line {blocks[1][0].number} is within the matrix.")
-            return None
-        try:
-            combine(first, second, trial)
-        except Unreadable as problem:
-            raise Unreadable(
-                f"as one matrix for each player, {problem} If the two blocks are rows of one "
-                "matrix, join them, or tell `fpsro solve` with --kind matrix."
-            ) from None
-    reading.notes += trial.notes
-    reading.left_out += trial.left_out
-    return combine(first, second, reading)
-
-
-def from_blocks(lines: list[Line], separator: str, reading: Reading) -> Matrix | None:
-    """Return the game, or None if the lines are one table."""
-    if len(lines) < 2 or reading.hints.kind not in (None, "two-matrices"):
+    if not is_marked and 2 * rows == columns and not is_constant_sum(first.payoffs, theirs):
+        reading.note(f"The empty line above line {blocks[1][0].number} is within the matrix.")
         return None
-    return _after_sizes(lines, separator, reading) or _from_two_blocks(lines, separator, reading)
+    vars(reading).update(vars(trial))
+    try:
+        return combine(first, second, reading)
+    except Unreadable as problem:
+        join = "If the two blocks are rows of one matrix, join them, or give --kind matrix."
+        raise Unreadable(f"as one matrix for each player, {problem} {join}") from None

@@ -1,0 +1,71 @@
+"""Texts that tell of matches: PGN, and what programs for engine tournaments print."""
+
+import re
+from collections.abc import Iterator
+from itertools import islice
+
+from fpsro.readers.containers.sheet import Line
+from fpsro.readers.logs.records import COUNTS, MAX_RECORDS, check_record_count, from_matches
+from fpsro.readers.model import Matrix, Reading
+
+_TAG = re.compile(r'\[(\w{1,50})\s{1,9}"((?:[^"\\\n]|\\.){0,999}+)" ?\]')
+_PAIR = r"(\S.{0,99}?) (?:vs\.?|v\.?|versus) (\S.{0,99}?)"
+_SCORE = r"(\*|(?:1/2|½|[\d.]{1,9}) ?[-:] ?(?:1/2|½|[\d.]{1,9}))(?![-\w/])"
+_N = r"(\d{1,9})"  # A tally has the wins, losses and draws so far.
+_TALLY = rf":\s(?:.{{0,200}}\n){{0,5}}?Games: \d+, Wins: {_N}, Losses: {_N}, Draws: {_N}"
+_PLAYED = re.compile(rf"(?m)^ *(?:\w{{0,9}} ?#?\d+[:.)] +)?{_PAIR}(?::| -| ->)? +{_SCORE}")
+_PATTERNS = (  # The most telling first, each with words that all of its lines have.
+    ("Finished game", re.compile(rf"(?:Finished game|Game) \d+ \({_PAIR}\): {_SCORE}")),
+    ("Score of", re.compile(rf"Score of {_PAIR}: {_N} - {_N} - {_N}")),
+    ("Results of", re.compile(rf"Results of {_PAIR}(?: \([^()\n]{{0,99}}\))?{_TALLY}")),
+    (" vs", _PLAYED),
+)
+
+
+def _found(pattern: re.Pattern[str], text: str) -> Iterator[tuple[int, re.Match[str]]]:
+    line, position = 1, 0
+    for match in pattern.finditer(text):
+        line, position = line + text.count("\n", position, match.start()), match.start()
+        yield line, match
+
+
+def _pgn_games(text: str) -> Iterator[Line]:
+    """A game's tags end where its moves begin or, in a file of tags alone, where one repeats."""
+    start, tags, end = 0, dict[str, str](), 0
+    for line, tag in _found(_TAG, text + '\nend [End ""]'):
+        if tags and (tag[1].lower() in tags or tag.string[end : tag.start()].strip()):
+            yield Line(start, [tags.get(key, "") for key in ("white", "black", "result")])
+            tags = {}
+        start, end = start if tags else line, tag.end()
+        tags[tag[1].lower()] = re.sub(r"\\(.)", r"\1", tag[2]) if "\\" in tag[2] else tag[2]
+
+
+def _last_tallies(tallies: list[Line]) -> Iterator[Line]:
+    """A pair's tally is printed as it grows. One that is smaller starts another match."""
+    later: dict[tuple[str, ...], list[int]] = {}
+    for line, (a, b, *texts) in reversed(tallies):
+        counts = [*map(int, texts)]
+        if (a, b) not in later or any(map(int.__gt__, counts, later[a, b])):
+            yield Line(line, [a, b, *texts])
+        later[a, b] = counts
+
+
+def from_match_text(text: str, reading: Reading) -> Matrix | None:
+    """Return the game, or None if the text is of another kind."""
+    if re.search(r'\[White\s+"[^"]', text[:100_000], re.IGNORECASE):
+        check_record_count(text.count("[White "))
+        return from_matches(_pgn_games(text), ["outcome"], reading)
+    text = text.replace("\xa0", " ").replace("–", "-")
+    head = [line for line in text[:10_000].split("\n") if line.strip()]
+    are_played = 2 * sum(bool(_PLAYED.match(line)) for line in head) > len(head)
+    for word, pattern in _PATTERNS[: 3 + are_played]:
+        if count := sum(1 for _ in islice(pattern.finditer(text), MAX_RECORDS + 1)):
+            check_record_count(count)
+            matches = (Line(line, [*match.groups()]) for line, match in _found(pattern, text))
+            if (missed := text.count(word) - count) > 0:
+                reading.warn(f"{missed:,} of the lines with {word!r} are damaged, and left out.")
+            reading.note("Lines that give no result are passed over.")
+            if pattern.groups == 5:
+                return from_matches(sorted(_last_tallies([*matches])), COUNTS, reading)
+            return from_matches(matches, ["outcome"], reading)
+    return None
