@@ -32,14 +32,19 @@ void SequencePayoffs(const Tree& tree, int seat, const double* opponent_plan, do
   }
 }
 
-double BestResponse(const Sequences& seat, const double* payoffs, double* behaviour) {
+double BestResponse(const Sequences& seat, const double* payoffs, double tie, double* behaviour) {
   std::vector<double> values(payoffs, payoffs + seat.size());
   std::fill_n(behaviour, seat.size(), 0.0);
   behaviour[0] = 1;
   for (int state = seat.num_states() - 1; state >= 0; --state) {
-    const auto best = std::max_element(values.begin() + seat.first[state],
-                                       values.begin() + seat.first[state + 1]);
+    const auto first = values.begin() + seat.first[state],
+               last = values.begin() + seat.first[state + 1], best = std::max_element(first, last);
     behaviour[best - values.begin()] = 1;
+    if (tie >= 0) {
+      const auto ties = [&](double value) { return value >= *best - tie; };
+      const double share = 1.0 / std::count_if(first, last, ties);
+      for (auto at = first; at != last; ++at) behaviour[at - values.begin()] = share * ties(*at);
+    }
     values[seat.parent[state]] += *best;
   }
   return values[0];

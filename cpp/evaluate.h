@@ -15,7 +15,8 @@ void Behaviour(const Sequences& seat, const double* plan, double* behaviour);
 // product with these.
 void SequencePayoffs(const Tree& tree, int seat, const double* opponent_plan, double* payoffs);
 
-// Returns the value of a best response to sequence payoffs, and writes its pure behaviour.
-double BestResponse(const Sequences& seat, const double* payoffs, double* behaviour);
+// Returns the value of a best response to sequence payoffs, and writes its behaviour: uniform over
+// the actions within `tie` of the best or, if that is negative, the first best.
+double BestResponse(const Sequences& seat, const double* payoffs, double tie, double* behaviour);
 
 }  // namespace fpsro

@@ -124,7 +124,7 @@ void Walkers::Step(const std::vector<int>& actions) {
 
 Batch::Batch(Game played, int count, uint64_t seed) : game(std::move(played)) {
   Require(count >= 0 && count <= (1 << 24), "a batch holds 0 to 2^24 episodes");
-  returns.resize(count);
+  returns.resize(int64_t{count} * game.seats);
   for (int i = 0; i < count; ++i) {
     live.push_back(i);
     states_.push_back(game.root->Clone());
@@ -144,7 +144,9 @@ void Batch::PlayChance() {
       state.Apply(outcomes[randoms_[episode].Below(static_cast<int>(outcomes.size()))]);
     }
     if (state.Player() == kTerminal) {
-      returns[episode] = state.Payoff();
+      for (int seat = 0; seat < game.seats; ++seat) {
+        returns[episode * game.seats + seat] = state.PayoffOf(seat);
+      }
     } else {
       live[kept++] = episode;
     }

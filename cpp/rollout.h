@@ -95,7 +95,7 @@ class Batch {
 
   const Game game;
   std::vector<int64_t> live;
-  std::vector<double> returns;  // Seat 0's, per episode.
+  std::vector<double> returns;  // Per episode and seat.
 
  private:
   void PlayChance();

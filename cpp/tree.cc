@@ -1,7 +1,6 @@
 #include "tree.h"
 
 #include <algorithm>
-#include <array>
 #include <cmath>
 #include <string>
 #include <unordered_map>
@@ -28,13 +27,12 @@ void LinkChildren(Tree& tree) {
   }
   for (int node = 0; node < tree.size(); ++node) {
     const int player = nodes.player[node];
-    Require(player == 0 || player == 1 || player == kChance || player == kTerminal,
+    Require((player >= 0 && player < tree.num_seats()) || player == kChance || player == kTerminal,
             "unknown player");
     Require((player == kTerminal) == (tree.num_children[node] == 0),
             "exactly the terminal nodes must lack children");
     Require(player < 0 || nodes.key[node] >= 0, "keys must not be negative");
     if (player >= 0) tree.num_keys = std::max(tree.num_keys, nodes.key[node] + int64_t{1});
-    Require(std::isfinite(nodes.returns[node]), "returns must be finite");
     Require(nodes.chance[node] >= 0 && nodes.chance[node] <= 1, "chance must lie in [0, 1]");
   }
 }
@@ -81,7 +79,7 @@ void AppendNode(Nodes& nodes, int parent, int action, double chance) {
   nodes.chance.push_back(chance);
   nodes.player.push_back(kTerminal);
   nodes.key.push_back(-1);
-  nodes.returns.push_back(0);
+  nodes.returns.resize(nodes.returns.size() + nodes.columns);
 }
 
 // Hands out one row per distinct (features, legal actions).
@@ -116,25 +114,34 @@ Tree::Tree(Nodes given) : nodes(std::move(given)) {
   Require(count > 0 && count < (1u << 30), "a tree needs 1 to 2^30 nodes");
   Require(nodes.action.size() == count && nodes.chance.size() == count &&
               nodes.player.size() == count && nodes.key.size() == count &&
-              nodes.returns.size() == count,
+              nodes.returns.size() == count * nodes.columns,
           "the node arrays must have one length");
+  Require(nodes.columns >= 1 && nodes.columns <= kMaxSeats, "a tree has 2 to 10 seats");
+  for (double value : nodes.returns) Require(std::isfinite(value), "returns must be finite");
+  seats.resize(std::max(nodes.columns, 2));
   LinkChildren(*this);
 
   state.assign(count, -1);
-  std::vector<std::array<int, 2>> last_sequence(count, {0, 0});
+  const size_t width = seats.size();
+  std::vector<int> last_sequences(count * width);
   std::vector<double> chance_reach(count, 1);
-  std::unordered_map<uint64_t, int> known[2];
+  std::vector<std::unordered_map<uint64_t, int>> known(width);
   for (int node = 0; node < size(); ++node) {
-    const int player = nodes.player[node];
-    const auto last = last_sequence[node];
+    const int player = nodes.player[node], *last = &last_sequences[node * width];
     if (player >= 0) state[node] = AssignState(*this, node, last[player], known[player]);
-    if (player == kTerminal && nodes.returns[node] != 0) {
+    if (player == kTerminal && nodes.columns > 1) {
+      leaf_sequences.insert(leaf_sequences.end(), last, last + width);
+      for (int seat = 0; seat < num_seats(); ++seat) {
+        leaf_values.push_back(chance_reach[node] * nodes.Return(node, seat));
+      }
+    } else if (player == kTerminal && nodes.returns[node] != 0) {
       payoffs.push_back({{last[0], last[1]}, chance_reach[node] * nodes.returns[node]});
     }
     for (int i = 0; i < num_children[node]; ++i) {
       const int child = first_child[node] + i;
-      last_sequence[child] = last;
-      if (player >= 0) last_sequence[child][player] = seats[player].first[state[node]] + i;
+      int* next = &last_sequences[child * width];
+      std::copy_n(last, width, next);
+      if (player >= 0) next[player] = seats[player].first[state[node]] + i;
       chance_reach[child] = chance_reach[node] * nodes.chance[child];
     }
   }
@@ -166,6 +173,7 @@ std::optional<Compiled> Compile(const Game& game, int node_limit) {
   Compiled out;
   Nodes& nodes = out.nodes;
   RowIndex rows(game);
+  nodes.columns = game.seats > 2 ? game.seats : 1;
   AppendNode(nodes, -1, -1, 1);
   std::vector<std::pair<int, std::unique_ptr<State>>> stack;
   stack.emplace_back(0, game.root->Clone());
@@ -175,7 +183,9 @@ std::optional<Compiled> Compile(const Game& game, int node_limit) {
     stack.pop_back();
     const int player = nodes.player[node] = state->Player();
     if (player == kTerminal) {
-      nodes.returns[node] = state->Payoff();
+      for (int seat = 0; seat < nodes.columns; ++seat) {
+        nodes.returns[int64_t{node} * nodes.columns + seat] = state->PayoffOf(seat);
+      }
       continue;
     }
     actions.clear();

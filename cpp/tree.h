@@ -16,7 +16,12 @@ struct Nodes {
   std::vector<double> chance;   // Of that action; 1 below a seat.
   std::vector<int> player;      // A seat, kChance or kTerminal.
   std::vector<int> key;         // Equal where the acting seat observes the same.
-  std::vector<double> returns;  // Seat 0's rewards so far.
+  std::vector<double> returns;  // The rewards so far, `columns` a node.
+  int columns = 1;              // One per seat; or 1 for seat 0's, of two seats with a zero sum.
+
+  double Return(int node, int seat) const {
+    return columns > 1 ? returns[int64_t{node} * columns + seat] : (1 - 2 * seat) * returns[node];
+  }
 };
 
 // One seat's information states and (state, action) sequences. A state follows the states above
@@ -44,6 +49,7 @@ class Tree {
   explicit Tree(Nodes nodes);
 
   int size() const { return static_cast<int>(nodes.parent.size()); }
+  int num_seats() const { return static_cast<int>(seats.size()); }
   std::vector<int> History(int node) const;
   int Child(int node, int action) const;
   int Find(const std::vector<int>& history) const;
@@ -51,8 +57,11 @@ class Tree {
   Nodes nodes;
   std::vector<int> first_child, num_children;
   std::vector<int> state;  // Of the acting seat.
-  Sequences seats[2];
-  std::vector<Payoff> payoffs;
+  std::vector<Sequences> seats;
+  std::vector<Payoff> payoffs;  // With one column of returns.
+  // With more: per leaf and seat, its last sequence, and chance times its return.
+  std::vector<int> leaf_sequences;
+  std::vector<double> leaf_values;
   int64_t num_keys = 0;
 };
 

@@ -4,6 +4,8 @@ import difflib
 import math
 from collections.abc import Iterable
 
+MAX_SEATS = 10
+
 
 class FpsroError(Exception):
     """A problem whose message names the cause and the fix. Commands print it and exit."""

@@ -23,6 +23,7 @@ class State:
         moves: All that were simulated for the solution; None if the run began without a count.
         active: Learners whose training goes on.
         memories: Per side, what finished learners hand on to new ones.
+        joint: The last meta-strategy's distribution over tuples of members, if it has one.
         metrics: Per iteration, its row of metrics.csv.
         details: Per iteration, what is no plain metric: timings, curves, paths.
     """
@@ -35,10 +36,20 @@ class State:
     metrics: tuple[dict[str, Any], ...] = ()
     details: tuple[dict[str, Any], ...] = ()
     moves: int | None = 0
+    joint: np.ndarray | None = None
 
     @property
     def iteration(self) -> int:
         return len(self.metas) - 1
+
+    def at(self, iteration: int) -> "State":
+        """Return the members and meta-strategies as they were after an earlier iteration."""
+        if iteration == self.iteration:
+            return self
+        old, sizes = self.population, [len(sigma) for sigma in self.metas[iteration]]
+        members = tuple(own[:size] for own, size in zip(old.members, sizes, strict=True))
+        population = Population(old.game, old.shared, members)
+        return State(population, self.metas[: iteration + 1], metrics=self.metrics[:iteration])
 
     @classmethod
     def first(cls, oracle: Oracle, shared: bool, seed: int, with_payoffs: bool = True) -> "State":
@@ -48,7 +59,8 @@ class State:
         population = empty.joined_by(members)
         with Meter().running() as meter:
             population = population.with_payoffs(rng) if with_payoffs else population
-        return cls(population, ((np.ones(1), np.ones(1)),), moves=meter.moves)
+        memories: list[Any] = [[] for _ in population.members]
+        return cls(population, ((np.ones(1),) * oracle.game.seats,), memories=memories, moves=meter.moves)
 
     def to_data(self) -> dict[str, Any]:
         population = self.population
@@ -65,6 +77,7 @@ class State:
                 torch.from_numpy(np.concatenate([meta[side] for meta in self.metas]))
                 for side in population.sides
             ],
+            "joint": None if self.joint is None else torch.from_numpy(self.joint),
             "episodes": self.episodes,
             "moves": self.moves,
             "active": [vars(x) | {"guide": x.guide and vars(x.guide)} for x in self.active],
@@ -88,19 +101,26 @@ class State:
             np.split(flat.cpu().numpy(), np.cumsum(sizes)[:-1])
             for flat, sizes in zip(data["metas"], data["meta_sizes"], strict=True)
         ]
-        shape = len(sides[0]), len(sides[-1])
-        fits = (
-            table.ndim == 2 and table.shape == errors.shape == table[: shape[0], : shape[1]].shape
-        )
-        if not fits or shape != (len(sigmas[0][-1]), len(sigmas[-1][-1])):
+        shared, copies = len(sides) == 1, oracle.game.seats if len(sides) == 1 else 1
+        population = Population(oracle.game, shared, tuple(sides * copies), table, errors)
+        metas, joint = tuple(zip(*sigmas * copies, strict=True)), data.get("joint")
+        limits = zip(table.shape, population.table_shape, strict=table.size > 0)
+        if (
+            table.shape != errors.shape
+            or any(size > most for size, most in limits)
+            or population.shape != tuple(map(len, metas[-1]))
+            or len(population.shape) != oracle.game.seats
+            or (joint is not None and joint.shape != population.shape)
+        ):
             raise ValueError("the members, payoffs and meta-strategy disagree in size")
         return cls(
-            Population(oracle.game, len(sides) == 1, (sides[0], sides[-1]), table, errors),
-            tuple(zip(sigmas[0], sigmas[-1], strict=True)),
+            population,
+            metas,
             data["episodes"],
             [Learner(**x | {"guide": x["guide"] and Guide(**x["guide"])}) for x in data["active"]],
             data["memories"],
             tuple(json.loads(data["metrics"])),
             tuple(json.loads(data["details"])),
             data.get("moves"),  # Format 1 has no count.
+            None if joint is None else joint.cpu().numpy(),
         )

@@ -57,7 +57,7 @@ void BindGames(py::module_& m) {
       .def_static("hex", PhantomBoard::Hex, "rows"_a, "columns"_a, "abrupt"_a);
   m.def("phantom", Phantom, "board"_a);
   m.def("kuhn", Kuhn);
-  m.def("leduc", Leduc);
+  m.def("leduc", Leduc, "seats"_a = 2);
   m.def("liars_dice", LiarsDice, "dice"_a, "sides"_a, "recall"_a);
   m.def(
       "goofspiel",

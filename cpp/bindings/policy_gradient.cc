@@ -1,5 +1,6 @@
 // The passes over a round's moves that NumPy would need a loop for. Moves are in the order of play.
 #include "bindings/arrays.h"
+#include "games/game.h"
 
 namespace fpsro {
 namespace {
@@ -14,16 +15,20 @@ const int64_t* Below(Ints array, py::ssize_t size, int64_t limit) {
   return data;
 }
 
-Array<int64_t> OpposingMoves(Ints episodes, Ints seats, int count) {
+Array<int64_t> OpposingMoves(Ints episodes, Ints seats, int count, int num_seats) {
   Require(count >= 0 && count <= (1 << 24), "a round holds 0 to 2^24 episodes");
+  Require(num_seats >= 2 && num_seats <= kMaxSeats, "a game has 2 to 10 seats");
   const py::ssize_t moves = episodes.size();
-  const int64_t *episode = Below(episodes, moves, count), *seat = Below(seats, moves, 2);
-  std::vector<int64_t> latest(2 * int64_t{count}, -1), opposing(moves);
+  const int64_t *episode = Below(episodes, moves, count), *seat = Below(seats, moves, num_seats);
+  std::vector<int64_t> latest(int64_t{count} * num_seats, -1);
+  Array<int64_t> opposing({moves, py::ssize_t{num_seats - 1}});
+  int64_t* out = opposing.mutable_data();
   for (py::ssize_t move = 0; move < moves; ++move) {
-    opposing[move] = latest[2 * episode[move] + 1 - seat[move]];
-    latest[2 * episode[move] + seat[move]] = move;
+    int64_t* own = &latest[episode[move] * num_seats];
+    for (int ahead = 1; ahead < num_seats; ++ahead) *out++ = own[(seat[move] + ahead) % num_seats];
+    own[seat[move]] = move;
   }
-  return ToArray(opposing);
+  return opposing;
 }
 
 Array<double> TracedReturns(Ints episodes, Doubles taken_values, Doubles expected_values,

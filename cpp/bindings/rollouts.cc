@@ -16,7 +16,7 @@ OwningRollout StartRollout(std::shared_ptr<Tree> tree, Array<int> rows,
                            std::vector<std::array<Array<double>, 2>> plans,
                            const Array<int64_t>& seats, const Array<int64_t>& opponents,
                            uint64_t seed, int64_t max_moves) {
-  Require(tree != nullptr, "need a tree");
+  Require(tree != nullptr && tree->nodes.columns == 1, "need a tree of two seats with a zero sum");
   const std::vector<int> seat_of = Indices(seats), opponent_of = Indices(opponents);
   Require(seat_of.size() == opponent_of.size(), "need one opponent per episode");
   std::vector<std::array<const double*, 2>> checked;
@@ -35,12 +35,8 @@ OwningRollout StartRollout(std::shared_ptr<Tree> tree, Array<int> rows,
   return {std::move(tree), std::move(rows), std::move(plans), std::move(rollout)};
 }
 
-// Returns [episodes, seats], given seat 0's.
-Array<double> BySeat(const std::vector<double>& returns) {
-  Array<double> both({static_cast<py::ssize_t>(returns.size()), py::ssize_t{2}});
-  double* out = both.mutable_data();
-  for (double first : returns) *out++ = first, *out++ = -first;
-  return both;
+Array<double> BySeat(const std::vector<double>& returns, py::ssize_t seats) {
+  return Array<double>({static_cast<py::ssize_t>(returns.size()) / seats, seats}, returns.data());
 }
 
 }  // namespace
@@ -73,8 +69,12 @@ void BindRollouts(py::module_& m) {
       .def("returns",
            [](const Walkers& self) {
              std::vector<double> returns;
-             for (int node : self.nodes) returns.push_back(self.tree->nodes.returns[node]);
-             return BySeat(returns);
+             for (int node : self.nodes) {
+               for (int seat = 0; seat < self.tree->num_seats(); ++seat) {
+                 returns.push_back(self.tree->nodes.Return(node, seat));
+               }
+             }
+             return BySeat(returns, self.tree->num_seats());
            })
       .def("states",
            [](const Walkers& self) {
@@ -92,7 +92,7 @@ void BindRollouts(py::module_& m) {
       });
   py::class_<Batch>(m, "Batch")
       .def(py::init<const Game&, int, uint64_t>(), "game"_a, "count"_a, "seed"_a)
-      .def("returns", [](const Batch& batch) { return BySeat(batch.returns); })
+      .def("returns", [](const Batch& batch) { return BySeat(batch.returns, batch.game.seats); })
       .def("step",
            [](Batch& batch, const Array<int64_t>& actions) { batch.Step(Indices(actions)); })
       .def("observe", [](const Batch& batch) {

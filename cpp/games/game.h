@@ -9,8 +9,9 @@ namespace fpsro {
 // OpenSpiel's ids for the players that are not seats.
 constexpr int kChance = -1;
 constexpr int kTerminal = -4;
+constexpr int kMaxSeats = 10;
 
-// A history of a two-player zero-sum game, with OpenSpiel's action ids and tensors.
+// A history of a zero-sum game, with OpenSpiel's action ids and tensors.
 class State {
  public:
   virtual ~State() = default;
@@ -23,6 +24,8 @@ class State {
   virtual void Apply(int action) = 0;
   // Seat 0's return at a terminal state.
   virtual double Payoff() const = 0;
+  // Any seat's. A game of more than two seats overrides it.
+  virtual double PayoffOf(int seat) const { return seat == 0 ? Payoff() : -Payoff(); }
   // Sets the acting seat's features, all 0 or 1, in a zeroed row.
   virtual void WriteFeatures(float* row) const = 0;
 
@@ -59,14 +62,16 @@ struct Game {
   std::shared_ptr<const State> root;
   // Features start with the seat, one-hot. Where OpenSpiel's tensor does not, these two are added.
   int added_features = 0;
+  int seats = 2;
 };
 
 // Three cards, one each; ante 1 and a single bet of 1. Actions: pass, bet.
 Game Kuhn();
 
-// Two suits of three ranks; ante 1; two rounds of at most two raises, of 2 and then 4, with a
-// public card between them. A pair wins, then the higher rank. Actions: fold, call, raise.
-Game Leduc();
+// Two suits of one rank more than there are seats; ante 1; two rounds of at most two raises, of 2
+// and then 4, with a public card between them. A pair wins, then the higher rank. Actions: fold,
+// call, raise.
+Game Leduc(int seats);
 
 enum class PointsOrder { kRandom, kDescending, kAscending };
 

@@ -1,5 +1,7 @@
 """What is scored and played, be it a run's solution or a network from a file."""
 
+from fpsro.answers.bounds import Bound, lower_bound
+from fpsro.answers.matches import Match
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -26,6 +28,7 @@ class Contender:
     oracle: Oracle | None = None
     solution: str | None = None
     iteration: int | None = None
+    is_joint: bool = False
 
     @classmethod
     def from_network(cls, path: Path, game: Game | str | None) -> "Contender":
@@ -50,10 +53,10 @@ class Contender:
 
     def approx_exploitability(
         self, training_episodes: int | None, episodes: int, seed: int
-    ) -> Estimate:
+    ) -> Bound:
         if training_episodes is not None:
             count("the number of training episodes", training_episodes)
-        return matches.approximate_exploitability(
+        return lower_bound(
             self.game,
             self.oracle,
             self.mixtures,
@@ -64,7 +67,7 @@ class Contender:
 
     def against(
         self, other: "Contender", episodes: int, seed: int
-    ) -> tuple[Estimate, Estimate, Estimate]:
+    ) -> Match:
         ours, theirs = self.game, other.game
         if (ours.identity, ours.has_exact_payoffs) != (theirs.identity, theirs.has_exact_payoffs):
             raise FpsroError(

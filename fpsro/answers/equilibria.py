@@ -121,6 +121,11 @@ def from_openspiel(name: str, shown: str) -> NamedTree:
     with errors_reported(shown):
         rules = Rules(shown, load_spiel(name))
         cover_named_files(rules, name)
+        if not rules.is_zero_sum:
+            raise FpsroError(
+                f"the exact programme needs two players and a constant sum, and {shown} has "
+                f"{'more' if rules.seats > 2 else 'a sum that varies'}. {_TRAIN.format(shown)}"
+            )
         if rules.not_enumerable is not None:
             raise FpsroError(
                 f"{shown} has no tree, as {rules.not_enumerable}. {_TRAIN.format(shown)}"
@@ -137,7 +142,7 @@ def from_openspiel(name: str, shown: str) -> NamedTree:
             a: state.action_to_string(seat, a) for a in state.legal_actions()
         }
 
-    return NamedTree(rules.name, ["player 0", "player 1"], tree, name_state, rules.utility_sum / 2)
+    return NamedTree(rules.name, ["player 0", "player 1"], tree, name_state, (rules.reward_sum or 0) / 2)
 
 
 def _sequence_form(tree: _core.Tree) -> SequenceForm:

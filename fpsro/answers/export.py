@@ -1,5 +1,9 @@
 """The exported policy; docs/formats.md describes it."""
 
+import math
+from fpsro.meta_solvers.cce import MAX_TUPLES
+from fpsro.games.compiled import CompiledGame
+from fpsro.policies.solution import Solution
 import json
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -10,14 +14,14 @@ import numpy as np
 from fpsro.answers.game_names import efg_name, matrix_name
 from fpsro.errors import FpsroError
 from fpsro.files.atomic import write_text
-from fpsro.games import Game, MatrixGame, Member, Mixture, TreeGame
+from fpsro.games import Game, MatrixGame, Member, Mixture
 from fpsro.games.loading import kind_of
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 1  # Only a joint solution needs 2.
 Behaviour = dict[str, dict[int, float]]
 
 
-def _names(game: TreeGame, seat: int) -> Iterable[tuple[int, str]]:
+def _names(game: CompiledGame, seat: int) -> Iterable[tuple[int, str]]:
     """Return a seat's states with their strings, of which a state has several if they leak."""
     if not game.rules.strings_leak or game.rules.is_outdated:
         return enumerate(game.state_names[seat])
@@ -25,7 +29,7 @@ def _names(game: TreeGame, seat: int) -> Iterable[tuple[int, str]]:
     return {(game.tree.locate(game.tree.history(n))[1], game.name_at(n)): n for n in nodes}
 
 
-def _table(game: TreeGame, seat: int, behaviour: np.ndarray) -> Behaviour:
+def _table(game: CompiledGame, seat: int, behaviour: np.ndarray) -> Behaviour:
     sequences, table = game.sequences[seat], Behaviour()
     for state, name in _names(game, seat):
         probabilities = sequences.at(state, behaviour)
@@ -37,11 +41,11 @@ def _table(game: TreeGame, seat: int, behaviour: np.ndarray) -> Behaviour:
     return table
 
 
-def _member_table(game: TreeGame, seat: int, member: Member) -> Behaviour:
-    return _table(game, seat, game.behaviours(member)[seat])
+def _member_table(game: CompiledGame, seat: int, member: Member) -> Behaviour:
+    return _table(game, seat, game.behaviour(member, seat))
 
 
-def _loadable_name(game: TreeGame) -> str:
+def _loadable_name(game: CompiledGame) -> str:
     """Some of OpenSpiel's wrappers print a name that does not load: then wrap the user's own."""
     if (
         kind_of(given := game.source.name) != "openspiel"
@@ -55,28 +59,40 @@ def _loadable_name(game: TreeGame) -> str:
     return f"turn_based_simultaneous_game(game={name})" if game.rules.is_simultaneous else name
 
 
-def _tree_policy(game: TreeGame, solution: Sequence[Mixture]) -> dict[str, Any]:
+def _joint_policy(game: CompiledGame, solution: Solution) -> dict[str, Any]:
+    members = [
+        [_member_table(game, seat, member) for _, member in mixture.support()]
+        for seat, mixture in enumerate(solution)
+    ]
+    joint = solution.distribution(range(game.seats))[np.ix_(*(m.sigma != 0 for m in solution))]
+    cells = zip(joint[joint > 0].tolist(), np.argwhere(joint > 0).tolist(), strict=True)
+    return {"members": members, "joint": [{"weight": w, "members": own} for w, own in cells]}
+
+
+def _tree_policy(game: CompiledGame, solution: Sequence[Mixture], is_joint: bool) -> dict[str, Any]:
     name = _loadable_name(game)
+    if is_joint and math.prod(len(mixture.members) for mixture in solution) <= MAX_TUPLES:
+        return {"format_version": 2, "game": name} | _joint_policy(game, Solution.of(solution))
     if game.forgets:
         mixture = [
             [{"weight": p, "policy": _member_table(game, seat, m)} for p, m in mixed.support()]
             for seat, mixed in enumerate(solution)
         ]
         return {"game": name, "mixture": mixture}
-    behaviours = [game.tree.behaviour(s, game.mixed_plan(s, solution[s])) for s in (0, 1)]
-    return {"game": name, "policy": [_table(game, s, behaviours[s]) for s in (0, 1)]}
+    plans = [game.mixed_plan(seat, mixture) for seat, mixture in enumerate(solution)]
+    tables = [_table(game, s, game.tree.behaviour(s, plan)) for s, plan in enumerate(plans)]
+    return {"game": name, "policy": tables}
 
 
-def policy_data(game: Game, solution: Sequence[Mixture], path: Path) -> dict[str, Any]:
+def policy_data(game: Game, solution: Sequence[Mixture], path: Path, is_joint: bool = False) -> dict[str, Any]:
     if not game.has_exact_payoffs:
         raise FpsroError(
             f"a table of every information state needs the whole game tree, and {game.source.name} "
             "is on the stepped path. Export the solution 'fused' to an .onnx file."
         )
-    game = game.exact("a table")
     data: dict[str, Any] = {"format_version": FORMAT_VERSION, "game": game.source.name}
-    if isinstance(game, TreeGame):
-        data |= _tree_policy(game, solution)
+    if isinstance(game, CompiledGame):
+        data |= _tree_policy(game, solution, is_joint)
         return data | {"game": efg_name(game, path) or data["game"]}
     if isinstance(game, MatrixGame):
         plans = [dict(enumerate(game.mixed_plan(s, solution[s]).tolist())) for s in (0, 1)]
@@ -89,7 +105,7 @@ def policy_data(game: Game, solution: Sequence[Mixture], path: Path) -> dict[str
     return data | {"mixture": points}
 
 
-def write_policy(path: Path, game: Game, solution: Sequence[Mixture]) -> None:
+def write_policy(path: Path, game: Game, solution: Sequence[Mixture], is_joint: bool) -> None:
     if path.is_file() and path.suffix.lower() != ".json" and path.stat().st_size > 0:
         raise FpsroError(f"{path} exists and is no .json file, so it stays. Choose another name.")
-    write_text(path, json.dumps(policy_data(game, solution, path)) + "\n")
+    write_text(path, json.dumps(policy_data(game, solution, path, is_joint)) + "\n")

@@ -1,5 +1,7 @@
 """Policies as plain functions, in both directions: scoring anyone's, and offering a run's."""
 
+import logging
+from fpsro.policies.solution import Solution
 from collections.abc import Sequence
 from typing import Any
 
@@ -28,18 +30,17 @@ def sequential(game: Game) -> SequentialGame:
     return game
 
 
-def as_solution(game: Game, policy: PolicyFunction) -> tuple[Mixture, Mixture]:
+def as_solution(game: Game, policy: PolicyFunction) -> list[Mixture]:
     if not callable(policy):
         raise FpsroError(
             f"a policy must be a function of (features, seat, legal), not a "
             f"{type(policy).__name__}. `Run.policy()` returns one."
         )
-    mixture = Mixture.of(sequential(game).member_of(policy))
-    return mixture, mixture
+    return [Mixture.of(sequential(game).member_of(policy))] * game.seats
 
 
 def nash_conv(game: str | Any, policy: PolicyFunction) -> float:
-    """Return the sum over both seats of what a best response to a policy gains, exactly.
+    """Return the sum over all seats of what a best response to a policy gains, exactly.
 
     Args:
         game: An OpenSpiel game or its string, or the path of a Gambit tree.
@@ -53,8 +54,17 @@ def nash_conv(game: str | Any, policy: PolicyFunction) -> float:
 
 
 def exploitability(game: str | Any, policy: PolicyFunction) -> float:
-    """Return half of `nash_conv`."""
-    return nash_conv(game, policy) / 2
+    """Return `nash_conv` over the number of seats."""
+    loaded = load_game(source_of(game))
+    return nash_conv(loaded, policy) / loaded.seats
+
+
+def note_marginals(game: Game, solution: Sequence[Mixture]) -> None:
+    if not game.is_zero_sum and Solution.of(solution).joint is not None:
+        logging.getLogger("fpsro").warning(
+            "This policy plays the joint solution's marginals, each seat on its own, which need "
+            "not be an equilibrium. `export` keeps the joint draw."
+        )
 
 
 def _seat_policy(game: SequentialGame, seat: int, mixture: Mixture) -> Policy:
@@ -69,7 +79,8 @@ def _seat_policy(game: SequentialGame, seat: int, mixture: Mixture) -> Policy:
 
 
 def as_function(game: SequentialGame, solution: Sequence[Mixture]) -> PolicyFunction:
-    by_seat = [_seat_policy(game, seat, solution[seat]) for seat in (0, 1)]
+    note_marginals(game, solution)
+    by_seat = [_seat_policy(game, seat, mixture) for seat, mixture in enumerate(solution)]
     added = game.rules.added_features
     width, actions = game.num_features - added, game.num_actions
 
@@ -82,8 +93,8 @@ def as_function(game: SequentialGame, solution: Sequence[Mixture]) -> PolicyFunc
                 f"this policy takes features [batch, {width}], seat [batch] and legal "
                 f"[batch, {actions}], not {features.shape}, {seat.shape} and {legal.shape}."
             )
-        if not (((seat == 0) | (seat == 1)).all() and legal.any(1).all()):
-            raise FpsroError("each seat must be 0 or 1, and each state needs a legal action.")
+        if not (np.isin(seat, range(game.seats)).all() and legal.any(1).all()):
+            raise FpsroError(f"each seat must be from 0 to {game.seats - 1}, and each state needs a legal action.")
         rows = np.hstack([seat[:, None] == np.arange(added), features], dtype=np.float32)
         probabilities = np.zeros(legal.shape)
         for own_seat, play in enumerate(by_seat):

@@ -43,8 +43,8 @@ def matrix_name(game: MatrixGame, export: Path) -> str:
     return str(_beside(export, ".json", json.dumps(data) + "\n"))
 
 
-def efg_name(game: TreeGame, export: Path) -> str | None:
-    if kind_of(game.source.name) != "efg":
+def efg_name(game: Game, export: Path) -> str | None:
+    if not game.identity.startswith("efg "):
         return None
     from fpsro.games.sources.efg import spelt_for_openspiel
     from fpsro.games.sources.game_files import efg_path

@@ -1,14 +1,15 @@
-"""One solution against another: a trained response, or a second run's."""
+"""One solution against another."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from fpsro.errors import FpsroError
-from fpsro.games import Actor, Game, Mixture
-from fpsro.oracles import Learner, Oracle, Task
-from fpsro.oracles.defaults import responder_for
+from fpsro.games import Game, Mixture
+from fpsro.policies.solution import Solution
+from fpsro.seeds import draw_seed, stream
+
+Z = 1.96  # Standard errors in half of a 95% interval.
 
 
 class Estimate(NamedTuple):
@@ -18,42 +19,56 @@ class Estimate(NamedTuple):
     stderr: float
 
 
-def seat_payoff(
-    game: Game,
-    first: Mixture,
-    second: Mixture,
-    episodes: int,
-    rng: np.random.Generator,
-    exactly: bool = False,
-) -> Estimate:
-    """Return what `first` earns in seat 0 against `second`.
+def estimate(samples: np.ndarray) -> Estimate:
+    """A single sample is an exact value."""
+    spread = samples.std(ddof=1) if len(samples) > 1 else 0.0
+    return Estimate(float(samples.mean()), float(spread / np.sqrt(len(samples))))
 
-    That is exact where it costs nothing and, with `exactly`, wherever the game has a scorer.
+
+def both_measures(nash_conv: float | None, prefix: str = "", seats: int = 2) -> dict[str, float | None]:
+    share = None if nash_conv is None else nash_conv / seats
+    return {f"{prefix}nash_conv": nash_conv, f"{prefix}exploitability": share}
+
+
+def sampled_returns(game: Any, solution: Sequence[Mixture], episodes: int, seed: int) -> np.ndarray:
+    """Return [episodes, seats]. With one seed, any two solutions get the same deals."""
+    solution = Solution.of(solution)
+    cast = solution.cast(episodes, stream(seed, "cast"))
+    # Sorted, a batch holds few members, and so makes few network calls.
+    return game.sample_returns(solution.members, cast[np.lexsort(cast.T)], stream(seed, "deals"))
+
+
+def returns_of(
+    game: Game, solution: Sequence[Mixture], episodes: int, seed: int, exactly: bool = False
+) -> np.ndarray:
+    """Return `sampled_returns`, or one row of exact values.
+
+    They are exact where that costs nothing and, with `exactly`, wherever the game has a scorer.
     """
     if game.has_exact_payoffs or (exactly and game.scorer):
-        return Estimate(game.exact_scorer().payoff(first, second), 0.0)
-    return estimate(seat_returns(game, first, second, episodes, rng))
+        return game.values(solution)[None]
+    return sampled_returns(game, solution, episodes, seed)
 
 
-def seat_returns(
-    game: Any, first: Mixture, second: Mixture, episodes: int, rng: np.random.Generator
-) -> np.ndarray:
-    """Return what `first` earns in seat 0 against `second`, in each episode."""
-    cast = np.stack([first.draw(episodes, rng), len(first.members) + second.draw(episodes, rng)], 1)
-    # Sorted, a batch holds few members, and so makes few network calls.
-    return game.sample_returns([*first.members, *second.members], cast[np.lexsort(cast.T)], rng)[
-        :, 0
-    ]
+class Match(NamedTuple):
+    """Payoffs [deals, seatings]: of one side, and the mean of the seats that it did not have."""
 
+    ours: np.ndarray
+    theirs: np.ndarray
 
-def estimate(returns: np.ndarray) -> Estimate:
-    return Estimate(float(returns.mean()), float(returns.std(ddof=1) / np.sqrt(len(returns))))
+    @classmethod
+    def of(cls, returns: Sequence[np.ndarray], teams: Sequence[Sequence[int]]) -> "Match":
+        """`returns[i]` are those of the seating in which our side had the seats `teams[i]`."""
+        ours, theirs = [], []
+        for seating, team in zip(returns, teams, strict=True):
+            rest = np.delete(seating, list(team), 1)
+            ours.append(seating[:, team[0]])
+            theirs.append(rest.mean(1) if rest.size else ours[-1])
+        return cls(np.stack(ours, 1), np.stack(theirs, 1))
 
-
-def mean_of_two(first: Estimate, second: Estimate) -> Estimate:
-    return Estimate(
-        (first.mean + second.mean) / 2, float(np.hypot(first.stderr, second.stderr)) / 2
-    )
+    def payoffs(self) -> tuple[Estimate, ...]:
+        """Return our payoff on average, and then in each seating."""
+        return estimate(self.ours.mean(1)), *map(estimate, self.ours.T)
 
 
 def head_to_head(
@@ -63,45 +78,8 @@ def head_to_head(
     episodes: int,
     rng: np.random.Generator,
     exactly: bool = False,
-) -> tuple[Estimate, Estimate, Estimate]:
-    """Return what one solution earns against another: on average, in seat 0 and in seat 1."""
-    first = seat_payoff(game, ours[0], theirs[1], episodes, rng, exactly)
-    lost, stderr = seat_payoff(game, theirs[0], ours[1], episodes, rng, exactly)
-    second = Estimate(-lost, stderr)
-    return mean_of_two(first, second), first, second
-
-
-def approximate_exploitability(
-    game: Game,
-    oracle: Oracle | None,
-    solution: Sequence[Mixture],
-    training_episodes: int | None,
-    scoring_episodes: int,
-    rng: np.random.Generator,
-) -> Estimate:
-    """Return a lower bound on exploitability: what trained responses earn on new episodes.
-
-    Each seat's response trains for `training_episodes`, by default enough for a tight bound.
-    """
-    if not game.has_episodes:
-        raise FpsroError(
-            f"{game.source.name} has no episodes to train a response on, and its exact "
-            "exploitability is cheap. Leave out --approximate."
-        )
-    responder = responder_for(game, oracle, training_episodes)
-    gains = []
-    for seat in (0, 1):
-        # A policy that is strong already is the best start: only its faults are left to find.
-        is_own_kind = type(responder) is type(oracle)
-        weights = (
-            solution[seat].support()[-1][1].weights if is_own_kind else responder.new_weights(rng)
-        )
-        learner = Learner(seat, weights.clone(), weights)
-        responder.improve(learner, Task((seat,), solution[1 - seat], rng))
-        actor = Actor.of(responder.member(learner.weights, 0.0))
-        payoffs = [
-            responder.game.play(actor, (seat,), solution[1 - seat], batch, rng).payoffs
-            for batch in responder.game.batches(scoring_episodes)
-        ]
-        gains.append(estimate(np.concatenate(payoffs)))
-    return mean_of_two(*gains)
+) -> Match:
+    """Give one solution each seat in turn, on the same deals, and another all the other seats."""
+    seed, seatings = draw_seed(rng), [[seat] for seat in range(game.seats)]
+    tables = (Solution.of(ours).meeting(theirs, seats) for seats in seatings)
+    return Match.of([returns_of(game, t, episodes, seed, exactly) for t in tables], seatings)

@@ -39,18 +39,21 @@ def _extra(module: str) -> Any:
 
 
 class _Policy(torch.nn.Module):
-    """One member for both seats, or one for each."""
+    """One member for all seats, or one for each."""
 
     def __init__(self, members: Sequence[Member], added_features: int) -> None:
         super().__init__()
         self.members, self.added_features = members, added_features
 
     def forward(self, features: Tensor, seat: Tensor, legal: Tensor) -> Tensor:
-        is_second = seat[:, None] == 1
         if self.added_features:
-            features = torch.cat([(~is_second).float(), is_second.float(), features], 1)
-        played = [self._play(member, features, legal) for member in self.members]
-        return torch.where(is_second, played[-1], played[0])
+            one_hot = seat[:, None] == torch.arange(self.added_features)
+            features = torch.cat([one_hot.float(), features], 1)
+        played = self._play(self.members[0], features, legal)
+        for side, member in enumerate(self.members[1:], 1):
+            played = torch.where(seat[:, None] == side, self._play(member, features, legal), played)
+        # The seat stays an input, though a network may not read it.
+        return played if self.added_features else torch.where(seat[:, None] < 0, 0.0, played)
 
     def _play(self, member: Member, features: Tensor, legal: Tensor) -> Tensor:
         assert member.values is not None
@@ -73,7 +76,7 @@ def only_network(mixture: Mixture) -> Member:
 
 
 def write_network(path: Path, game: SequentialGame, members: Sequence[Member]) -> None:
-    """Write members that are on the CPU: one for both seats, or one for each."""
+    """Write members that are on the CPU: one for all seats, or one for each."""
     _extra("onnxscript")
     added, actions = game.rules.added_features, game.num_actions
     example = (

@@ -1,5 +1,7 @@
 """A trained run: scoring it, exporting it, and matching it against another."""
 
+from fpsro.policies.solution import Solution
+from fpsro.runtime.processor import configured_processor
 import html
 from collections.abc import Sequence
 from pathlib import Path
@@ -36,7 +38,7 @@ class Run:
     def __init__(self, state: State, oracle: Oracle, settings: dict[str, Any], seed: int) -> None:
         self.settings, self.seed = settings, seed
         self._state, self._oracle, self._game = state, oracle, state.population.game
-        self._solved: dict[str, Sequence[Mixture]] = {}
+        self._solved: dict[str, Solution] = {}
 
     @property
     def game(self) -> str:
@@ -86,7 +88,7 @@ class Run:
     def _named(self, solution: str | None) -> str:
         return (self.settings.get("solution") or "meta") if solution is None else solution
 
-    def _mixtures(self, solution: str | None, softmax: float | None = None) -> Sequence[Mixture]:
+    def _mixtures(self, solution: str | None, softmax: float | None = None) -> Solution:
         if (name := self._named(solution)) not in self._solved:
             self._solved[name] = solutions.mixtures(self._state, self._oracle, name)
         if softmax is None:
@@ -94,22 +96,22 @@ class Run:
         if not isinstance(self._oracle, NetworkOracle):
             raise FpsroError("only networks have values to take a softmax of. Leave out --softmax.")
         in_range("the softmax temperature", softmax, 0, above=True)
-        return [mixture.as_softmax(softmax) for mixture in self._solved[name]]
+        return Solution((m.as_softmax(softmax) for m in self._solved[name]), self._solved[name].joint)
 
     def _contender(self, solution: str | None, softmax: float | None = None) -> Contender:
-        mixtures = self._mixtures(solution, softmax)
-        return Contender(self._game, mixtures, self._oracle, self._named(solution), self.iteration)
+        mixtures, name = self._mixtures(solution, softmax), self._named(solution)
+        return Contender(self._game, mixtures, self._oracle, name, self.iteration, solutions.is_joint(self._state, name))
 
     def nash_conv(self, solution: str | None = None, softmax: float | None = None) -> float:
-        """Return the sum over both seats of what a best response gains, exactly.
+        """Return the sum over all seats of what a best response gains, exactly.
 
         With `softmax`, each member is scored as a softmax at that temperature, not as it played.
         """
         return self._game.exact_scorer().nash_conv(self._mixtures(solution, softmax))
 
     def exploitability(self, solution: str | None = None, softmax: float | None = None) -> float:
-        """Return half of `nash_conv`."""
-        return self.nash_conv(solution, softmax) / 2
+        """Return `nash_conv` over the number of seats."""
+        return self.nash_conv(solution, softmax) / self._game.seats
 
     def approx_exploitability(
         self,
@@ -122,7 +124,8 @@ class Run:
     ) -> Estimate:
         """Return (mean, standard error) of a lower bound, from one trained response per seat."""
         contender = self._contender(solution, softmax)
-        return contender.approx_exploitability(training_episodes, episodes, seed)
+        with configured_processor(None):
+            return contender.approx_exploitability(training_episodes, episodes, seed).exploitability
 
     def against(
         self,
@@ -132,13 +135,13 @@ class Run:
         *,
         episodes: int = SCORING_EPISODES,
         seed: int = 0,
-    ) -> tuple[Estimate, Estimate, Estimate]:
-        """Return the payoff against another run: on average, in seat 0 and in seat 1.
+    ) -> tuple[Estimate, ...]:
+        """Return the payoff against another run: on average, and then in each seat.
 
         It is exact if the game has exact scores; otherwise `episodes` are played in each seat.
         """
         rival = other._contender(other_solution or solution)
-        return self._contender(solution).against(rival, episodes, seed)
+        return self._contender(solution).against(rival, episodes, seed).payoffs()
 
     def policy(self, solution: str | None = None) -> PolicyFunction:
         """Return the solution as `policy(features, seat, legal)`; see `fpsro.nash_conv`."""
@@ -157,7 +160,7 @@ class Run:
         """Write the solution: one network to an .onnx file, else one table per seat as JSON."""
         mixtures = self._mixtures(solution)
         if not onnx_files.is_onnx(path):
-            return export.write_policy(Path(path), self._game, mixtures)
+            return export.write_policy(Path(path), self._game, mixtures, self._contender(solution).is_joint)
         game = functions.sequential(self._game)
         members = [onnx_files.only_network(mixtures[s]) for s in self._state.population.sides]
         on_cpu = [self._oracle.member(m.weights.cpu(), m.temperature) for m in members]

@@ -1,5 +1,6 @@
 """The mixtures of members that a run can offer as its answer."""
 
+from fpsro.policies.solution import Solution
 from typing import Any
 
 import numpy as np
@@ -23,11 +24,13 @@ class Unsolved(RunFailure):
 
 
 def has_best(game: Game) -> bool:
-    return bool(game.plan_sizes)
+    return bool(game.plan_sizes) and game.is_zero_sum
 
 
 def check_solution(game: Game, name: str) -> None:
     one_of("model.solution", name, SOLUTIONS)
+    if name == "best":
+        game.check_zero_sum("the solution 'best'", "Use 'meta' or 'fused'.")
     if name == "best" and not has_best(game):
         raise FpsroError(
             f"model.solution cannot be 'best', which needs a game tree or a matrix: "
@@ -35,17 +38,24 @@ def check_solution(game: Game, name: str) -> None:
         )
 
 
-def mixtures(state: State, oracle: Oracle, name: str) -> tuple[Mixture, Mixture]:
+def mixtures(state: State, oracle: Oracle, name: str) -> Solution:
     """Return a solution as what each seat plays."""
     one_of("the solution", name, SOLUTIONS)
     population = state.population
     if name != "fused":
-        return population.mixtures(solve(state, name))
+        return population.mixtures(solve(state, name), state.joint if name == "meta" else None)
     fused = [
         Mixture.of(oracle.member(weighted_average(population.members[side], state.metas[-1][side])))
         for side in population.sides
     ]
-    return fused[0], fused[-1]
+    return Solution(fused * len(population.seats(0)))
+
+
+def is_joint(state: State, name: str) -> bool:
+    """Whether a solution has a `cce_gap`: it draws one member per seat, all at once."""
+    population = state.population
+    is_general = not (population.game.is_zero_sum or population.shared)
+    return name == "meta" and (state.joint is not None or is_general)
 
 
 def solve(state: State, name: str) -> MetaStrategy:

@@ -1,5 +1,7 @@
 """A solution as an `open_spiel.python.policy.Policy`."""
 
+from fpsro.games.compiled import CompiledGame
+from fpsro.answers.functions import note_marginals
 from abc import abstractmethod
 from collections.abc import Sequence
 from typing import Any
@@ -9,7 +11,7 @@ import pyspiel
 from open_spiel.python.policy import Policy
 
 from fpsro.errors import FpsroError
-from fpsro.games import Game, MatrixGame, Mixture, TreeGame
+from fpsro.games import Game, MatrixGame, Mixture
 from fpsro.games.sources.openspiel import Rules, rules_of
 
 
@@ -19,8 +21,8 @@ def _in_turns(game: Any, state: Any, seat: int | None) -> Any:
     for move in state.full_history():
         if move.player == turns.current_player():  # A seat without a legal action has no turn.
             turns.apply_action(move.action)
-    if seat == 1 and turns.current_player() == 0 and state.is_simultaneous_node():
-        turns.apply_action(turns.legal_actions()[0])  # Any will do, as seat 1 does not see it.
+    while state.is_simultaneous_node() and 0 <= turns.current_player() < (seat or 0):
+        turns.apply_action(turns.legal_actions()[0])  # Any will do, as the seat does not see it.
     return turns
 
 
@@ -56,10 +58,10 @@ class _MatrixPolicy(Policy):
 
 
 class _TreePolicy(_SequentialPolicy):
-    def __init__(self, game: TreeGame, solution: Sequence[Mixture]) -> None:
-        super().__init__(game.rules.game, [0, 1])
+    def __init__(self, game: CompiledGame, solution: Sequence[Mixture]) -> None:
+        super().__init__(game.rules.game, list(range(game.seats)))
         self._game = game
-        self._behaviours = [game.tree.behaviour(s, game.mixed_plan(s, solution[s])) for s in (0, 1)]
+        self._behaviours = [game.tree.behaviour(s, game.mixed_plan(s, m)) for s, m in enumerate(solution)]
 
     def _at(self, state: Any, seat: int) -> dict[int, float]:
         index = self._game.tree.locate(state.history())[1]
@@ -70,7 +72,7 @@ class _SteppedPolicy(_SequentialPolicy):
     """Weighs each member by σ times its own probability of the seat's moves so far."""
 
     def __init__(self, game: Any, rules: Rules, solution: Sequence[Mixture]) -> None:
-        super().__init__(rules.game, [0, 1])
+        super().__init__(rules.game, list(range(game.seats)))
         self._game, self._solution = game, solution
 
     def _at(self, state: Any, seat: int) -> dict[int, float]:
@@ -87,9 +89,10 @@ class _SteppedPolicy(_SequentialPolicy):
 
 
 def as_openspiel(game: Game, solution: Sequence[Mixture]) -> Policy:
+    note_marginals(game, solution)
     if isinstance(game, MatrixGame):
         return _MatrixPolicy(game, solution)
-    if isinstance(game, TreeGame):
+    if isinstance(game, CompiledGame):
         return _TreePolicy(game, solution)
     if rules := rules_of(game):
         return _SteppedPolicy(game, rules, solution)

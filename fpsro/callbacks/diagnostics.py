@@ -1,5 +1,7 @@
 """Measurements of why fusion helps or does not. Each has its own streams, and changes nothing."""
 
+from fpsro.policies.solution import Solution
+from fpsro.seeds import draw_seed
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,8 +9,9 @@ import numpy as np
 import torch
 from lightning import Callback, Trainer
 
-from fpsro.answers.matches import head_to_head, seat_payoff
-from fpsro.callbacks.scores import both_measures, thinned
+from fpsro.answers.matches import head_to_head, returns_of
+from fpsro.callbacks.scores import thinned
+from fpsro.answers.matches import both_measures
 from fpsro.errors import FpsroError, count
 from fpsro.games import Member, Mixture
 from fpsro.initializers import Initializer, Latest, NashFusion, Scratch, weighted_average
@@ -68,6 +71,9 @@ class Diagnostics:
                     f"model.diagnostics.{name} needs networks, and the {type(oracle).__name__} "
                     "oracle has none. Turn it off."
                 )
+        for name in ("side_responses", "cumulative_effect", "shortfall", "softmax"):
+            if getattr(self, name):
+                oracle.game.check_zero_sum(f"model.diagnostics.{name}", "Turn it off.")
         for name in ("shortfall", "softmax"):
             if getattr(self, name):
                 oracle.game.exact(f"model.diagnostics.{name}")
@@ -77,12 +83,10 @@ def _payoff(
     iteration: Iteration, side: int, member: Member, opponents: Mixture, episodes: int
 ) -> float:
     """Return a member's payoff, averaged over its side's seats."""
-    game, own = iteration.population.game, Mixture.of(member)
-    rng = stream(iteration.seed, iteration.number, "diagnostic payoff")
+    game, own = iteration.population.game, Solution([Mixture.of(member)] * 2)
+    seed = draw_seed(stream(iteration.seed, iteration.number, "diagnostic payoff"))
     by_seat = [
-        seat_payoff(game, own, opponents, episodes, rng).mean
-        if seat == 0
-        else -seat_payoff(game, opponents, own, episodes, rng).mean
+        returns_of(game, own.meeting([opponents] * 2, [seat]), episodes, seed)[:, seat].mean()
         for seat in iteration.population.seats(side)
     ]
     return float(np.mean(by_seat))
@@ -146,7 +150,7 @@ class Afterwards:
 
     def __init__(self, oracle: Oracle, shared: bool) -> None:
         self.oracle, self.population = oracle, Population(oracle.game, shared)
-        self.meta = np.ones(1), np.ones(1)
+        self.meta: tuple[np.ndarray, ...] = np.ones(1), np.ones(1)
         self._iterations, self._taken = 0, [0, 0]
 
     def _fused(self, state: State, iteration: int) -> list[Member]:
@@ -174,13 +178,13 @@ class Afterwards:
         newest = [Mixture.of(members[-1]) for members in state.population.members]
         own = state.population.mixtures(state.metas[-1])
         row: dict[str, Any] = {
-            "fused_against_newest": head_to_head(game, alone, newest, episodes, rng)[0].mean,
-            "fused_against_meta": head_to_head(game, alone, own, episodes, rng)[0].mean,
+            "fused_against_newest": head_to_head(game, alone, newest, episodes, rng).payoffs()[0].mean,
+            "fused_against_meta": head_to_head(game, alone, own, episodes, rng).payoffs()[0].mean,
         }
         if game.has_exact_payoffs:
             self._catch_up(state, rng)
             enlarged = self.population.mixtures(self.meta)
-            row["afterwards_against_meta"] = head_to_head(game, enlarged, own, 0, rng)[0].mean
+            row["afterwards_against_meta"] = head_to_head(game, enlarged, own, 0, rng).payoffs()[0].mean
             row |= both_measures(game.exact_scorer().nash_conv(alone), "fused_")
             row |= both_measures(game.exact_scorer().nash_conv(enlarged), "afterwards_")
         return row

@@ -1,5 +1,6 @@
 """Progress: a bar on a terminal or in a notebook, plain lines anywhere else."""
 
+from fpsro.answers.matches import Z
 import html
 import sys
 import time
@@ -19,18 +20,28 @@ def duration(seconds: float) -> str:
     return str(timedelta(seconds=round(seconds)))
 
 
+def payoffs_text(row: dict[str, Any]) -> str:
+    """Return each seat's payoff and the welfare, of a game that has such columns."""
+    values = [f"{x:.3g}" for key, x in row.items() if key.startswith("value_") and x is not None]
+    welfare = "" if row.get("welfare") is None else f"  welfare {row['welfare']:.4g}"
+    return f"  payoffs {' '.join(values)}{welfare}" * bool(values)
+
+
 def _score(rows: tuple[dict[str, Any], ...]) -> str:
     row = rows[-1]
+    if row.get("cce_gap") is not None:
+        return f"CCE gap {row['cce_gap']:.4g}{payoffs_text(row)}"
     if row.get("exploitability") is not None:
-        return f"exploitability {row['exploitability']:.4f}  NashConv {row['nash_conv']:.4f}"
+        scores = f"exploitability {row['exploitability']:.4f}  NashConv {row['nash_conv']:.4f}"
+        return scores + payoffs_text(row)
     if row.get("approx_exploitability") is not None:
         value, error = row["approx_exploitability"], row["approx_exploitability_stderr"]
-        return f"approx_exploitability {value:.3f} +/- {error:.3f}"
+        return f"approx_exploitability {value:.3f} +/- {Z * error:.3f}"
     if matched := next((r for r in reversed(rows) if r.get("against_random") is not None), None):
         return "  ".join(
-            f"vs {name} {matched[key]:+.2f} +/- {1.96 * matched[f'{key}_stderr']:.2f}"
+            f"vs {name} {matched[key]:+.2f} +/- {Z * matched[f'{key}_stderr']:.2f}"
             for name, key in (("random", "against_random"), ("earlier", "against_earlier"))
-        )
+        ) + payoffs_text(matched)
     if row.get("response_gain") is not None or not row.get("moves"):
         return f"response gain {row.get('response_gain') or 0:.3f}"
     scores = (past["exploitability"] for past in reversed(rows))

@@ -1,5 +1,6 @@
 """Each iteration's exploitability, and what else its row of metrics.csv holds."""
 
+from fpsro.answers.matches import both_measures
 import logging
 import math
 from collections.abc import Callable
@@ -12,7 +13,9 @@ import torch
 from lightning import Callback, Trainer
 
 from fpsro.answers import solutions
-from fpsro.answers.matches import approximate_exploitability
+from fpsro.answers.bounds import lower_bound
+from fpsro.games import Game
+from fpsro.population import joint
 from fpsro.errors import FpsroError, count
 from fpsro.games import Mixture, MixtureGame
 from fpsro.oracles.network_oracle import NetworkOracle
@@ -65,9 +68,11 @@ class Scoring:
         return replace(self, approx_interval=_APPROX_INTERVAL) if is_open else self
 
 
-def both_measures(nash_conv: float | None, prefix: str = "") -> dict[str, float | None]:
-    half = None if nash_conv is None else nash_conv / 2
-    return {f"{prefix}nash_conv": nash_conv, f"{prefix}exploitability": half}
+def value_columns(game: Game, values: np.ndarray | None) -> Scores:
+    """Return each seat's payoff and their sum, where the payoffs of one do not tell those."""
+    known = [None] * (game.seats + 1) if values is None else [*values.tolist(), float(values.sum())]
+    names = [f"value_{seat}" for seat in range(game.seats)] + ["welfare"] * (game.reward_sum is None)
+    return {} if game.is_zero_sum else dict(zip(names, known, strict=False))
 
 
 def thinned(curve: list[list[float]]) -> list[list[float]]:
@@ -85,11 +90,20 @@ def _response_metrics(iteration: Iteration, state: State) -> dict[str, float | N
     population, meta = state.population, iteration.standing.meta
     payoffs, gains = [], []
     for response in iteration.responses if population.has_payoffs else ():
-        side = response.learner.side
-        row = population.members[side].index(response.member)
-        against = population.payoffs(side)[:, : len(meta[1 - side])] @ meta[1 - side]
-        payoffs.append(against[row])
-        gains.append(against[row] - meta[side] @ against[: len(meta[side])])
+        side, members = response.learner.side, population.members[response.learner.side]
+        if population.game.is_zero_sum:
+            against = population.payoffs(side)[:, : len(meta[1 - side])] @ meta[1 - side]
+            value = meta[side] @ against[: len(meta[side])]
+        else:
+            drawn = iteration.standing.population.mixtures(meta, iteration.standing.joint)
+            sigma = drawn.distribution(range(len(meta)))
+            sigma = np.pad(sigma, [(0, n - len(m)) for n, m in zip(population.shape, meta, strict=True)])
+            value = joint.values(population.table, sigma)[side]
+            against = joint.deviation_gains(population.table, sigma)[side] + value
+        # A response that did not join is a copy of a member, and the best of them.
+        payoff = against[members.index(response.member)] if response.member in members else against.max()
+        payoffs.append(payoff)
+        gains.append(payoff - value)
     losses = [r.learner.loss for r in iteration.responses if r.learner.loss is not None]
     columns = {"response_payoff": payoffs, "response_gain": gains, "response_loss": losses}
     for response in iteration.responses:
@@ -125,6 +139,7 @@ class Score(Callback):
             # An unbroken run would not have taken the closing scores here.
             closing = pl_module.state.details[-1].pop("closing", ())
             pl_module.state.metrics[-1].update(dict.fromkeys(closing))
+            pl_module.state.metrics[-1].update(pl_module.state.details[-1].pop("unclosed", {}))
 
     def on_exception(self, trainer: Trainer, pl_module: Any, exception: BaseException) -> None:
         pl_module.release()
@@ -134,12 +149,14 @@ class Score(Callback):
         state, iteration, game = pl_module.state, pl_module.iteration, pl_module.game
         row, details = state.metrics[-1], state.details[-1]
         if game.has_exact_payoffs:
-            row |= self._exact_game(pl_module)
+            row |= self._exact_game(pl_module) if game.is_zero_sum else self._general(pl_module)
         else:
             has_payoffs = state.population.has_payoffs
             row |= both_measures(None)
             row["payoff_stderr"] = float(state.population.errors.mean()) if has_payoffs else None
             row |= self._by_scorer(pl_module) | self._approximate(pl_module)
+        if game.is_zero_sum and solutions.is_joint(state, pl_module.solution):
+            row["cce_gap"] = row["nash_conv"]
         row |= _response_metrics(iteration, state) | _sigma_metrics(state)
         if paths := [r.learner.path for r in iteration.responses if r.learner.path]:
             details["paths"] = [np.round(path, 4).tolist() for path in paths]
@@ -174,6 +191,12 @@ class Score(Callback):
                 _log.warning(f"Iteration {module.state.iteration} has no 'best': {failure}")
                 scores |= self._exact(module, "best", is_taken=False)
         return scores
+
+    def _general(self, module: Any) -> Scores:
+        game, name = module.game, module.solution
+        scores = game.scores(solutions.mixtures(module.state, module.oracle, name))
+        row = both_measures(scores.nash_conv, "", game.seats) | value_columns(game, scores.values)
+        return row | ({"cce_gap": scores.cce_gap} if solutions.is_joint(module.state, name) else {})
 
     def _by_scorer(self, module: Any) -> Scores:
         if not self._has_exact_scores:
@@ -227,7 +250,7 @@ class Score(Callback):
             for solution, names in prefixes.items():
                 nash_conv, stderr = None, None
                 if is_taken:
-                    mean, stderr = approximate_exploitability(
+                    bound = lower_bound(
                         module.game,
                         module.oracle,
                         solutions.mixtures(state, module.oracle, solution),
@@ -235,9 +258,12 @@ class Score(Callback):
                         episodes,
                         stream(module.seed, state.iteration, "approximate"),
                     )
-                    nash_conv = 2 * mean
+                    mean, stderr = bound.exploitability
+                    nash_conv = module.game.seats * mean
+                    if module.finished and solution == module.solution:
+                        module.bound_remark = bound.remark()
                 for prefix in names:
-                    scores |= both_measures(nash_conv, f"{prefix}approx_")
+                    scores |= both_measures(nash_conv, f"{prefix}approx_", module.game.seats)
                     scores[f"{prefix}approx_exploitability_stderr"] = stderr
             return scores
 
@@ -245,7 +271,7 @@ class Score(Callback):
 
     def _tell_of_stall(self, state: State, is_fused: bool) -> None:
         rows, game = state.metrics[-_STALL_ITERATIONS:], state.population.game
-        if self._told_of_stall or is_fused or len(rows) < _STALL_ITERATIONS:
+        if self._told_of_stall or is_fused or not game.is_zero_sum or len(rows) < _STALL_ITERATIONS:
             return
         exploitability = rows[-1]["exploitability"]
         # Near an equilibrium there is little to gain, and that is no fault.

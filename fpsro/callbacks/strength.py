@@ -1,7 +1,6 @@
 """Progress where there is no exact score: matches against a random player and an earlier self."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,67 +8,85 @@ import torch
 from lightning import Callback, Trainer
 
 from fpsro.answers import solutions
-from fpsro.answers.matches import estimate, mean_of_two, seat_returns
-from fpsro.games import Mixture
-from fpsro.oracles import Oracle
+from fpsro.answers.matches import Match, estimate, sampled_returns
+from fpsro.callbacks.scores import value_columns
+from fpsro.games import Mixture, SequentialGame
 from fpsro.policies.base import RandomPolicy
-from fpsro.population.meta_game import padded
-from fpsro.seeds import stream
-from fpsro.state import State
+from fpsro.policies.solution import Solution
+from fpsro.seeds import draw_seed, stream
 
-COLUMNS = (
-    "against_random",
-    "against_random_stderr",
-    "wins_against_random",
-    "against_earlier",
-    "against_earlier_stderr",
-    "progress_episodes",
-)
-_TRAINING_PER_EPISODE = 60  # Of each of four pairings, which then cost a fifteenth of training.
+_TRAINING_PER_EPISODE = 30  # Per seat and rival, so that each rival costs a thirtieth of training.
 _LEAST_EPISODES, _MOST_EPISODES = 15, 1_000
+_CLOSING_FACTOR = 5  # The match that the summary quotes is longer.
 
 
-def solution_at(state: State, oracle: Oracle, name: str, iteration: int) -> Sequence[Mixture]:
-    """Return a solution as it was after an earlier iteration."""
-    (row, column), (rows, columns) = state.metas[iteration], state.population.shape
-    metas = *state.metas[:iteration], (padded(row, rows), padded(column, columns))
-    return solutions.mixtures(replace(state, metas=metas), oracle, name)
+def teams_of(game: SequentialGame, returns: np.ndarray) -> list[list[int]]:
+    """Return the groups of seats that always get the same return."""
+    groups: dict[bytes, list[int]] = {}
+    for seat, own in enumerate(returns.T + 0.0):
+        groups.setdefault(own.tobytes(), []).append(seat)
+    is_told = len(groups) > 1 or game.reward_sum is None  # Else every game was drawn.
+    return list(groups.values()) if is_told else [[seat] for seat in range(game.seats)]
 
 
-def _matches(module: Any) -> dict[str, float]:
+def against(
+    game: SequentialGame, ours: Solution, theirs: Sequence[Mixture], episodes: int, seed: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return [deals, teams]: what each team gains by playing as `ours` in a table of `theirs`,
+    and whether it then wins."""
+    teams, alone = [[0], [1]], np.zeros((episodes, 2))
+    if not game.is_zero_sum:
+        teams = teams_of(game, alone := sampled_returns(game, theirs, episodes, seed))
+    tables = (ours.meeting(theirs, team) for team in teams)
+    match = Match.of([sampled_returns(game, table, episodes, seed) for table in tables], teams)
+    gains = match.ours - alone[:, [team[0] for team in teams]]
+    return gains, (match.ours > match.theirs) if len(teams) > 1 else gains > 0
+
+
+def _rivals(module: Any) -> dict[str, Sequence[Mixture]]:
+    state, oracle, name = module.state, module.oracle, module.solution
+    return {
+        "random": [Mixture.playing(RandomPolicy())] * module.game.seats,
+        "earlier": solutions.mixtures(state.at(state.iteration // 2), oracle, name),
+    }
+
+
+def _matches(module: Any, is_closing: bool) -> dict[str, float | None]:
     game, state = module.game, module.state
     trained = state.episodes * min(module.progress_interval / state.iteration, 1)
-    episodes = int(np.clip(trained / _TRAINING_PER_EPISODE, _LEAST_EPISODES, _MOST_EPISODES))
+    episodes = trained / _TRAINING_PER_EPISODE / game.seats * _CLOSING_FACTOR**is_closing
+    episodes = int(np.clip(episodes, _LEAST_EPISODES, _MOST_EPISODES * _CLOSING_FACTOR**is_closing))
     ours = solutions.mixtures(state, module.oracle, module.solution)
-    rivals = {
-        "random": [Mixture.playing(RandomPolicy())] * 2,
-        "earlier": solution_at(state, module.oracle, module.solution, state.iteration // 2),
-    }
-    scores: dict[str, float] = {}
-    rng = stream(module.seed, state.iteration, "progress")
-    for name, theirs in rivals.items():
-        first = seat_returns(game, ours[0], theirs[1], episodes, rng)
-        second = -seat_returns(game, theirs[0], ours[1], episodes, rng)
-        mean, stderr = mean_of_two(estimate(first), estimate(second))
+    scores: dict[str, float | None] = {}
+    seed = draw_seed(stream(module.seed, state.iteration, "progress"))
+    for name, theirs in _rivals(module).items():
+        gains, wins = against(game, ours, theirs, episodes, seed)
+        mean, stderr = estimate(gains.mean(1))
         # Equal results would claim a certainty that so few games cannot give.
-        stderr = max(stderr, game.payoff_bound / episodes / 2)
-        scores |= {f"against_{name}": mean, f"against_{name}_stderr": stderr}
+        stderr = max(stderr, (np.abs(gains).max() or game.payoff_bound) / gains.size)
+        scores |= {f"against_{name}": mean, f"against_{name}_stderr": float(stderr)}
         if name == "random":
-            scores["wins_against_random"] = float(np.mean(np.array([first, second]) > 0))
-    return scores | {"progress_episodes": 2 * episodes}
+            scores |= {"wins_against_random": float(wins.mean()), "progress_episodes": wins.size}
+    if not game.is_zero_sum:
+        scores |= value_columns(game, sampled_returns(game, ours, episodes, seed).mean(0))
+    return scores
 
 
 class Strength(Callback):
-    """Adds `COLUMNS` to the newest row. Its episodes are not among the run's moves."""
+    """Adds the matches' columns to the newest row. Their episodes are not among the run's moves."""
 
     @torch.no_grad()
     def on_train_batch_end(self, trainer: Trainer, pl_module: Any, *_: Any) -> None:
         game, state, interval = pl_module.game, pl_module.state, pl_module.progress_interval
         if not interval or game.scorer is not None:
             return
-        is_due = state.iteration % interval == 0
-        state.metrics[-1].update(dict.fromkeys(COLUMNS))
-        if is_due or pl_module.finished:
-            state.metrics[-1].update(_matches(pl_module))
-        if pl_module.finished and not is_due:  # `Score` clears these if the run goes on.
-            state.details[-1].setdefault("closing", []).extend(COLUMNS)
+        row, is_due = state.metrics[-1], state.iteration % interval == 0
+        columns = ["against_random", "against_random_stderr", "wins_against_random"]
+        columns += ["against_earlier", "against_earlier_stderr", "progress_episodes"]
+        row |= dict.fromkeys(columns) | value_columns(game, None)
+        if is_due:
+            row |= _matches(pl_module, False)
+        if pl_module.finished:  # `Score` puts the row back if the run goes on.
+            closing = _matches(pl_module, True)
+            state.details[-1]["unclosed"] = {key: row[key] for key in closing}
+            row |= closing

@@ -25,7 +25,7 @@ class _Parser(argparse.ArgumentParser):
 def _parsers() -> tuple[_Parser, dict[str, Any]]:
     root = _Parser(
         "fpsro",
-        description="Solve two-player zero-sum games with Fusion-PSRO.",
+        description="Train strong policies for your game, and measure them.",
         epilog="Start with: fpsro fit --config kuhn",
     )
     root.add_argument("--version", action="version", version=f"fpsro {VERSION}")
@@ -91,7 +91,7 @@ def _parsers() -> tuple[_Parser, dict[str, Any]]:
     export.add_argument("out", type=Path, metavar="OUT", help="an .onnx or a .json file")
 
     play = command("play", "Play against the solution in the terminal.", run=True)
-    play.add_argument("--seat", type=int, choices=(0, 1), help="keep one seat (default: alternate)")
+    play.add_argument("--seat", type=int, help="keep one seat (default: each in turn)")
     play.add_argument("--games", type=int, metavar="N", help="stop after so many games")
     play.add_argument("--seed", type=int, help="repeat the same deals")
 

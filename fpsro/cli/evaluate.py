@@ -1,5 +1,6 @@
 """`fpsro evaluate`."""
 
+from fpsro.answers.matches import both_measures, sampled_returns
 import argparse
 from typing import Any
 
@@ -24,12 +25,20 @@ def main(options: argparse.Namespace) -> None:
             "exploitability": None,
         }
         if game.has_exact_payoffs or not options.approximate:
-            nash_conv = game.exact_scorer().nash_conv(scored.mixtures)
-            result |= {"nash_conv": nash_conv, "exploitability": nash_conv / 2}
+            scores = game.exact_scorer().scores(scored.mixtures)
+            result |= both_measures(scores.nash_conv, "", game.seats)
+            result["values"] = game.in_own_units(scores.values).tolist()
+            result |= {"cce_gap": scores.cce_gap} if scored.is_joint else {}
+        notes = list(game.notes)
         if options.approximate:
-            mean, stderr = scored.approx_exploitability(
+            bound = scored.approx_exploitability(
                 options.training_episodes, options.episodes, options.seed
             )
-            result["approx_nash_conv"] = 2 * mean
-            result |= {"approx_exploitability": mean, "approx_exploitability_stderr": stderr}
-    show(result, options.json, game.notes)
+            mean, stderr = bound.exploitability
+            result |= both_measures(game.seats * mean, "approx_", game.seats)
+            result["approx_exploitability_stderr"] = stderr
+            notes.append(f"{bound.remark()} Do not compare runs by their bounds: match them.")
+            if "values" not in result:
+                returns = sampled_returns(game, scored.mixtures, options.episodes, options.seed)
+                result["values"] = game.in_own_units(returns.mean(0)).tolist()
+    show(result, options.json, notes)

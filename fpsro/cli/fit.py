@@ -1,5 +1,7 @@
 """`fpsro fit`, and its closing summary."""
 
+from fpsro.answers.matches import Z
+from fpsro.callbacks.progress import payoffs_text
 import argparse
 from pathlib import Path
 
@@ -12,7 +14,6 @@ from fpsro.fitting.request import parse
 from fpsro.oracles.network_oracle import NetworkOracle
 from fpsro.training.psro import PSRO
 
-_Z = 1.96  # Standard errors in half of a 95% interval.
 
 
 def _scores(model: PSRO) -> tuple[list[str], str]:
@@ -26,17 +27,17 @@ def _scores(model: PSRO) -> tuple[list[str], str]:
         return [], model.solution
     lines = [f"  {'solution':<10}{kind + 'exploitability':<24}{kind}nash_conv"]
     for name, score in taken.items():
-        error = f" +/- {row[f'{prefixes[name]}exploitability_stderr']:.3f}" if kind else ""
+        error = f" +/- {Z * row[f'{prefixes[name]}exploitability_stderr']:.3f}" if kind else ""
         remark = "  (model-based)" * (name == "best")
-        lines.append(f"  {name:<10}{f'{score:.4f}{error}':<24}{2 * score:.4f}{remark}")
+        lines.append(f"  {name:<10}{f'{score:.4f}{error}':<24}{model.game.seats * score:.4f}{remark}")
+    if row.get("cce_gap") is not None:
+        return [f"  cce_gap {row['cce_gap']:.4g}; that is exact."], model.solution
+    if kind:  # A bound may be loose, so it chooses no solution.
+        advice = f"{model.bound_remark} Do not compare runs by their bounds: match them."
+        return [*lines, f"That is a lower bound. {advice.strip()}"], model.solution
     strongest = min(taken, key=lambda name: round(taken[name], 9))
-    if len(taken) == 1:
-        return [
-            *lines,
-            "That is a lower bound, and may be loose." if kind else "That is exact.",
-        ], strongest
-    verdict = "has the lowest bound, which may be loose" if kind else "is the strongest"
-    return [*lines, f"The solution '{strongest}' {verdict}."], strongest
+    verdict = "That is exact." if len(taken) == 1 else f"The solution '{strongest}' is the strongest."
+    return [*lines, verdict], strongest
 
 
 def _strength(model: PSRO) -> list[str]:
@@ -46,15 +47,16 @@ def _strength(model: PSRO) -> list[str]:
         return []
 
     def payoff(key: str) -> str:
-        return f"{row[key]:+.3f} +/- {_Z * row[f'{key}_stderr']:.3f}"
+        return f"{row[key]:+.3f} +/- {Z * row[f'{key}_stderr']:.3f}"
 
-    gain, margin = row["against_earlier"], _Z * row["against_earlier_stderr"]
-    trend = "These games do not show a gain over the second half of the run."
+    measure = "Mean payoff of" if model.game.is_zero_sum else "Gain from taking a rival's place, for"
+    gain, margin = row["against_earlier"], Z * row["against_earlier_stderr"]
+    trend = "These games are too few to tell whether the second half of the run gained."
     if abs(gain) > margin:
         trend = "It beats its earlier self." if gain > 0 else "It loses to its earlier self."
     return [
-        f"Mean payoff of '{model.solution}' in {row['progress_episodes']:,} games each, half in "
-        "either seat, with 95% intervals:",
+        f"{measure} '{model.solution}' in {row['progress_episodes']:,} games each, with the same "
+        "deals in every seat, and 95% intervals:",
         f"  against a random player   {payoff('against_random')}  "
         f"(won {row['wins_against_random']:.1%})",
         f"  {'against iteration ' + str(row['iteration'] // 2):<26}{payoff('against_earlier')}",
@@ -95,6 +97,7 @@ def summary(model: PSRO, folder: Path) -> str:
     lines = [
         f"Finished {row['iteration']} iterations{episodes} in {duration(row['seconds'])}.",
         *lines,
+        *[f"With itself in every seat:{text}" for text in [payoffs_text(row)] if text],
         *_strength(model),
         f"The files are in {folder}. Next:",
         *(f"  {line}" for line in commands),

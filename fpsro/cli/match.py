@@ -33,7 +33,8 @@ def _open_both(options: argparse.Namespace) -> tuple[Contender, Contender]:
 def main(options: argparse.Namespace) -> None:
     with configured_processor(None):
         ours, theirs = _open_both(options)
-        mean, first, second = ours.against(theirs, options.episodes, options.seed)
+        match = ours.against(theirs, options.episodes, options.seed)
+    mean, *by_seat = match.payoffs()
     result = {
         "game": ours.game.source.name,
         "run": options.checkpoint,
@@ -43,7 +44,7 @@ def main(options: argparse.Namespace) -> None:
         "exact": ours.game.scorer is not None,
         "payoff": mean.mean,
         "payoff_stderr": mean.stderr,
-        "payoff_in_seat_0": first.mean,
-        "payoff_in_seat_1": second.mean,
-    }
+    } | {f"payoff_in_seat_{seat}": payoff.mean for seat, payoff in enumerate(by_seat)}
+    if not ours.game.is_zero_sum:
+        result["other_payoff"] = float(match.theirs.mean())
     show(result, options.json)

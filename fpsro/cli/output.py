@@ -17,7 +17,8 @@ def show(result: dict[str, Any], as_json: bool, notes: Iterable[str] = ()) -> No
     width = max(len(key) for key, value in result.items() if value is not None) + 2
     for key, value in result.items():
         if value is not None:
-            text = f"{value:.6g}" if isinstance(value, float) else printable(str(value))
+            items = value if isinstance(value, list) else [value]
+            text = ", ".join(f"{x:.6g}" if isinstance(x, float) else printable(str(x)) for x in items)
             print(f"{key:<{width}}{text}")
 
 

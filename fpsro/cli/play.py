@@ -70,14 +70,14 @@ def _play_pettingzoo(game: Any, member: Member, seat: int, rng: np.random.Genera
     from fpsro.environments import views
 
     with views.for_a_person(game.rules.stepper) as copies:
-        batch, own = copies.start_from(game.rules.seeds(1, rng)), copies.seats[seat]
+        batch, own = copies.start_from(game.rules.seeds(1, rng)), copies.layout.seats[seat]
         table = batch.turns[0]
         while len((decision := batch.observe())[0]):
             _, seats, features, legal = decision
             if seats[0] == seat:
-                _say(views.rendered(copies, table) or views.observed(own, features[0]))
+                _say(views.rendered(copies, table) or views.observed(own, features[0, game.seats :]))
                 actions = np.flatnonzero(legal[0]).tolist()
-                batch.step(np.array([_ask({str(a + own.first_action): a for a in actions})]))
+                batch.step(np.array([_ask({str(a + own.actions.decode([0])): a for a in actions})]))
             else:
                 probabilities, _ = game.policy_of(member).act(Decisions(*decision))
                 batch.step(_core.draw_actions(probabilities, np.arange(1), rng.random(1)))
@@ -103,7 +103,7 @@ def main(options: argparse.Namespace) -> None:
         _say(f"{game.source.name}, against {name}. Type quit to stop.")
         try:
             for number in range(options.games) if options.games else naturals():
-                seat = number % 2 if options.seat is None else options.seat
+                seat = number % game.seats if options.seat is None else options.seat
                 _say(f"\nGame {number + 1}: you are player {seat}.")
                 opponents = rival.mixtures[1 - seat]
                 member = opponents.members[opponents.draw(1, rng)[0]]

@@ -19,5 +19,8 @@ class HostedBatch:
         self._batch.step(np.array(actions, np.int64))
         return *self._batch.observe(), self._batch.returns()
 
+    def consult(self, bot: Any, episodes: list[int]) -> np.ndarray:
+        return self._batch.consult(bot, np.array(episodes, np.int64))
+
     def close(self) -> None:
         self._stepper.close()

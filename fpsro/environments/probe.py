@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from fpsro.environments.batches import WAYS_OUT, Copies, check_sum
+from fpsro.environments.batches import Copies, is_same_sum
 from fpsro.environments.recipes import MOVE_LIMIT, Recipe
-from fpsro.environments.seats import Seat
+from fpsro.environments.seats import Layout
 from fpsro.environments.turns import OVER
 from fpsro.errors import FpsroError
 from fpsro.runtime.slow_steps import SlowStep
@@ -22,14 +22,20 @@ class Findings:
     Attributes:
         moves: The mean length of an episode.
         payoff_bound: The largest payoff seen; twice that if wins and losses come in several sizes.
-        reward_sum: What the two agents' rewards add up to; None if that may vary.
+        reward_sum: What the seats' rewards add up to; None if that may vary.
         is_repeatable: Whether the seed and the actions decided what the episodes showed.
+        is_zero_sum: Whether it is trained as a game of two seats with a constant sum.
+        decisions: The mean length of an episode, counting each part of an action.
+        largest_feature: The greatest magnitude that an observation showed.
     """
 
     moves: float
     payoff_bound: float
     reward_sum: float | None
     is_repeatable: bool
+    is_zero_sum: bool = True
+    decisions: float | None = None
+    largest_feature: float = 1.0
 
 
 @dataclass
@@ -38,10 +44,8 @@ class _Episode:
     views: list[bytes] = field(default_factory=list)
     totals: list[tuple[float, ...]] = field(default_factory=list)
     has_ended: bool = False
-
-    @property
-    def payoff(self) -> float:
-        return (self.totals[-1][0] - self.totals[-1][1]) / 2
+    moves: int = 0
+    largest_feature: float = 1.0
 
 
 def _view(features: np.ndarray, legal: np.ndarray) -> bytes:
@@ -56,8 +60,9 @@ def _random_episode(copies: Copies, seed: int, progress: SlowStep) -> _Episode:
         episode.totals.append(tuple(batch.turns[0].totals))
         live, _, features, legal = batch.observe()
         if len(live) == 0:
-            episode.has_ended = batch.turns[0].seat == OVER
+            episode.has_ended, episode.moves = batch.turns[0].seat == OVER, batch.turns[0].moves
             return episode
+        episode.largest_feature = max(episode.largest_feature, float(np.abs(features).max()))
         episode.views.append(_view(features[0], legal[0]))
         episode.actions.append(int(rng.choice(np.flatnonzero(legal[0]))))
         batch.step(np.array(episode.actions[-1:]))
@@ -75,26 +80,36 @@ def _repeats(copies: Copies, episodes: list[_Episode]) -> bool:
     return batch.returns().tolist() == [list(episode.totals[-1]) for episode in episodes]
 
 
-def _reward_sum(episodes: list[_Episode]) -> float | None:
-    ended = [episode.totals[-1] for episode in episodes if episode.has_ended]
-    seen = {totals for episode in episodes for totals in episode.totals}
-    # A constant-sum game that random play always draws has one pair of rewards, beside none.
-    is_draw = len(seen - {(0.0, 0.0)}) <= 1 and len(set(ended)) == 1 and seen <= {(0, 0), *ended}
-    if all(first == second for first, second in seen) and any(map(any, seen)) and not is_draw:
-        raise FpsroError(f"is cooperative: both agents always get the same reward. {WAYS_OUT}")
-    for totals in ended:
-        check_sum(totals, sum(ended[0]))
-    return sum(ended[0]) if ended else None
+def findings_of(
+    finals: np.ndarray, seen: np.ndarray, is_zero_sum: bool | None
+) -> tuple[float, float | None, bool]:
+    """Return the payoff bound, the sum and the kind of a game, from random play.
+
+    Args:
+        finals: The returns of episodes that ended [episodes, seats].
+        seen: Any rewards so far that were seen [moments, seats].
+        is_zero_sum: What the user has said, if anything.
+    """
+    total = float(finals[0].sum()) if len(finals) else None
+    is_constant = all(is_same_sum(returns, total or 0) for returns in finals)
+    # A team's reward may be the same in all random play. So may a draw's, but only at the end.
+    is_shared = (seen == seen[:, :1]).all() and len(np.unique(seen[seen != 0])) > 1
+    total = total if is_constant and not is_shared and is_zero_sum is None else None
+    if is_zero_sum is None:
+        is_zero_sum = seen.shape[1] == 2 and is_constant and not is_shared
+    payoffs = finals if len(finals) else seen
+    sizes = set(np.abs(payoffs @ [0.5, -0.5] if is_zero_sum else payoffs).ravel().tolist()) - {0.0}
+    return max(sizes, default=1.0) * (2 if len(sizes) > 1 else 1), total, is_zero_sum
 
 
-def probe(recipe: Recipe, seats: tuple[Seat, Seat]) -> Findings:
-    copies, progress = Copies(recipe, seats, None), SlowStep(f"Trying out {recipe.name}")
+def probe(recipe: Recipe, layout: Layout) -> Findings:
+    copies, progress = Copies(recipe, layout, None), SlowStep(f"Trying out {recipe.name}")
     episodes: list[_Episode] = []
     moves = 0
     try:
         while len(episodes) < _LEAST_EPISODES or (moves < _MOVES and len(episodes) < _EPISODES):
             episodes.append(_random_episode(copies, len(episodes), progress))
-            moves += len(episodes[-1].actions)
+            moves += episodes[-1].moves
             if not (episodes[-1].has_ended or recipe.move_limit):
                 raise FpsroError(
                     f"{recipe.name} had not ended after {MOVE_LIMIT:,} random moves. Make it "
@@ -102,13 +117,21 @@ def probe(recipe: Recipe, seats: tuple[Seat, Seat]) -> Findings:
                 )
         mean = max(moves / len(episodes), 1.0)
         replayed = min(max(int(_REPLAYED_MOVES / mean), 2), recipe.copies)
+        first = copies.start_from(np.arange(1)).turns[0]  # It has played them all.
         is_repeatable = _repeats(copies, episodes[:replayed])
     finally:
         copies.close()
-    try:
-        reward_sum = None if recipe.difference else _reward_sum(episodes)
-    except FpsroError as error:
-        raise recipe.failure(error) from None
-    sizes = {abs(episode.payoff) for episode in episodes} - {0.0}
-    bound = max(sizes, default=1.0) * (2 if len(sizes) > 1 else 1)
-    return Findings(mean, bound, reward_sum, is_repeatable)
+    seats = len(layout.seats)
+    finals = np.reshape([e.totals[-1] for e in episodes if e.has_ended], (-1, seats))
+    if first.has_offered and not first.has_paid and len(finals):
+        raise FpsroError(
+            f"{recipe.name} sets `rewards`, but last() never gives them. Call "
+            "self._accumulate_rewards() at the end of step()."
+        )
+    if recipe.difference and seats > 2:
+        raise FpsroError(f"fpsro_difference is for two agents, and {recipe.name} has {seats}.")
+    said = recipe.difference if recipe.difference or recipe.general_sum else None
+    bound, total, is_zero_sum = findings_of(finals, np.vstack([e.totals for e in episodes]), said)
+    decisions = max(sum(len(episode.actions) for episode in episodes) / len(episodes), 1.0)
+    largest = max(episode.largest_feature for episode in episodes)
+    return Findings(mean, bound, total, is_repeatable, is_zero_sum, decisions, largest)

@@ -1,5 +1,6 @@
 """From `pettingzoo:ID` or `pettingzoo:MODULE:CALLABLE` to a way of making environments."""
 
+from fpsro.runtime.bots import BotFailure
 import functools
 import importlib
 import re
@@ -17,7 +18,7 @@ from fpsro.runtime.calls import is_literal, joined_call, split_call
 PREFIX = "pettingzoo:"
 MOVE_LIMIT = 10_000
 _COPIES = 1_024
-_OPTIONS = ("fpsro_difference", "fpsro_move_limit", "fpsro_copies")
+_OPTIONS = ("fpsro_difference", "fpsro_move_limit", "fpsro_copies", "fpsro_bins", "fpsro_general_sum")
 _passed: dict[str, Callable[..., Any]] = {}  # Factories from Python, by the names that they got.
 
 
@@ -29,6 +30,8 @@ class Recipe:
         difference: Whether to train on half the difference of rewards, whatever their sum.
         move_limit: Where the user cuts an episode, if anywhere.
         copies: How many environments may run at once.
+        bins: The values that each dimension of a continuous action may take.
+        general_sum: Whether the rewards' sum varies, whatever random play shows.
     """
 
     name: str
@@ -38,11 +41,13 @@ class Recipe:
     difference: bool
     move_limit: int | None
     copies: int
+    bins: int | None = None
+    general_sum: bool = False
 
     def make(self, **more: Any) -> Any:
         try:
             env = self.factory(**self.arguments | more)
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             raise FpsroError(f"cannot make {self.name}: {_described(error)}") from None
         if not is_environment(type(env)):
             raise FpsroError(
@@ -51,21 +56,20 @@ class Recipe:
             )
         return env
 
-    def failure(self, error: Exception) -> FpsroError:
+    def failure(self, error: BaseException) -> FpsroError:
         """Return what to report of an exception that came out of an environment."""
+        if isinstance(error, BotFailure):
+            return error
         if isinstance(error, FpsroError):
             return type(error)(f"{self.name} {error}")
         return RunFailure(f"the environment {self.name} raised {_described(error)}")
 
 
-def _described(error: Exception) -> str:
-    last = traceback.extract_tb(error.__traceback__)[-1]
-    place = "" if _is_ours(last.filename) else f" ({last.filename}, line {last.lineno})"
-    return f"{type(error).__name__}: {str(error)[:500]}{place}"
-
-
-def _is_ours(file: str) -> bool:
-    return Path(file).is_relative_to(Path(__file__).parent.parent)
+def _described(error: BaseException) -> str:
+    lines = [frame.line or "" for frame in traceback.extract_tb(error.__traceback__)]
+    is_old = "'module' object is not callable" in str(error) and "agent_selector" in lines[-1]
+    hint = ". PettingZoo's agent_selector is now called AgentSelector." * is_old
+    return user_modules.described(error) + hint
 
 
 def is_environment(cls: Any) -> bool:
@@ -103,17 +107,10 @@ def is_unnamed(name: str) -> bool:
 
 def _may_call(module: str, function: Any) -> bool:
     """A name may come from a checkpoint, which must not call whatever happens to be imported."""
-    inner = function.func if isinstance(function, functools.partial) else function
-    home = sys.modules.get(getattr(inner, "__module__", None) or "")
-    if home is None or home.__name__.split(".")[0] in sys.stdlib_module_names:
-        return False
-    if not (file := getattr(home, "__file__", None)) or _is_ours(file):
-        return False
-    is_installed = not {"site-packages", "dist-packages"}.isdisjoint(Path(file).parts)
-    defines_one = any(
-        is_environment(x) and x.__module__ == inner.__module__ for x in vars(home).values()
+    home = user_modules.home_of(function)
+    return user_modules.may_call(module, function) or any(
+        is_environment(x) and x.__module__ == home.__name__ for x in vars(home or object).values()
     )
-    return user_modules.was_asked_for(module) or not is_installed or defines_one
 
 
 def _own(path: str) -> Callable[..., Any]:
@@ -170,8 +167,11 @@ def recipe_of(name: str) -> Recipe:
     for key in set(options) - set(_OPTIONS):
         raise FpsroError(f"{name}: there is no option {key}.{suggestion(key, _OPTIONS)}")
     difference, limit = options.get("fpsro_difference", False), options.get("fpsro_move_limit")
-    if not isinstance(difference, bool):
-        raise FpsroError(f"fpsro_difference must be true or false, not {difference!r}.")
+    general_sum, bins = options.get("fpsro_general_sum", False), options.get("fpsro_bins")
+    for key, value in ("fpsro_difference", difference), ("fpsro_general_sum", general_sum):
+        if not isinstance(value, bool):
+            raise FpsroError(f"{key} must be true or false, not {value!r}.")
+    bins = bins if bins is None else count("fpsro_bins", bins, 2, 10_000)
     limit = limit if limit is None else count("fpsro_move_limit", limit, high=10**7)
     copies = count("fpsro_copies", options.pop("fpsro_copies", _COPIES), high=10**5)
 
@@ -185,4 +185,4 @@ def recipe_of(name: str) -> Recipe:
         if spec.max_cycles not in (None, -1):
             presets.setdefault("max_cycles", spec.max_cycles)
     identity = joined_call(PREFIX + origin, presets | arguments | options)
-    return Recipe(name, identity, factory, arguments, difference, limit, copies)
+    return Recipe(name, identity, factory, arguments, difference, limit, copies, bins, general_sum)

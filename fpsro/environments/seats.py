@@ -1,5 +1,8 @@
 """One agent's spaces: its observations as features, and its legal actions."""
 
+from typing import NamedTuple
+from fpsro.environments.actions import ActionParts
+from fpsro.errors import MAX_SEATS
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,24 +13,29 @@ from fpsro.errors import FpsroError
 
 MASK = "action_mask"
 _MOST = 10_000_000
+_MASK_ADVICE = " For an action of several parts, give a tuple with one array of 0 and 1 per part."
+
+
+class Sight(NamedTuple):
+    """What a seat is shown before an action."""
+
+    features: np.ndarray
+    mask: np.ndarray | None
 
 
 class Seat:
     """
     Attributes:
-        first_action: The environment's number of our action 0.
         shape: That of the observation, if it is one array.
+        is_exact: Whether its parts can stand for every action, as bins cannot.
     """
 
-    def __init__(self, agent: Any, observations: Any, actions: Any) -> None:
-        if not isinstance(actions, spaces.Discrete):
-            is_continuous = isinstance(actions, spaces.Box) and actions.dtype.kind == "f"
-            raise FpsroError(
-                f"has {'continuous' if is_continuous else type(actions).__name__} actions for "
-                f"{agent}, and fpsro needs Discrete ones. Write a wrapper that numbers a finite "
-                "set of them."
-            )
-        self.agent, self.num_actions, self.first_action = agent, int(actions.n), int(actions.start)
+    def __init__(self, agent: Any, observations: Any, actions: Any, bins: int | None) -> None:
+        try:
+            self.actions = ActionParts(actions, bins)
+        except FpsroError as problem:
+            raise FpsroError(f"gives {agent} {problem}.") from None
+        self.agent, self.num_actions, self.is_exact = agent, self.actions.starts[-1], bins is None
         self._key = None
         if isinstance(observations, spaces.Dict):
             kept = [(key, space) for key, space in observations.spaces.items() if key != MASK]
@@ -40,22 +48,25 @@ class Seat:
         self._space, self.num_features = observations, spaces.flatdim(observations)
         self._is_array = isinstance(observations, spaces.Box | spaces.MultiBinary)
         self.shape: tuple[int, ...] = observations.shape if self._is_array else ()
-        if max(self.num_features, self.num_actions) > _MOST:
-            raise FpsroError(f"has more than {_MOST:,} features or actions for {agent}.")
+        if self.num_features > _MOST:
+            raise FpsroError(f"has more than {_MOST:,} features for {agent}.")
 
-    def write(self, observation: Any, info: Any, features: np.ndarray, legal: np.ndarray) -> None:
-        """Copy a decision into rows of zeros, whose features start with two for the seat."""
+    def sight(self, observation: Any, info: Any) -> Sight:
+        """Return a copy, as environments may reuse their arrays."""
         mask = observation.get(MASK) if isinstance(observation, Mapping) else None
         if mask is None and info:
             mask = info.get(MASK)
-        if mask is not None and np.shape(mask) != (self.num_actions,):
-            raise FpsroError(
-                f"gives {self.agent} an action_mask of shape {np.shape(mask)}, and has "
-                f"{self.num_actions} actions for it."
-            )
-        legal[: self.num_actions] = True if mask is None else mask
         try:
-            features[2 : 2 + self.num_features] = self._flat(observation)
+            legal = None if mask is None else self.actions.read_mask(mask)
+        except (ValueError, TypeError, IndexError):
+            shape = f"of shape {mask.shape}" if hasattr(mask, "shape") else f"{mask!r:.200}"
+            shape = f"of shape {np.shape(mask)}" if len(self.actions.sizes) == 1 else shape
+            raise FpsroError(
+                f"gives {self.agent} an action_mask {shape}, and has {self.num_actions} actions "
+                "for it." + _MASK_ADVICE * (len(self.actions.sizes) > 1)
+            ) from None
+        try:
+            return Sight(np.array(self._flat(observation), np.float32), legal)
         except (ValueError, TypeError, IndexError, KeyError):
             raise FpsroError(
                 f"gives {self.agent} an observation outside its space {self._space}: "
@@ -75,13 +86,29 @@ class Seat:
         return np.reshape(spaces.flatten(self._space, own), self.num_features)
 
 
-def seats_of(env: Any) -> tuple[Seat, Seat]:
-    agents = list(getattr(env, "possible_agents", ()))
-    if len(agents) != 2:
-        raise FpsroError(
-            f"has {len(agents)} possible_agents, and fpsro solves two-player games. Set its "
-            "number of players if it has such an argument, or write a wrapper that joins the "
-            "agents into two teams."
-        )
-    first, second = (Seat(a, env.observation_space(a), env.action_space(a)) for a in agents)
-    return first, second
+class Layout:
+    """A row of features: the seat, one-hot; its observation, padded to the longest seat's; and, if
+    any action has several parts, one feature per action that marks the parts decided so far."""
+
+    def __init__(self, env: Any, bins: int | None) -> None:
+        agents = list(getattr(env, "possible_agents", ()))
+        if not 2 <= len(agents) <= MAX_SEATS:
+            raise FpsroError(
+                f"has {len(agents)} possible_agents, and fpsro trains games of 2 to {MAX_SEATS}. "
+                "Set its number of players, if it has such an argument."
+            )
+        self.seats = [Seat(a, env.observation_space(a), env.action_space(a), bins) for a in agents]
+        self.num_actions = max(seat.num_actions for seat in self.seats)
+        self.has_parts = any(len(seat.actions.sizes) > 1 for seat in self.seats)
+        self._parts_start = len(agents) + max(seat.num_features for seat in self.seats)
+        self.num_features = self._parts_start + self.num_actions * self.has_parts
+
+    def write(
+        self, seat: int, sight: Sight, chosen: list[int], features: np.ndarray, legal: np.ndarray
+    ) -> None:
+        """Copy a decision into rows of zeros."""
+        features[seat], start = 1, len(self.seats)
+        features[start : start + len(sight.features)] = sight.features
+        for value in chosen:
+            features[self._parts_start + value] = 1
+        self.seats[seat].actions.write_legal(sight.mask, chosen, legal)

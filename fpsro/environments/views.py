@@ -28,7 +28,7 @@ def for_a_person(copies: Copies) -> Iterator[Copies]:
         with contextlib.suppress(FpsroError):  # The factory may take no such argument.
             recipe.make(render_mode=_TEXT).close()
             recipe = replace(recipe, arguments=recipe.arguments | {"render_mode": _TEXT})
-    with contextlib.closing(Copies(recipe, copies.seats, copies.reward_sum)) as own:
+    with contextlib.closing(Copies(recipe, copies.layout, copies.reward_sum)) as own:
         yield own
 
 
@@ -45,7 +45,7 @@ def rendered(copies: Copies, table: Turns) -> str | None:
 
 def observed(seat: Seat, features: np.ndarray) -> str:
     """Return an observation as numbers, or as a board if no cell is set in two of its planes."""
-    own = features[2 : 2 + seat.num_features].reshape(seat.shape or -1)
+    own = features[: seat.num_features].reshape(seat.shape or -1)
     if own.ndim == 3 and np.isin(own, (0, 1)).all() and own.sum(2).max() <= 1:
         cells = np.where(own.any(2), (own.argmax(2) + 1).astype(str), ".")
         return "You see, by each cell's plane:\n" + "\n".join(map(" ".join, cells))

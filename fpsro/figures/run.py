@@ -53,7 +53,7 @@ def _lines(
         marker = "o" if len(values) < max(len(rows), 2) else None
         axes.plot(iterations, values, label=name, marker=marker, markersize=4, **style)
         if _has(rows, f"{key}_stderr"):
-            errors = curve(rows, f"{key}_stderr")[1]
+            errors = 1.96 * curve(rows, f"{key}_stderr")[1]
             axes.errorbar(iterations, values, errors, linestyle="none", color=style["color"])
     if log and names:
         log_scale_if_wide(axes, np.concatenate([curve(rows, key)[1] for key in names]))
@@ -69,7 +69,10 @@ def exploitability(rows: Rows, solution: str = "meta") -> Figure:
     figure = new_figure()
     axes = figure.subplots()
     x = "moves" if "payoff_stderr" in rows[-1] and rows[0].get("moves") else "iteration"
-    if _has(rows, "exploitability"):
+    if _has(rows, "cce_gap"):
+        names = {"cce_gap": "CCE gap", "nash_conv": "NashConv of the marginals"}
+        _lines(axes, rows, names, "the seats' summed gains", log=True, x=x)
+    elif _has(rows, "exploitability"):
         names = {
             "exploitability": solution,
             "meta_exploitability": "meta",
@@ -78,10 +81,17 @@ def exploitability(rows: Rows, solution: str = "meta") -> Figure:
             "softmax_exploitability": "meta, scored as a softmax",
         }
         names.pop(f"{solution}_exploitability", None)
-        _lines(axes, rows, names, "exploitability (half of NashConv)", log=True, x=x)
+        _lines(axes, rows, names, "exploitability (NashConv per seat)", log=True, x=x)
     else:
         names = {"approx_exploitability": solution, "average_approx_exploitability": "average"}
         _lines(axes, rows, names, "approximate exploitability (a lower bound)", x=x)
+    return figure
+
+
+def values(rows: Rows) -> Figure:
+    figure, x = new_figure(), "moves" if rows[0].get("moves") else "iteration"
+    names = {key: f"seat {key[6:]}" for key in rows[-1] if key.startswith("value_")}
+    _lines(figure.subplots(), rows, names | {"welfare": "welfare"}, "payoff", x=x)
     return figure
 
 
@@ -149,7 +159,7 @@ def payoff_table(state: State) -> Figure:
 
 def meta_strategy(state: State) -> Figure:
     sides = state.population.sides
-    figure = new_picture()
+    figure = new_picture(max(6.4, 2.8 * len(sides)))
     panels = figure.subplots(1, len(sides), squeeze=False, gridspec_kw={"wspace": 0.4})[0]
     for side, axes in zip(sides, panels, strict=True):
         weights = np.full((len(state.metas[-1][side]), len(state.metas)), np.nan)
@@ -279,7 +289,8 @@ def shortfall(rows: Rows) -> Figure:
 
 def pictures(state: State) -> dict[str, Figure]:
     """Return the figures that are no curves of a scalar."""
-    figures = {"payoff_table": payoff_table(state)} if state.population.has_payoffs else {}
+    has_matrix = state.population.has_payoffs and state.population.game.is_zero_sum
+    figures = {"payoff_table": payoff_table(state)} if has_matrix else {}
     figures["meta_strategy"] = meta_strategy(state)
     if any("paths" in step for step in state.details):
         figures["trajectories"] = trajectories(state.details)
@@ -294,9 +305,11 @@ def all_figures(state: State, solution: str = "meta") -> dict[str, Figure]:
     rows, details, figures = state.metrics, state.details, {}
     if _has(rows, "exploitability") or _has(rows, "approx_exploitability"):
         figures["exploitability"] = exploitability(rows, solution)
+    if _has(rows, "value_0"):
+        figures["values"] = values(rows)
     if rows:
         figures["responses"] = responses(rows)
-    if not state.population.has_payoffs:
+    if not state.population.has_payoffs and state.population.game.is_zero_sum:
         figures["payoff_table"] = payoff_table(state)
     figures |= pictures(state)
     if any("side_responses" in step for step in details):

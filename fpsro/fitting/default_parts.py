@@ -1,5 +1,6 @@
 """Which defaults a `fit` command gets. They depend on its game, and on what else it sets."""
 
+from fpsro.games import Game
 import logging
 from argparse import Namespace
 from collections.abc import Sequence
@@ -54,21 +55,25 @@ def _options_taken(settings: dict[str, Any], given: dict[str, Any]) -> list[bool
     ]
 
 
-def _for_the_game(game: str, given: dict[str, Any]) -> type[Oracle] | None:
-    if not game or kind_of(game) in ("matrix", "mixture"):
+def _loaded(game: str, given: dict[str, Any]) -> Game | None:
+    """Return the game, unless it is a plain matrix, or building the model will refuse it."""
+    if not game or (kind_of(game) in ("matrix", "mixture") and not game.lower().endswith(".nfg")):
         return None
     try:
         limits = {
             key: int(float(given[key])) for key in ("node_limit", "payoff_episodes") if key in given
         }
-        if not 0 <= limits.get("node_limit", 0) <= MAX_NODE_LIMIT:
-            return None
-        oracle = default_oracle(load_game(Source(game, **limits)))  # type: ignore[arg-type]
+        is_valid = 0 <= limits.get("node_limit", 0) <= MAX_NODE_LIMIT
+        return load_game(Source(game, **limits)) if is_valid else None  # type: ignore[arg-type]
     except (FpsroError, TypeError, ValueError, OverflowError):
-        return None  # Building the model will say what is wrong.
+        return None
+
+
+def _for_the_game(loaded: Game, given: dict[str, Any]) -> type[Oracle] | None:
+    game, oracle = loaded.source.name, default_oracle(loaded)
     if oracle is None or all(_options_taken(default_settings(game, oracle), given)):
         return oracle
-    if all(_options_taken(default_settings(game), given)):
+    if all(_options_taken(default_settings(game, None, loaded.is_zero_sum), given)):
         logging.getLogger("fpsro").warning(
             "An option that only Q-learning's parts have is set, so the run has those parts. "
             f"On this game --model.oracle {oracle.__name__} is likely to be far stronger."
@@ -90,13 +95,12 @@ def default_model(game: str, layers: Layers, stored: dict[str, Any] | None) -> d
     """Return the `model` section to lay the command over. `stored` is that of a run to go on."""
     given = given_keys(layers)
     stored_name = flattened(stored or {}).get("oracle")
+    loaded, oracle = _loaded(game, given), None
     if named := given.get("oracle") or stored_name:
-        oracle: type[Oracle] | None = _oracle_named(
-            str(named), may_import=bool(given.get("oracle"))
-        )
-    else:
-        oracle = _for_the_game(game, given)
-    settings = default_settings(game, oracle)
+        oracle = _oracle_named(str(named), may_import=bool(given.get("oracle")))
+    elif loaded is not None:
+        oracle = _for_the_game(loaded, given)
+    settings = default_settings(game, oracle, loaded is None or loaded.is_zero_sum)
     if given.get("meta_solver"):
         settings["meta_solver"]["init_args"] = {}  # A class that is named has its own defaults.
     return settings

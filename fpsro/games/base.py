@@ -1,10 +1,10 @@
-"""The interface of every game. All payoffs are zero-sum: a constant sum is split evenly."""
+"""The interface of every game."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -35,28 +35,42 @@ class Source:
     revision: int = REVISION
 
 
+class Scores(NamedTuple):
+    """A solution's exact scores. The gap equals NashConv unless the seats draw together."""
+
+    values: np.ndarray  # [seats]
+    nash_conv: float
+    cce_gap: float
+
+
 class Scorer(Protocol):
     """Exact values of solutions, each of which is one mixture per seat."""
 
     def nash_conv(self, solution: Sequence[Mixture]) -> float:
-        """Return the sum over both seats of what a best response gains."""
+        """Return the sum over all seats of what a best response gains."""
 
-    def payoff(self, first: Mixture, second: Mixture) -> float:
-        """Return what `first` earns in seat 0 against `second`."""
+    def values(self, solution: Sequence[Mixture]) -> np.ndarray:
+        """Return each seat's payoff."""
+
+    def scores(self, solution: Sequence[Mixture]) -> Scores: ...
 
 
 class Game(ABC):
-    """A two-player zero-sum game.
+    """A game of two to ten seats.
 
     Attributes:
         identity: Equal for two spellings of one game.
         payoff_bound: No payoff is larger in magnitude.
         notes: What a user should know about how this game is handled.
+        is_zero_sum: Whether it has two seats and a constant sum, which its payoffs split evenly.
+        reward_sum: What the seats' own rewards add up to; None if that varies.
         has_exact_payoffs: Whether members' payoffs are computed, at next to no cost.
         has_episodes: Whether it is played move by move.
         plan_sizes: Per seat, the length of a plan, if there are finitely many pure ones.
     """
 
+    seats, is_zero_sum = 2, True
+    reward_sum: float | None = 0.0
     has_exact_payoffs = has_episodes = False
     typical_moves = 0.0
     plan_sizes: tuple[int, ...] = ()
@@ -79,6 +93,30 @@ class Game(ABC):
         episodes: int | None = None,
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return seat 0's payoffs [rows, columns] and their standard errors, from `episodes`."""
+
+    def joint_payoffs(
+        self,
+        members: Sequence[Sequence[Member]],
+        rng: np.random.Generator,
+        episodes: int | None = None,
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return every seat's payoffs [seats, n₁, …] and their standard errors."""
+        payoffs, errors = self.payoffs(members[0], members[1], rng, episodes)
+        return np.stack([payoffs, -payoffs]), np.stack([errors, errors])
+
+    def values(self, solution: Sequence[Mixture]) -> np.ndarray:
+        return self.exact_scorer().values(solution)
+
+    def in_own_units(self, payoffs: np.ndarray) -> np.ndarray:
+        return payoffs + (self.reward_sum or 0.0) / 2 * self.is_zero_sum
+
+    def check_zero_sum(self, part: str, advice: str = "Leave it out.") -> None:
+        if not self.is_zero_sum:
+            kind = f"{self.seats} seats" if self.seats > 2 else "payoffs whose sum varies"
+            raise FpsroError(
+                f"{part} needs two seats whose payoffs have a constant sum, and "
+                f"{self.source.name} has {kind}. {advice}"
+            )
 
     def payoff_moves(self, pairs: int) -> int:
         """Return about how many moves the payoffs of so many pairs of members cost."""
@@ -103,6 +141,8 @@ class Game(ABC):
         """Return this game if it can be scored exactly; otherwise refuse `purpose`."""
         if isinstance(self, ExactGame):
             return self
+        if self.has_exact_payoffs:
+            self.check_zero_sum(purpose)
         raise FpsroError(
             f"{purpose} needs the whole game tree, and {self.source.name} is on the stepped path. "
             "`fpsro evaluate --approximate` gives a lower bound on exploitability; "
@@ -150,6 +190,12 @@ class ExactGame(Game):
 
     def payoff(self, first: Mixture, second: Mixture) -> float:
         return float(self.mixed_plan(0, first) @ self.payoff_vector(0, self.mixed_plan(1, second)))
+
+    def values(self, solution: Sequence[Mixture]) -> np.ndarray:
+        return self.payoff(*solution) * np.array([1.0, -1.0])
+
+    def scores(self, solution: Sequence[Mixture]) -> Scores:
+        return Scores(self.values(solution), gap := self.nash_conv(solution), gap)
 
     def payoffs_against(self, seat: int, member: Member, opponents: Sequence[Member]) -> np.ndarray:
         """Return what a member in `seat` earns against each opponent."""

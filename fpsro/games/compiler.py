@@ -8,7 +8,7 @@ import numpy as np
 
 from fpsro import _core
 from fpsro.games.sources.openspiel import Rules
-from fpsro.games.tree import Compiled
+from fpsro.games.compiled import Compiled
 from fpsro.runtime.slow_steps import SlowStep
 
 MAX_DEPTH = 2_000
@@ -105,7 +105,7 @@ class _Walk:
             player.append(mover)
             key.append(self._key(state, mover, actions) if mover >= 0 else -1)
             rewards = self.rules.rewards_so_far(state)
-            returns.append((rewards[0] - rewards[1]) / 2)
+            returns.extend([(rewards[0] - rewards[1]) / 2] if self.rules.is_zero_sum else rewards)
             if actions:
                 first = len(parent)
                 if first + len(actions) > self.node_limit:
@@ -117,9 +117,10 @@ class _Walk:
                 action.extend(actions)
                 chance.extend(probabilities)
         order = np.argsort(visited)
+        by_node = np.reshape(returns, -1 if self.rules.is_zero_sum else (len(visited), -1))
         tree = _core.Tree(
             *(np.asarray(column) for column in (parent, action, chance)),
-            *(np.asarray(column)[order] for column in (player, key, returns)),
+            *(np.asarray(column)[order] for column in (player, key, by_node)),
         )
         return Compiled(tree, np.array(self.row_of_key, np.int64), self._features(), self._legal())
 

@@ -1,5 +1,6 @@
 """From the value of `model.game` to a game."""
 
+from fpsro.games.general_tree import GeneralTreeGame
 import copyreg
 import functools
 import os
@@ -36,12 +37,24 @@ def kind_of(name: str) -> str:
     return "matrix" if has_path_marks or os.path.isfile(name) else "openspiel"  # noqa: PTH113
 
 
+def _as_tree(path: Path) -> str | None:
+    """Return a strategic form that is no zero-sum matrix as a tree of unseen moves."""
+    if path.suffix.lower() != ".nfg":
+        return None
+    from fpsro.games.sources.game_files import general_form_as_tree
+
+    return general_form_as_tree(path)
+
+
 def load_game(source: Game | Source | str) -> Game:
     """Return the game: compiled if its tree is within the node limit, stepped otherwise."""
     if isinstance(source, Game):
         return source
     source = Source(source) if isinstance(source, str) else source
     kind = "matrix" if isinstance(source.content, bytes) else kind_of(source.name)
+    if kind == "matrix" and not isinstance(source.content, bytes):
+        source = replace(source, content=source.content or _as_tree(Path(source.name)))
+        kind = "efg" if source.content else kind
     if kind == "mixture":
         return MixtureGame(source)
     if kind == "matrix":
@@ -75,5 +88,5 @@ def _stepper(source: Source) -> Any:
 
 copyreg.pickle(StepperOf, lambda sent: (_stepper, (sent.source,)))
 # A game is pickled as its source.
-for _kind in (TreeGame, SteppedGame, MatrixGame, MixtureGame):
+for _kind in (TreeGame, GeneralTreeGame, SteppedGame, MatrixGame, MixtureGame):
     copyreg.pickle(_kind, _by_source)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import torch
 
-from fpsro.games.base import Game
+from fpsro.games.base import Game, Source
 from fpsro.games.simulator import Simulator
 from fpsro.policies.actors import Player
 from fpsro.policies.base import Policy
@@ -43,6 +43,20 @@ class SequentialGame(Game):
     batch_episodes: int
     match_episodes: int
 
+    def _take_facts(self, source: Source, rules: Simulator, moves: float) -> None:
+        self.source, self.rules, self.typical_moves = source, rules, moves
+        self.typical_decisions = moves  # Each part of an action is one.
+        self.identity, self.payoff_bound = rules.identity, rules.payoff_bound
+        self.seats, self.is_zero_sum = rules.seats, rules.is_zero_sum
+        self.reward_sum, self.notes = rules.reward_sum, list(rules.notes)
+        if not self.is_zero_sum:
+            total = "a sum that varies" if self.reward_sum is None else "a constant sum"
+            self.notes.append(
+                f"This game has {self.seats} seats, and their rewards have {total}. Each seat "
+                "seeks its own. Self-play has no guarantee in such a game, and an equilibrium "
+                "need not be a good way to play against strangers."
+            )
+
     @property
     def reading(self) -> tuple[int, ...]:
         return (self.num_features,)
@@ -62,7 +76,8 @@ class SequentialGame(Game):
     ) -> Episodes:
         """Play episodes, each from one of `seats` against a member drawn from `opponents`."""
         drawn_seats = np.asarray(seats)[rng.integers(len(seats), size=count)]
-        drawn = opponents.draw(count, rng)
+        drawn = opponents.cast(count, self.seats, rng)
+        drawn = drawn[:, 0] if self.seats == 2 else drawn
         episodes = self.roll_out(actor, drawn_seats, opponents.members, drawn, rng)
         meter().episodes += count
         return episodes
@@ -100,16 +115,60 @@ class SequentialGame(Game):
             for index in distinct(cast.ravel())[0].tolist()
         }
         moves = with_retries(
-            lambda: transcribe(self.start(len(cast), rng), policies, cast, rng, record), rng
+            lambda: transcribe(self.start(len(cast), rng), policies, cast, rng, record, self.count_moves), rng
         )
+        if not self.is_zero_sum:
+            return moves
         return moves._replace(earned=_centred(moves.earned), returns=_centred(moves.returns))
+
+    def count_moves(self, features: np.ndarray) -> int:
+        """Return how many decisions begin an action: the later parts of one are no moves."""
+        if not (parts := self.rules.part_features):
+            return len(features)
+        end = self.rules.num_features
+        return len(features) - int(features[:, end - parts : end].any(1).sum())
 
     def sample_returns(
         self, members: Sequence[Member], cast: np.ndarray, rng: np.random.Generator
     ) -> np.ndarray:
         """Return the returns [episodes, seats] of a cast of any length."""
         chunks = np.split(cast, range(self.match_episodes, len(cast), self.match_episodes))
-        return np.vstack([self.transcribe(members, c, rng, record=False).returns for c in chunks])
+        # A stream each, so that their deals do not depend on how earlier chunks were played.
+        plays = zip(chunks, rng.spawn(len(chunks)), strict=True)
+        return np.vstack([self.transcribe(members, *play, record=False).returns for play in plays])
+
+    def joint_payoffs(
+        self,
+        members: Sequence[Sequence[Member]],
+        rng: np.random.Generator,
+        episodes: int | None = None,
+    ) -> tuple[np.ndarray, np.ndarray]:
+        count, shape = episodes or self.source.payoff_episodes, [len(own) for own in members]
+        tuples = np.indices(shape).reshape(self.seats, -1).T + np.cumsum([0, *shape[:-1]])
+        everyone, size = [m for own in members for m in own], -(-self.match_episodes // count)
+        moments = []
+        for start in range(0, len(tuples), size):
+            cast = tuples[start : start + size].repeat(count, 0)
+            returns = self.sample_returns(everyone, cast, rng).reshape(-1, count, self.seats)
+            moments.append([returns.mean(1), returns.std(1, ddof=1) / np.sqrt(count)])
+        means, errors = np.concatenate(moments, 1).transpose(0, 2, 1).reshape(2, -1, *shape)
+        return means, errors
+
+    def payoffs(
+        self,
+        rows: Sequence[Member],
+        columns: Sequence[Member],
+        rng: np.random.Generator,
+        episodes: int | None = None,
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """With more seats, a column's member has all but the first."""
+        if self.seats == 2:
+            means, errors = self.joint_payoffs([rows, columns], rng, episodes)
+            return means[0], errors[0]
+        tables = ([rows, *[[column]] * (self.seats - 1)] for column in columns)
+        both = np.array([self.joint_payoffs(table, rng, episodes) for table in tables])[:, :, 0]
+        means, errors = both.reshape(len(columns), 2, len(rows)).transpose(1, 2, 0)
+        return means, errors
 
     def policy_of(self, member: Member) -> Policy:
         policy = member.player()
@@ -133,10 +192,12 @@ class SequentialGame(Game):
         opponents: np.ndarray,
         rng: np.random.Generator,
     ) -> Episodes:
-        """Play episode e from `seats[e]` against `members[opponents[e]]`."""
-        cast = np.stack([opponents, opponents], 1)
-        cast[np.arange(len(seats)), seats] = LEARNER
-        return Episodes.of(self.transcribe(members, cast, rng, actor), seats, opponents)
+        """Play episode e from `seats[e]` against `members[opponents[e]]`: one, or one a seat."""
+        episodes = np.arange(len(seats))
+        cast = np.broadcast_to(opponents.T, (self.seats, len(seats))).T.copy()
+        cast[episodes, seats] = LEARNER
+        following = cast[episodes, (seats + 1) % self.seats]
+        return Episodes.of(self.transcribe(members, cast, rng, actor), seats, following)
 
     @abstractmethod
     def start(self, count: int, rng: np.random.Generator) -> Batch:

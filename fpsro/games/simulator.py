@@ -10,20 +10,26 @@ from fpsro.rollouts.batch import Batch, Stepper
 
 
 class Simulator(Protocol):
-    """A two-player zero-sum game that can be played, but not searched.
+    """A game that can be played, but not searched.
 
     Attributes:
         identity: Equal for two spellings of one game.
-        added_features: 2 if features are the seat, one-hot, and then the game's own; 0 if the
-            game's own start so already.
+        added_features: `seats` if features are the seat, one-hot, and then the game's own; 0 if
+            the game's own start so already.
+        is_zero_sum, reward_sum: As a `Game` has them.
+        part_features: How many of the last features mark the decided parts of an action.
         board: The shape of the game's own features, if it declares one.
         payoff_bound: No payoff is larger in magnitude.
         notes: What a user should know about how this game is handled.
     """
 
     identity: str
+    seats: int
+    is_zero_sum: bool
+    reward_sum: float | None
     num_features: int
     added_features: int
+    part_features: int
     board: Board | None
     num_actions: int
     payoff_bound: float

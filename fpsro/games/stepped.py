@@ -33,19 +33,19 @@ class SteppedGame(SequentialGame):
         moves: float,
         scorer: PlanScorer | None = None,
         most_episodes: int = _BATCH_EPISODES,
+        decisions: float | None = None,
     ) -> None:
-        """`moves` is a typical episode's number of decisions, by which batches are sized."""
-        self.source, self.rules, self.typical_moves, self._scorer = source, rules, moves, scorer
-        self.identity, self.payoff_bound = rules.identity, rules.payoff_bound
+        """A typical episode has so many `moves`, and `decisions` if actions have several parts."""
+        self._take_facts(source, rules, moves)
+        self._scorer, self.typical_decisions = scorer, decisions or moves
         self.num_features, self.num_actions = rules.num_features, rules.num_actions
         rows = _BATCH_BYTES / self.row_bytes
-        self.batch_episodes = int(np.clip(rows / moves, 1, most_episodes))
+        self.batch_episodes = int(np.clip(rows / self.typical_decisions, 1, most_episodes))
         self.match_episodes = int(np.clip(rows / 20, 1, most_episodes))
         scores = "exploitability is only approximate" if scorer is None else "scores are exact"
-        self.notes = [
-            *rules.notes,
-            f"This game takes the stepped path, as {reason}: payoffs are sampled, and {scores}.",
-        ]
+        self.notes.append(
+            f"This game takes the stepped path, as {reason}: payoffs are sampled, and {scores}."
+        )
 
     @property
     def scorer(self) -> PlanScorer | None:
@@ -70,19 +70,6 @@ class SteppedGame(SequentialGame):
 
     def payoff_moves(self, pairs: int) -> int:
         return round(pairs * self.source.payoff_episodes * self.typical_moves)
-
-    def payoffs(
-        self,
-        rows: Sequence[Member],
-        columns: Sequence[Member],
-        rng: np.random.Generator,
-        episodes: int | None = None,
-    ) -> tuple[np.ndarray, np.ndarray]:
-        count = episodes or self.source.payoff_episodes
-        pairs = np.indices((len(rows), len(columns))).reshape(2, -1).T + np.array([0, len(rows)])
-        returns = self.sample_returns([*rows, *columns], pairs.repeat(count, 0), rng)[:, 0]
-        returns = returns.reshape(len(rows), len(columns), count)
-        return returns.mean(2), returns.std(2, ddof=1) / np.sqrt(count)
 
     def policy_at(self, member: Member, history: Sequence[int]) -> dict[int, float]:
         seat, features, actions = self.rules.observe_after(history)

@@ -12,6 +12,8 @@ from fpsro.population.meta_game import MetaStrategy
 class MetaSolver(Part):
     """Chooses the meta-strategy."""
 
+    is_joint = False  # Whether its answer counts as a joint solution in a zero-sum game too.
+
     @property
     def reads_payoffs(self) -> bool:
         """False if only the payoffs' shape matters, so that none need be sampled."""

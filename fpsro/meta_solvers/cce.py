@@ -22,6 +22,8 @@ TOLERANCE = 1e-9
 class CCE(MetaSolver):
     """A joint draw of members that no seat gains by ignoring. It takes any seats and payoffs."""
 
+    is_joint = True
+
     def __init__(self, objective: Literal["gini", "welfare"] = "gini") -> None:
         """
         Args:

@@ -29,6 +29,7 @@ class Board:
 
     shape: tuple[int, ...]
     planes_last: bool
+    scale: float = 1.0  # About the largest value, such as 255 for an image.
 
 
 @dataclass(frozen=True)
@@ -96,6 +97,7 @@ class _Convolutions(nn.Module):
 
     def forward(self, features: Tensor) -> Tensor:
         cells = features[:, self.start : self.end].reshape(-1, *self.board.shape)
+        cells = cells if self.board.scale == 1 else cells / self.board.scale
         cells = cells if self.board.planes_last else cells.permute(0, 2, 3, 1)
         # The seat fills planes of its own, which also show where the board ends.
         seat = features[:, None, None, : self.start].expand(-1, *cells.shape[1:3], -1)
@@ -143,7 +145,7 @@ class ConvNet(NetworkChoice):
                 f"{sizes.features - sizes.offset} features, and has the shape "
                 f"{list(shape) or 'of none'}. Set {_KEY}shape, or use MLP."
             )
-        make = partial(_Convolutions, sizes, Board(shape, last), self.channels, self.kernel)
+        make = partial(_Convolutions, sizes, Board(shape, last, own.scale), self.channels, self.kernel)
         return ModuleDesign("ConvNet", make, sizes.features, sizes.actions)
 
 

@@ -1,3 +1,4 @@
+from typing import Any
 from abc import abstractmethod
 from dataclasses import dataclass, field
 from typing import ClassVar
@@ -113,7 +114,7 @@ class Oracle(LightningModule, Part):
     plays_episodes: ClassVar[bool] = True
 
     # The games that it plays: their class, and how a refusal goes on after "the X oracle".
-    plays: ClassVar[tuple[type[Game], str]] = (Game, "")
+    plays: ClassVar[tuple[Any, str]] = (Game, "")
 
     game: Game
     reward_headroom = 0.0

@@ -81,6 +81,10 @@ class Mixture:
             members[index] = member.cache[key]
         return Mixture(members, self.sigma)
 
+    def cast(self, count: int, seats: int, rng: np.random.Generator) -> np.ndarray:
+        """Draw the members [episodes, seats] that a learner meets: here one for all seats."""
+        return self.draw(count, rng)[:, None].repeat(seats, 1)
+
     def draw(self, count: int, rng: np.random.Generator) -> np.ndarray:
         """Return the indices of `count` independently drawn members."""
         cumulative = np.cumsum(self.sigma)

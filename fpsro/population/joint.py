@@ -1,5 +1,8 @@
 """Facts about payoffs [seats, n₁, …] under a joint distribution [n₁, …] over the seats' members."""
 
+import contextlib
+from typing import Any
+from fpsro.errors import FpsroError
 from collections.abc import Sequence
 from functools import reduce
 
@@ -36,3 +39,12 @@ def cce_gap(payoffs: np.ndarray, joint: np.ndarray) -> float:
 
 def _by_member(tensor: np.ndarray, seat: int) -> np.ndarray:
     return np.moveaxis(tensor, seat, 0).reshape(tensor.shape[seat], -1)
+
+
+def checked_joint(solved: Any, shape: tuple[int, ...], solver: str) -> np.ndarray:
+    """Return what a meta-solver returned, if that is a joint distribution."""
+    with contextlib.suppress(TypeError, ValueError):
+        joint = np.array(solved, float, order="C")
+        if joint.shape == shape and joint.min() >= 0 and abs(joint.sum() - 1) < 1e-6:
+            return joint
+    raise FpsroError(f"{solver}.solve_joint must return one distribution of the shape {shape}.")

@@ -7,7 +7,7 @@ import numpy as np
 from fpsro.errors import FpsroError
 
 # One distribution per seat.
-MetaStrategy = tuple[np.ndarray, np.ndarray]
+MetaStrategy = tuple[np.ndarray, ...]
 
 
 def nash_conv(payoffs: np.ndarray, strategies: MetaStrategy) -> float:
@@ -58,8 +58,8 @@ def padded(sigma: np.ndarray, size: int) -> np.ndarray:
 def recent_average(metas: tuple[MetaStrategy, ...]) -> MetaStrategy:
     """Return the mean meta-strategy of the last half of the iterations, rounded up."""
     recent = metas[-max(len(metas) // 2, 1) :]
-    row, column = np.zeros(len(metas[-1][0])), np.zeros(len(metas[-1][1]))
+    totals = [np.zeros(len(sigma)) for sigma in metas[-1]]
     for meta in recent:
-        row[: len(meta[0])] += meta[0]
-        column[: len(meta[1])] += meta[1]
-    return row / len(recent), column / len(recent)
+        for total, sigma in zip(totals, meta, strict=True):
+            total[: len(sigma)] += sigma
+    return tuple(total / len(recent) for total in totals)

@@ -1,5 +1,7 @@
 """The members and their payoff table."""
 
+from operator import getitem
+from fpsro.policies.solution import Solution
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -14,41 +16,48 @@ from fpsro.seeds import stream
 
 @dataclass(frozen=True, eq=False)
 class Population:
-    """Members for both seats. It never changes: `extended` returns a new one.
+    """Members for every seat. It never changes: `extended` returns a new one.
 
     A side is a list of members that grows on its own. A shared population has the one side 0,
-    which plays both seats; otherwise side s plays seat s.
+    which plays all seats; otherwise side s plays seat s.
 
     Attributes:
-        members: Per seat; in a shared population, the same tuple twice.
+        members: Per seat; in a shared population, the same tuple for each.
         known: The upper left corner of `table`. The rest is sampled when something reads it.
         known_errors: Likewise for `errors`.
     """
 
     game: Game
     shared: bool
-    members: tuple[tuple[Member, ...], tuple[Member, ...]] = ((), ())
+    members: tuple[tuple[Member, ...], ...] = ()
     known: np.ndarray = field(default_factory=lambda: np.zeros((0, 0)))
     known_errors: np.ndarray = field(default_factory=lambda: np.zeros((0, 0)))
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "members", self.members or ((),) * self.game.seats)
+
     @property
     def sides(self) -> tuple[int, ...]:
-        return (0,) if self.shared else (0, 1)
+        return (0,) if self.shared else tuple(range(self.game.seats))
 
     def seats(self, side: int) -> tuple[int, ...]:
-        return (0, 1) if self.shared else (side,)
+        return tuple(range(self.game.seats)) if self.shared else (side,)
 
     def __len__(self) -> int:
         return sum(len(self.members[side]) for side in self.sides)
 
     @property
-    def shape(self) -> tuple[int, int]:
-        return len(self.members[0]), len(self.members[1])
+    def shape(self) -> tuple[int, ...]:
+        return tuple(map(len, self.members))
+
+    @property
+    def table_shape(self) -> tuple[int, ...]:
+        return self.shape if self.game.is_zero_sum else (self.game.seats, *self.shape)
 
     @property
     def has_payoffs(self) -> bool:
         """Whether the loop has filled in the whole table."""
-        return self.known.shape == self.shape
+        return self.known.shape == self.table_shape
 
     @cached_property
     def _whole(self) -> "Population":
@@ -56,7 +65,7 @@ class Population:
 
     @property
     def table(self) -> np.ndarray:
-        """Seat 0's payoffs [members[0], members[1]]."""
+        """Seat 0's payoffs [n₁, n₂] in a zero-sum game; in any other, all seats' [seats, n₁, …]."""
         return (self if self.has_payoffs else self._whole).known
 
     @property
@@ -72,18 +81,18 @@ class Population:
         """Return the meta-game as a side sees it; if shared, the mean over both seatings."""
         return self._meta_game if side == 0 else -self._meta_game.T
 
-    def mixtures(self, meta: MetaStrategy) -> tuple[Mixture, Mixture]:
-        return Mixture(self.members[0], meta[0]), Mixture(self.members[1], meta[1])
+    def mixtures(self, meta: MetaStrategy, joint: np.ndarray | None = None) -> Solution:
+        return Solution(map(Mixture, self.members, meta), joint)
 
     def joined_by(self, additions: Sequence[tuple[int, Member]]) -> "Population":
         """Return the population with each (side, member) added, and no new payoffs."""
         if not additions:
             return self
-        rows, columns = (
-            (*self.members[seat], *(new for side, new in additions if seat in self.seats(side)))
-            for seat in (0, 1)
+        members = tuple(
+            (*own, *(new for side, new in additions if seat in self.seats(side)))
+            for seat, own in enumerate(self.members)
         )
-        return replace(self, members=(rows, columns))
+        return replace(self, members=members)
 
     def extended(
         self, additions: Sequence[tuple[int, Member]], rng: np.random.Generator
@@ -98,13 +107,20 @@ class Population:
     def with_payoffs(self, rng: np.random.Generator) -> "Population":
         if self.has_payoffs:
             return self
-        old_rows, old_columns = self.known.shape
-        table, errors = np.empty(self.shape), np.zeros(self.shape)
-        table[:old_rows, :old_columns] = self.known
+        table, errors = np.empty(self.table_shape), np.zeros(self.table_shape)
+        sizes = self.known.shape[-len(self.shape) :] if self.known.size else [0] * len(self.shape)
+        old = [slice(size) for size in sizes]
+        if self.known.size:
+            table[..., *old] = self.known
         if self.known_errors.any():
-            errors[:old_rows, :old_columns] = self.known_errors
-        blocks = [b for b in (np.s_[old_rows:, :], np.s_[:old_rows, old_columns:]) if table[b].size]
-        pairings = [(self.members[0][rows], self.members[1][columns]) for rows, columns in blocks]
+            errors[..., *old] = self.known_errors
+        # Each block has one seat's new members, earlier seats' old ones and later seats' all.
+        blocks = [
+            (..., *old[:seat], slice(size, None), *[slice(None)] * (len(old) - seat - 1))
+            for seat, size in enumerate(sizes)
+        ]
+        blocks = [block for block in blocks if table[block].size]
+        pairings = [list(map(getitem, self.members, block[1:])) for block in blocks]
         for block, estimate in zip(blocks, block_payoffs(self.game, pairings, rng), strict=True):
             table[block], errors[block] = estimate
         return replace(self, known=table, known_errors=errors)

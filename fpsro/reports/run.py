@@ -1,5 +1,6 @@
 """The report of one run."""
 
+from fpsro.callbacks.scores import value_columns
 from pathlib import Path
 from typing import Any
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from fpsro.answers import solutions
 from fpsro.answers.run import Run
-from fpsro.callbacks.scores import both_measures
+from fpsro.answers.matches import both_measures
 from fpsro.figures.run import all_figures
 from fpsro.games import MatrixGame
 from fpsro.parts import flattened
@@ -49,6 +50,7 @@ _CAPTIONS = {
         "Cumulative effect",
         "Fusion applied afterwards: each iteration's fused policy is never trained.",
     ),
+    "values": ("Payoffs", "What each seat earns when the solution has them all."),
     "shortfall": ("Shortfall", "A true best response's payoff, less the response's."),
     "time_split": (
         "Time split",
@@ -57,9 +59,14 @@ _CAPTIONS = {
 }
 
 
-def _scores(run: Run) -> dict[str, dict[str, float]]:
+def _scores(run: Run) -> dict[str, dict[str, Any]]:
     """Return each solution's scores, the run's own first."""
     own, game = run._named(None), run._game
+    if game.has_exact_payoffs and not game.is_zero_sum:
+        exact = game.exact_scorer().scores(run._mixtures(own))
+        gap = {"cce_gap": exact.cce_gap} if solutions.is_joint(run._state, own) else {}
+        measures = both_measures(exact.nash_conv, "", game.seats)
+        return {own: measures | gap | value_columns(game, exact.values)}
     if game.has_exact_payoffs:
         names = dict.fromkeys([own, "meta", "average", *["best"] * solutions.has_best(game)])
         values = {name: run.nash_conv(name) for name in names}
@@ -69,6 +76,7 @@ def _scores(run: Run) -> dict[str, dict[str, float]]:
         last |= both_measures(run.nash_conv())
     keys: tuple[str, ...] = ("exploitability", "nash_conv")
     keys += ("approx_exploitability", "approx_exploitability_stderr", "approx_nash_conv")
+    keys += tuple(value_columns(game, None))
     prefixes = {own: ""} | {name: f"{name}_" for name in solutions.SOLUTIONS if name != own}
     scores = {
         name: {key: last[prefix + key] for key in keys if last.get(prefix + key) is not None}

@@ -1,6 +1,6 @@
 """The stepping loop. Episodes advance together, with one call of each policy per step."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +14,7 @@ LEARNER = -1  # In a cast, beside the indices of members.
 
 
 class Transcript(NamedTuple):
-    """Moves in the order of play: every episode's first, then every live one's second, and so on.
+    """Decisions in the order of play: each episode's first, then each live one's second, and so on.
 
     A row is a state that one player met in one step, however many episodes were there.
     """
@@ -23,12 +23,13 @@ class Transcript(NamedTuple):
     legal: np.ndarray  # [rows, actions]
     probabilities: np.ndarray  # [rows, actions] How its player played there.
     is_learners: np.ndarray  # [rows] Whether that player was the learner.
-    episodes: np.ndarray  # [moves]
-    seats: np.ndarray  # [moves]
-    rows: np.ndarray  # [moves]
-    actions: np.ndarray  # [moves]
-    earned: np.ndarray  # [moves, seats] The rewards before it.
+    episodes: np.ndarray  # [decisions]
+    seats: np.ndarray  # [decisions]
+    rows: np.ndarray  # [decisions]
+    actions: np.ndarray  # [decisions]
+    earned: np.ndarray  # [decisions, seats] The rewards before it.
     returns: np.ndarray  # [episodes, seats]
+    moves: int  # Whole actions, however many parts each has.
 
 
 def transcribe(
@@ -37,6 +38,7 @@ def transcribe(
     cast: np.ndarray,
     rng: np.random.Generator,
     record: bool = True,
+    count_moves: Callable[[np.ndarray], int] = len,
 ) -> Transcript:
     """Play to the end; `policies[cast[episode, seat]]` decides. Without `record`, keep no moves."""
     states = {
@@ -46,10 +48,11 @@ def transcribe(
     }
     # Equal decisions are asked once, unless their policy tells episodes apart.
     groups = np.where(np.isin(cast, list(states)), -2 - np.arange(len(cast))[:, None], cast)
-    last_actions, steps, size = np.full(cast.shape, -1), [], 0
+    last_actions, steps, size, total = np.full(cast.shape, -1), [], 0, 0
     while True:
         episodes, seats, features, legal = batch.observe()
-        meter().spend(len(episodes))
+        meter().spend(made := count_moves(features))
+        total += made
         firsts, rows = _core.distinct_decisions(features, legal, groups[episodes, seats])
         asked = episodes[firsts], seats[firsts], features[firsts], legal[firsts]
         deciders, probabilities = cast[asked[:2]], np.empty(asked[3].shape)
@@ -69,7 +72,7 @@ def transcribe(
             size += len(firsts)
         if len(episodes) == 0:
             return Transcript._make(
-                [*map(np.concatenate, zip(*steps, strict=True)), batch.returns()]
+                [*map(np.concatenate, zip(*steps, strict=True)), batch.returns(), total]
             )
         last_actions[episodes, seats] = actions
         batch.step(actions)

@@ -4,6 +4,7 @@ Workers only step the simulator. The driver decides every move, in one network c
 batch, and gives each episode its seed, so results do not depend on who steps which episode.
 """
 
+from fpsro.runtime.bots import Bot
 from itertools import pairwise
 from typing import Any
 
@@ -39,3 +40,8 @@ class RemoteBatch:
 
     def returns(self) -> np.ndarray:
         return np.concatenate(list(self._returns.values()))
+
+    def consult(self, bot: Bot, episodes: np.ndarray) -> np.ndarray:
+        shares = np.split(episodes, episodes.searchsorted(self._starts[1:-1]))
+        asked = {i: [bot, (own - self._starts[i]).tolist()] for i, own in enumerate(shares) if len(own)}
+        return np.concatenate(self._actors.call("consult", asked))

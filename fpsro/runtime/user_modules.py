@@ -1,5 +1,9 @@
 """The modules that `--import` names, here and on workers."""
 
+import functools
+import inspect
+import traceback
+from typing import Any
 import importlib.util
 import sys
 import tempfile
@@ -63,3 +67,34 @@ def unpack(modules: dict[str, bytes | None]) -> None:
             (folder / f"{name}.py").write_bytes(source)
             sys.path.append(str(folder))
         import_user_module(name)
+
+
+def _is_ours(file: str) -> bool:
+    return Path(file).is_relative_to(Path(__file__).parent.parent)
+
+
+def home_of(code: Any) -> Any:
+    """Return the module that defines a function or class, unless it is ours or Python's own."""
+    inner = code.func if isinstance(code, functools.partial) else code
+    home = code if inspect.ismodule(code) else sys.modules.get(getattr(inner, "__module__", None) or "")
+    if home is None or home.__name__.split(".")[0] in sys.stdlib_module_names - {"__main__"}:
+        return None
+    file = getattr(home, "__file__", None)
+    return home if (file and not _is_ours(file)) or home.__name__ == "__main__" else None
+
+
+def may_call(module: str, code: Any) -> bool:
+    """Whether code that was found by name is a user's own, or in a module that they asked for."""
+    if (home := home_of(code)) is None:
+        return False
+    parts = Path(getattr(home, "__file__", "")).parts
+    return was_asked_for(module) or {"site-packages", "dist-packages"}.isdisjoint(parts)
+
+
+def described(error: BaseException) -> str:
+    """Return an exception of a user's code, with the file and line that raised it."""
+    last = traceback.extract_tb(error.__traceback__)[-1]
+    place = "" if _is_ours(last.filename) else f" ({last.filename}, line {last.lineno})"
+    if isinstance(error, SystemExit):
+        return f"SystemExit: it calls sys.exit({error.code!r}){place}"
+    return f"{type(error).__name__}: {str(error)[:500]}{place}"

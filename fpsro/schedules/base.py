@@ -8,6 +8,8 @@ from fpsro.schedules.iteration import Iteration
 class Schedule(Part):
     """Decides which responses an iteration trains, and against whom."""
 
+    takes_any_game = False  # Whether it does without two seats and a constant sum.
+
     @abstractmethod
     def run(self, iteration: Iteration) -> None:
         """Start, train and freeze this iteration's learners."""
@@ -21,6 +23,8 @@ class Schedule(Part):
 
 class Sequential(Schedule):
     """One response per iteration, to the meta-strategy: plain PSRO."""
+
+    takes_any_game = True
 
     def run(self, iteration: Iteration) -> None:
         for side in iteration.population.sides:

@@ -1,5 +1,6 @@
 """One iteration of the loop, as a schedule drives it."""
 
+from fpsro.population.joint import checked_joint, independent, marginals
 import copy
 import math
 import time
@@ -28,7 +29,7 @@ PHASES = ("response", "payoffs", "meta_solver", "initializer")
 
 def needs_payoffs(game: Game, meta_solver: MetaSolver) -> bool:
     """Whether new members' payoffs are filled in at once: if they are read, or cost nothing."""
-    return meta_solver.reads_payoffs or game.has_exact_payoffs
+    return meta_solver.reads_payoffs or (game.has_exact_payoffs and game.is_zero_sum)
 
 
 @dataclass(frozen=True)
@@ -37,9 +38,11 @@ class Standing:
 
     population: Population
     meta: MetaStrategy
+    joint: np.ndarray | None = None
 
     def opponents(self, side: int) -> Mixture:
-        return self.population.mixtures(self.meta)[1 - side]
+        solution = self.population.mixtures(self.meta, self.joint)
+        return solution[-1] if self.population.shared else solution.opponents(side)
 
 
 @dataclass(frozen=True)
@@ -78,7 +81,7 @@ class Iteration:
         self.meta_solver, self.diversity, self.max_episodes = meta_solver, diversity, max_episodes
         self.number, self.episodes = state.iteration + 1, state.episodes
         self.population = state.population
-        self.standing = Standing(state.population, state.metas[-1])
+        self.standing = Standing(state.population, state.metas[-1], state.joint)
         self.active = [_copy(learner) for learner in state.active]
         self.chosen_meta: MetaStrategy | None = None
         self.additions: list[tuple[int, Member]] = []
@@ -92,9 +95,9 @@ class Iteration:
         self._fills_payoffs = needs_payoffs(self.population.game, meta_solver)
         self.meter = Meter(max_moves or UNLIMITED, state.moves or 0)
         if self._fills_payoffs:  # Training must leave enough for the new members' payoffs.
-            pairs = (
-                math.prod(size + 1 for size in self.population.shape) - self.population.known.size
-            )
+            known = self.population.known
+            pairs = math.prod(size + 1 for size in self.population.shape)
+            pairs -= math.prod(known.shape[-len(self.population.shape) :])
             self.meter.limit -= min(self.population.game.payoff_moves(pairs), self.meter.left // 2)
 
     def rng(self, purpose: str) -> np.random.Generator:
@@ -190,6 +193,10 @@ class Iteration:
         opponents = self._opponents.get(id(learner), self.standing.opponents(learner.side))
         self.responses.append(Response(learner, member, opponents))
         self.retire(learner, member)
+        known = (old.weights for old in self.population.members[learner.side])
+        # A tensor grows as the members to the power of the seats, so a copy is left out of it.
+        if not self.population.game.is_zero_sum and any(map(member.weights.equal, known)):
+            self.additions.pop()
 
     def retire(self, learner: Learner, member: Member) -> None:
         """End a learner's training, and add `member` in its place."""
@@ -199,7 +206,17 @@ class Iteration:
     def extend(self, standing: Standing, additions: Sequence[tuple[int, Member]]) -> Standing:
         """Return a standing with members added, the payoffs filled in and the meta-game solved."""
         population = self._with_payoffs(standing.population, additions)
-        return Standing(population, self.solve(population, standing.meta))
+        if population.game.is_zero_sum:
+            meta = self.solve(population, standing.meta)
+            is_joint = self.meta_solver.is_joint and not population.shared
+            return Standing(population, meta, independent(meta) if is_joint else None)
+        with self.timed("meta_solver"):
+            if not self.meta_solver.reads_payoffs:  # Then there may be too many tuples to list.
+                unread = (np.broadcast_to(np.nan, (size, size)) for size in population.shape)
+                return Standing(population, tuple(self.meta_solver.solve(x)[0] for x in unread))
+            solved = self.meta_solver.solve_joint(population.table.copy())
+        joint = checked_joint(solved, population.shape, type(self.meta_solver).__name__)
+        return Standing(population, marginals(joint), joint)
 
     def solve(self, population: Population, previous: MetaStrategy) -> MetaStrategy:
         """Return the meta-solver's strategy, given that of the population's first members."""
@@ -224,11 +241,10 @@ class Iteration:
         self.meter.limit = self.max_moves or UNLIMITED
         if self.chosen_meta is None:
             standing = self.extend(self.standing, self.additions)
-            population, meta = standing.population, standing.meta
+            population, meta, joint = standing.population, standing.meta, standing.joint
         else:
             population = self._with_payoffs(self.population, self.additions)
-            rows, columns = population.shape
-            meta = padded(self.chosen_meta[0], rows), padded(self.chosen_meta[1], columns)
+            meta, joint = tuple(map(padded, self.chosen_meta, population.shape)), None
         return replace(
             self.previous,
             population=population,
@@ -237,6 +253,7 @@ class Iteration:
             moves=None if self.previous.moves is None else self.meter.moves,
             active=self.active,
             memories=self._memories,
+            joint=joint,
         )
 
 

@@ -1,5 +1,7 @@
 """Responses that meet themselves as well as the population."""
 
+from fpsro.oracles import Learner
+from fpsro.policies.solution import Solution
 import numpy as np
 
 from fpsro.errors import in_range
@@ -13,7 +15,7 @@ _TURNS = 40
 class League(Sequential):
     """One response per iteration, which meets itself in some episodes and σ in the rest.
 
-    With a population per seat, the two seats' responses meet each other.
+    With a population per seat, the seats' responses meet each other.
     """
 
     def __init__(self, self_play: float = 1.0) -> None:
@@ -31,10 +33,17 @@ class League(Sequential):
             iteration.train(learners[0], iteration.standing.opponents(0), self_play=self.self_play)
         else:
             for _ in range(_TURNS):
-                for learner, rival in zip(learners, learners[::-1], strict=True):
-                    frozen = iteration.standing.opponents(learner.side)
-                    sigma = np.append(frozen.sigma * (1 - self.self_play), self.self_play)
-                    opponents = Mixture([*frozen.members, iteration.snapshot(rival)], sigma)
-                    iteration.train(learner, opponents, 1 / _TURNS)
+                for learner in learners:
+                    iteration.train(learner, self._opponents(iteration, learners, learner), 1 / _TURNS)
         for learner in learners:
             iteration.freeze(learner)
+
+    def _opponents(self, iteration: Iteration, learners: list[Learner], own: Learner) -> Mixture:
+        def with_snapshot(rival: Learner) -> Mixture:
+            members = *iteration.population.members[rival.side], iteration.snapshot(rival)
+            sigma = iteration.standing.meta[rival.side] * (1 - self.self_play)
+            return Mixture(members, np.append(sigma, self.self_play))
+
+        if len(learners) <= 2:
+            return with_snapshot(learners[-1 - own.side])
+        return Solution(map(with_snapshot, learners)).opponents(own.side)

@@ -1,5 +1,6 @@
 """The parts and the length that a run has where its configuration names none."""
 
+from fpsro.meta_solvers.cce import MAX_TUPLES
 from typing import Any
 
 from fpsro.games import Game
@@ -15,19 +16,22 @@ def _spec(name: str, **arguments: object) -> Spec:
 
 
 def default_oracle(game: Game) -> type[Oracle] | None:
-    """Return the oracle for a game that is only simulated; None for any other."""
-    return None if game.has_exact_payoffs else PPO
+    """Return PPO, but None for a zero-sum game with exact payoffs."""
+    return None if game.has_exact_payoffs and game.is_zero_sum else PPO
 
 
-def default_settings(game: str, oracle: type[Oracle] | None = None) -> dict[str, Any]:
+def default_settings(
+    game: str, oracle: type[Oracle] | None = None, is_zero_sum: bool = True
+) -> dict[str, Any]:
     """Return the parts and the solution that suit an oracle, or else a game with exact payoffs."""
-    if oracle is not None and issubclass(oracle, PPO):
+    has_gradients = oracle is not None and issubclass(oracle, PPO)
+    if has_gradients or not is_zero_sum:
         return {
-            "oracle": _spec("oracles.PPO"),
+            "oracle": _spec("oracles.PPO" if has_gradients else "oracles.ReweightedDQN"),
             "initializer": _spec("initializers.Latest"),
             "meta_solver": _spec("meta_solvers.Uniform", recent=FUSED_SHARE),
             "schedule": _spec("schedules.League"),
-            "solution": "fused",
+            "solution": "fused" if has_gradients else "meta",
         }
     name, initializer, schedule = "ReweightedDQN", _spec("initializers.Latest"), "Smoothed"
     if kind_of(game) == "matrix":
@@ -45,9 +49,11 @@ def default_settings(game: str, oracle: type[Oracle] | None = None) -> dict[str,
     }
 
 
-def default_iterations(oracle: Oracle, has_budget: bool) -> int:
+def default_iterations(oracle: Oracle, has_budget: bool, has_tensor: bool) -> int:
     """Return `trainer.max_epochs`, where -1 is no limit."""
     if has_budget:
         return -1
-    has_short_responses = isinstance(oracle, ReweightedDQN) and oracle.game.has_exact_payoffs
+    if has_tensor:
+        return min(100, int(MAX_TUPLES ** (1 / oracle.game.seats)) - 1)
+    has_short_responses = isinstance(oracle, ReweightedDQN) and oracle.game.states is not None
     return 500 if has_short_responses else 100

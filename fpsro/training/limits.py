@@ -1,5 +1,7 @@
 """Refusing, before work starts, a run that cannot fit in memory."""
 
+from fpsro.meta_solvers import MetaSolver
+from fpsro.meta_solvers.cce import MAX_TUPLES
 from fpsro.errors import FpsroError
 from fpsro.oracles import Oracle
 from fpsro.oracles.network_oracle import NetworkOracle
@@ -24,3 +26,14 @@ def check_memory(oracle: Oracle, members: int, length_key: str) -> None:
             f"training, and {memory / 1e9:,.1f} GB is available. "
             f"Lower {culprit}."
         )
+
+
+def check_tensor(solver: MetaSolver, seats: int, members: int, length_key: str) -> None:
+    if members**seats > MAX_TUPLES:
+        raise FpsroError(
+            f"{members:,} members in each of {seats} seats would need a payoff for "
+            f"{members**seats:,} tuples, and the limit is {MAX_TUPLES:,}. Lower {length_key} to "
+            f"give at most {int(MAX_TUPLES ** (1 / seats)) - 1} iterations, or leave out "
+            "--config jpsro: self-play has no such limit."
+        )
+    solver.check_joint((members,) * seats)

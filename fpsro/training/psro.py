@@ -39,7 +39,7 @@ from fpsro.schedules.iteration import needs_payoffs
 from fpsro.state import State
 from fpsro.training import resuming, trainers
 from fpsro.training.defaults import default_oracle, default_settings
-from fpsro.training.limits import check_memory
+from fpsro.training.limits import check_memory, check_tensor
 
 COMPUTE_TYPES = {"32-true": torch.float32, "bf16-mixed": torch.bfloat16}
 MAX_SEED = 2**32 - 1
@@ -65,6 +65,7 @@ class PSRO(LightningModule):
     state: State
     iteration: Iteration  # The one that ran last, for callbacks to look into.
     _scored: State | None = None  # While the newest row lacks its scores, the state before.
+    bound_remark = ""  # What to make of the closing lower bound.
     _run: tuple[State, Run] | None = None
 
     def __init__(
@@ -93,7 +94,7 @@ class PSRO(LightningModule):
         Args:
             game: An OpenSpiel game string, `mixture`, the path of a matrix or .efg file,
                 `pettingzoo:ID` or `pettingzoo:MODULE:CALLABLE`.
-            population: `shared`: each member plays both seats. `per_seat`: two populations.
+            population: `shared`: each member plays all seats. `per_seat`: a population for each.
             oracle: What trains a response.
             initializer: The weights that a response starts from.
             meta_solver: What turns the payoff table into the meta-strategy.
@@ -154,7 +155,7 @@ class PSRO(LightningModule):
         self.game = load_game(source)
         given = {name: value for name, value in self._given.items() if value is not None}
         kind = type(given["oracle"]) if "oracle" in given else stored_oracle
-        chosen = default_settings(source.name, kind or default_oracle(self.game)) | given
+        chosen = default_settings(source.name, kind or default_oracle(self.game), self.game.is_zero_sum) | given
         self.oracle = build(chosen["oracle"], Oracle)
         self.initializer = build(chosen["initializer"], Initializer)
         self.meta_solver = build(chosen["meta_solver"], MetaSolver)
@@ -166,6 +167,8 @@ class PSRO(LightningModule):
         self.oracle.attach(self.game, headroom)
         if self.diversity is not None:
             self.oracle.check_diversity(self.diversity)
+        if not self.game.is_zero_sum:
+            self._check_general()
         for part in (self.initializer, self.schedule, self.diagnostics):
             part.check(self.oracle)
         if self.max_moves and not (self.oracle.plays_episodes and self.game.has_episodes):
@@ -173,6 +176,23 @@ class PSRO(LightningModule):
                 f"the {type(self.oracle).__name__} oracle plays no episodes, so it would never use "
                 "up model.max_moves. Use trainer.max_epochs."
             )
+
+    def _check_general(self) -> None:
+        """Refuse the parts that need two seats and a constant sum."""
+        game, solver = self.game, self.meta_solver
+        if not self.schedule.takes_any_game:
+            name = type(self.schedule).__name__
+            game.check_zero_sum(f"the schedule {name}", "Use Sequential or League.")
+        if solver.reads_payoffs:
+            solver.check_joint()
+        if self.shared and (solver.reads_payoffs or not self.oracle.plays_episodes):
+            name = type(solver if solver.reads_payoffs else self.oracle).__name__
+            game.check_zero_sum(f"{name} with a shared population", "Add --config jpsro.")
+
+    @property
+    def has_tensor(self) -> bool:
+        """Whether the run keeps a payoff for every tuple of members, and for each seat."""
+        return not self.game.is_zero_sum and self.meta_solver.reads_payoffs
 
     def training_step(self, batch: Any, batch_index: int) -> None:
         iteration = Iteration(
@@ -198,7 +218,9 @@ class PSRO(LightningModule):
         }
         self.iteration, self._scored = iteration, self.state
         self.state = replace(state, metrics=(*state.metrics, row), details=(*state.details, {}))
-        self.trainer.should_stop |= self.finished
+        # An exact response that adds no member would be the same in every later iteration.
+        is_solved = not (iteration.additions or self.oracle.plays_episodes or self.game.is_zero_sum)
+        self.trainer.should_stop |= self.finished or is_solved
         self.optimizers().step()  # type: ignore[union-attr]
 
     def on_train_batch_end(self, *_: Any) -> None:
@@ -310,7 +332,9 @@ class PSRO(LightningModule):
         key, iterations = min(
             lengths.items(), key=lambda item: item[1], default=("model.node_limit", 1)
         )
-        check_memory(self.oracle, (iterations + 1) * (1 if self.shared else 2), key)
+        if self.has_tensor:
+            check_tensor(self.meta_solver, self.game.seats, iterations + 1, key)
+        check_memory(self.oracle, (iterations + 1) * (1 if self.shared else self.game.seats), key)
 
     def on_fit_start(self) -> None:
         self._fit_scope.close()
@@ -325,7 +349,7 @@ class PSRO(LightningModule):
         if not hasattr(self, "state"):
             # Under a budget, even the first payoffs wait for the first iteration's meter.
             is_eager = needs_payoffs(self.game, self.meta_solver) and not self.max_moves
-            is_eager |= self.game.has_exact_payoffs
+            is_eager |= self.game.has_exact_payoffs and self.game.is_zero_sum
             self.state = State.first(self.oracle, self.shared, self.seed, is_eager)
         elif (
             self.state.iteration >= (self.trainer.max_epochs or 0) >= 0

@@ -1,5 +1,6 @@
 """What the scorers share: turning a mixture of members into a plan."""
 
+from fpsro.games.base import Scores
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
@@ -50,6 +51,12 @@ class PlanScorer(ABC):
 
     def nash_conv(self, solution: Sequence[Mixture]) -> float:
         return max(sum(self.best_response_values(solution)), 0.0)
+
+    def values(self, solution: Sequence[Mixture]) -> np.ndarray:
+        return self.payoff(*solution) * np.array([1.0, -1.0])
+
+    def scores(self, solution: Sequence[Mixture]) -> Scores:
+        return Scores(self.values(solution), gap := self.nash_conv(solution), gap)
 
     def cost(self, solution: Sequence[Mixture]) -> float:
         """Return about how long `nash_conv` takes, in the units of `sweep_cost`."""

@@ -4,6 +4,8 @@ It spells out every node, and has payoffs at the leaves only. A checkpoint's tex
 what OpenSpiel would crash on.
 """
 
+import numpy as np
+from collections.abc import Sequence
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -15,6 +17,7 @@ from fpsro.errors import FpsroError
 from fpsro.readers.game_files.efg import CHANCE, MAX_DEPTH, GambitTree, InformationSet
 from fpsro.readers.game_files.gambit import MAX_PLAYERS
 
+MAX_CELLS = 200_000
 _TOKEN = re.compile(r'"(?:\\.|[^"\\])*"|[{}]|[^\s{},"]+')
 
 
@@ -52,6 +55,25 @@ def plain_text(tree: GambitTree) -> str:
         else:
             lines.append(f"p {name} {node.player + 1} {listings[node]}")
     return "\n".join(lines) + "\n"
+
+
+def tensor_text(payoffs: np.ndarray, names: Sequence[list[str] | None] | None = None) -> str:
+    """Return payoffs [seats, n₁, …] as a tree in which no seat sees another's move."""
+    if payoffs[0].size > MAX_CELLS:
+        raise FpsroError(
+            f"a strategic form to train on has at most {MAX_CELLS:,} cells, not "
+            f"{payoffs[0].size:,}. `fpsro solve --solver CCE` solves it directly."
+        )
+    tree, sets = GambitTree("", [""] * len(payoffs)), []
+    for seat, size in enumerate(payoffs.shape[1:]):
+        actions = (names and names[seat]) or [str(number + 1) for number in range(size)]
+        sets.append(InformationSet(seat, 1, "", actions))
+    for cell in np.ndindex(payoffs.shape[1:]):
+        opened = max((seat + 1 for seat, action in enumerate(cell) if action), default=0)
+        tree.sets += [*sets[opened:], None]
+        tree.payoffs.append(tuple(payoffs[:, *cell].tolist()))
+    tree.names = [""] * len(tree.sets)
+    return plain_text(tree)
 
 
 def _nodes(tokens: list[tuple[str, int]]) -> Iterator[tuple[list[str], int]]:

@@ -1,5 +1,8 @@
 """Rules from a Gambit tree or an ACPC definition, and the files that a game string names."""
 
+from fpsro.readers.game_files.nfg import parse_nfg, parse_strategic_form
+from fpsro.readers.model import Reading, Unreadable
+from fpsro.games.sources.efg import tensor_text
 import contextlib
 import hashlib
 import re
@@ -49,6 +52,17 @@ def load_efg_file(source: Source) -> tuple[Source, Rules]:
     source, rules = loaded or _from_plain_text(source, plain_text(tree))
     rules.notes += tree.notes
     return source, rules
+
+
+def general_form_as_tree(path: Path) -> str | None:
+    """Return the plain .efg text of an .nfg file; None if it has two seats and a constant sum."""
+    text = read_text(path)
+    with naming(path):
+        payoffs, _, names = parse_strategic_form(text)
+        with contextlib.suppress(Unreadable):
+            parse_nfg(text, Reading())
+            return None
+    return tensor_text(payoffs, names)
 
 
 def load_acpc_file(source: Source) -> tuple[Source, Rules]:

@@ -58,13 +58,12 @@ def twin(name: str, parameters: dict[str, Any]) -> _core.Game | None:
         return _core.kuhn()
     if name == "leduc_poker" and _only(
         parameters,
-        set(),
-        players=2,
+        {"players"},
         action_mapping=False,
         starting_player=0,
         suit_isomorphism=False,
     ):
-        return _core.leduc()
+        return _core.leduc(parameters["players"])
     if name == "goofspiel" and _only(
         parameters,
         {"num_cards", "points_order", "imp_info", "returns_type"},

@@ -48,6 +48,12 @@ def _of_payoffs(payoffs: Any, *labels: list[str]) -> Source:
     return Source("numpy.ndarray[{}x{}]".format(*array.shape), content=matrix.to_bytes())
 
 
+def _of_tensor(payoffs: np.ndarray) -> Source:
+    from fpsro.games.sources.efg import tensor_text
+
+    return Source("<pyspiel.Game>.efg", content=tensor_text(payoffs))
+
+
 def _outline(game: Any) -> tuple[Any, ...]:
     is_matrix = hasattr(game, "row_utilities")
     tables = [game.row_utilities().tolist(), game.col_utilities().tolist()] if is_matrix else []
@@ -65,9 +71,7 @@ def _of_openspiel(game: Any) -> Source:
     if hasattr(game, "row_utilities"):
         rows, columns = game.row_utilities(), game.col_utilities()
         if np.ptp(rows + columns) > 1e-9 * np.abs(rows).max():
-            raise FpsroError(
-                f"{name} is general-sum; fpsro solves two-player zero-sum or constant-sum games."
-            )
+            return _of_tensor(np.stack([rows, columns]))
         return _of_payoffs(
             (rows - columns) / 2,
             list(map(game.row_action_name, range(game.num_rows()))),

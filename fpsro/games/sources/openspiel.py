@@ -1,5 +1,6 @@
-"""OpenSpiel games in sequential, zero-sum form: their names, features and episodes."""
+"""OpenSpiel games in sequential form: their names, features and episodes."""
 
+from fpsro.errors import MAX_SEATS
 import copy
 import math
 import random
@@ -29,16 +30,13 @@ def _check_solvable(name: str, game: Any) -> None:
     kind = game.get_type()
     if kind.dynamics == _TYPE.Dynamics.MEAN_FIELD:
         problem = "is a mean-field game"
-    elif game.num_players() != 2:
-        problem = f"has {game.num_players()} player{'s' * (game.num_players() != 1)}"
-        if kind.min_num_players <= 2 <= kind.max_num_players:
-            problem += " (its parameters can set 2)"
-    elif kind.utility not in (_TYPE.Utility.ZERO_SUM, _TYPE.Utility.CONSTANT_SUM):
-        identical = kind.utility == _TYPE.Utility.IDENTICAL
-        problem = "is cooperative (identical payoffs)" if identical else "is general-sum"
+    elif not 2 <= (seats := game.num_players()) <= MAX_SEATS:
+        problem = f"has {seats} player{'s' * (seats != 1)}"
+        if kind.min_num_players <= MAX_SEATS and kind.max_num_players >= 2:
+            problem += " (its parameters can change that)"
     else:
         return
-    raise FpsroError(f"{name} {problem}; fpsro solves two-player zero-sum or constant-sum games.")
+    raise FpsroError(f"{name} {problem}; fpsro trains games of 2 to {MAX_SEATS} players.")
 
 
 class Rules:
@@ -53,7 +51,7 @@ class Rules:
         not_enumerable: Why the game can have no tree, whatever its size.
     """
 
-    is_picklable = False
+    is_picklable, part_features = False, 0
 
     def __init__(self, name: str, game: Any, revision: int = REVISION) -> None:
         _check_solvable(name, game)
@@ -78,8 +76,12 @@ class Rules:
         self.game = pyspiel.convert_to_turn_based(game) if self.is_simultaneous else game
         self.name = str(self.game)
         self.num_actions = self.game.num_distinct_actions()
-        self.utility_sum = float(game.utility_sum() or 0)
-        bounds = np.array([game.min_utility(), game.max_utility()]) - self.utility_sum / 2
+        is_constant = kind.utility in (_TYPE.Utility.ZERO_SUM, _TYPE.Utility.CONSTANT_SUM)
+        self.reward_sum = float(game.utility_sum() or 0) if is_constant else None
+        self.seats: int = game.num_players()
+        self.is_zero_sum = is_constant and self.seats == 2
+        bounds = np.array([game.min_utility(), game.max_utility()])
+        bounds -= (self.reward_sum or 0) / 2 * self.is_zero_sum
         self.payoff_bound = float(np.abs(bounds).max()) or 1.0
         self.has_early_rewards = kind.reward_model == _TYPE.RewardModel.REWARDS
         self._choose_state_names()
@@ -111,16 +113,16 @@ class Rules:
     def _choose_features(self) -> None:
         kind = self.game.get_type()
         self._tensor: str | None = None
-        self.num_features, self.added_features = 0, 2
+        self.num_features, self.added_features = 0, self.seats
         if self.native is not None:
             self.num_features = self.native.num_features
             self.added_features = self.native.added_features
         elif kind.provides_information_state_tensor and not self._sees_board_alone:
             self._tensor = "information_state_tensor"
-            self.num_features = 2 + self.game.information_state_tensor_size()
+            self.num_features = self.seats + self.game.information_state_tensor_size()
         elif kind.provides_observation_tensor:
             self._tensor = "observation_tensor"
-            self.num_features = 2 + self.game.observation_tensor_size()
+            self.num_features = self.seats + self.game.observation_tensor_size()
             self.notes.append(
                 "This game has no information-state tensor of its own, so networks see its "
                 "observation tensor, with the seat added. Scores are over true information "
@@ -194,22 +196,21 @@ class Rules:
         if self._tensor is not None:
             seat = state.current_player()
             row[seat] = 1
-            row[2:] = getattr(state, self._tensor)(seat)
+            row[self.seats :] = getattr(state, self._tensor)(seat)
         return row
 
     def rewards_so_far(self, state: Any) -> Sequence[float]:
         is_terminal = state.is_terminal()
         if not is_terminal and (not self.has_early_rewards or state.is_chance_node()):
-            return 0.0, 0.0
-        first, second = state.returns()
-        if is_terminal and not math.isclose(
-            first + second, self.utility_sum, abs_tol=1e-6 * self.payoff_bound
-        ):
+            return [0.0] * self.seats
+        returns = state.returns()
+        is_checked = is_terminal and self.is_zero_sum
+        if is_checked and abs(sum(returns) - self.reward_sum) > 1e-6 * self.payoff_bound:
             raise FpsroError(
                 f"{self.name} is not constant-sum as it declares: an episode ends with the "
-                f"returns {first:g} and {second:g}."
+                f"returns {returns[0]:g} and {returns[1]:g}."
             )
-        return first, second
+        return returns
 
 
 def rules_of(game: object) -> Rules | None:
@@ -237,7 +238,7 @@ class SpielBatch:
         self._seeds: list[int] = seeds.tolist()
         self._rngs: dict[int, random.Random] = {}
         self._live = list(range(len(seeds)))
-        self._returns = np.zeros((len(seeds), 2))
+        self._returns = np.zeros((len(seeds), rules.seats))
         # Greedy members can repeat moves for ever in a game that does not enforce its length.
         self._moves_left = 2 * rules.game.max_game_length() + 100
         self._settle()
@@ -265,7 +266,7 @@ class SpielBatch:
         features = np.zeros((len(states), rules.num_features), np.float32)
         features[rows, seats] = 1
         read = rules.tensor_reader
-        for own, state, seat in zip(features[:, 2:], states, self._seats, strict=True):
+        for own, state, seat in zip(features[:, rules.seats :], states, self._seats, strict=True):
             own[:] = read(state, seat)
         listed = [state.legal_actions() for state in states]
         actions = np.fromiter(chain.from_iterable(listed), np.int64)

@@ -1,5 +1,6 @@
 """Which path an OpenSpiel game takes: compiled if its tree is within the limits, else stepped."""
 
+from fpsro.games.general_tree import GeneralTreeGame
 from fpsro.errors import FpsroError
 from fpsro.games import compiler
 from fpsro.games.base import Game, Source
@@ -39,10 +40,12 @@ def _build(source: Source, rules: Rules) -> Game:
     reason = rules.not_enumerable
     if reason is None:
         try:
-            compiled = compiler.compile_tree(rules, source.node_limit, nodes)
-            return TreeGame(source, rules, compiled, moves)
-        except compiler.TooLarge as limit:
-            reason = str(limit)
+            # With more seats there is no scorer to fall back on, and even toy games are large.
+            limit = source.node_limit * min(rules.seats - 1, 2)
+            kind = TreeGame if rules.is_zero_sum else GeneralTreeGame
+            return kind(source, rules, compiler.compile_tree(rules, limit, nodes), moves)
+        except compiler.TooLarge as excess:
+            reason = str(excess)
     if rules.num_features == 0:
         raise FpsroError(
             f"{source.name} cannot be trained: it has no tensor for a network to read, and it "

@@ -10,7 +10,7 @@ import numpy as np
 from fpsro.environments.batches import Copies
 from fpsro.environments.probe import Findings, probe
 from fpsro.environments.recipes import Recipe, is_unnamed
-from fpsro.environments.seats import Seat, seats_of
+from fpsro.environments.seats import Layout
 from fpsro.errors import FpsroError
 from fpsro.games.base import Source
 from fpsro.games.stepped import SteppedGame
@@ -21,19 +21,25 @@ _probed: dict[tuple[Any, ...], Findings] = {}  # A command loads its game more t
 
 
 class Environment:
-    """A `Simulator`. Features are the seat and then the observation, padded to the larger one."""
+    """A `Simulator`, whose features are laid out by `Layout`."""
 
-    added_features = 2
-
-    def __init__(self, recipe: Recipe, seats: tuple[Seat, Seat], findings: Findings) -> None:
+    def __init__(self, recipe: Recipe, layout: Layout, findings: Findings) -> None:
         self.recipe, self.payoff_bound = recipe, findings.payoff_bound
-        self.stepper = Copies(recipe, seats, findings.reward_sum)
-        self.num_features, self.num_actions = self.stepper.num_features, self.stepper.num_actions
-        sizes = [(seat.num_features, seat.num_actions) for seat in seats]
+        self.is_zero_sum, self.reward_sum = findings.is_zero_sum, findings.reward_sum
+        self.stepper = Copies(recipe, layout, self.reward_sum if self.is_zero_sum else None)
+        self.num_features, self.num_actions = layout.num_features, layout.num_actions
+        self.seats = self.added_features = len(layout.seats)
+        self.part_features = layout.num_actions * layout.has_parts
+        sizes = [(seat.num_features, seat.num_actions) for seat in layout.seats]
         self.identity = f"{recipe.identity} {sizes}"
-        shape = seats[0].shape
-        self.board = Board(shape, planes_last=True) if shape == seats[1].shape else None
+        shape, *others = {seat.shape for seat in layout.seats}
+        self.board = None if others else Board(shape, True, findings.largest_feature)
         self.notes = []
+        if self.seats == 2 and not (self.is_zero_sum or recipe.general_sum):
+            self.notes.append(
+                "The two agents' rewards do not add up to a constant. If they should, that is a "
+                "bug in the environment; fpsro_difference=true would train on their difference."
+            )
         if not findings.is_repeatable:
             self.notes.append(
                 "This environment has randomness that reset(seed=...) does not decide, so the run "
@@ -55,35 +61,36 @@ class Environment:
         raise FpsroError(f"{self.recipe.name} has no OpenSpiel histories. Use `Run.policy()`.")
 
 
-def _seats(recipe: Recipe) -> tuple[Seat, Seat]:
+def _layout(recipe: Recipe) -> Layout:
     first, second = recipe.make(), recipe.make()
     try:
         if first.unwrapped is second.unwrapped:
             raise FpsroError(
                 "returns the same environment twice. It must make a new one each time."
             )
-        seats = seats_of(first)
+        layout = Layout(first, recipe.bins)
         first.close()
         second.close()
     except Exception as error:
         raise recipe.failure(error) from None
-    return seats
+    return layout
 
 
 def load_environment(source: Source, recipe: Recipe) -> SteppedGame:
     """A stored run keeps its findings as the source's content, and is not probed again."""
-    seats = _seats(recipe)
+    layout = _layout(recipe)
     if source.content is not None:
         findings = Findings(**json.loads(source.content))
     else:
         factory = recipe.factory if ":" in source.name.partition("(")[0].partition(":")[2] else None
         if (key := (recipe.identity, factory)) not in _probed:
-            _probed[key] = probe(recipe, seats)
+            _probed[key] = probe(recipe, layout)
         findings = _probed[key]
     return SteppedGame(
         replace(source, content=json.dumps(asdict(findings))),
-        Environment(recipe, seats, findings),
+        Environment(recipe, layout, findings),
         "it is a PettingZoo environment",
         findings.moves,
         most_episodes=recipe.copies,
+        decisions=findings.decisions,
     )

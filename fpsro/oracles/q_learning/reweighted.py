@@ -108,7 +108,7 @@ class ReweightedDQN(DQN):
 
     def attach(self, game: Game, reward_headroom: float = 0.0) -> None:
         super().attach(game, reward_headroom)
-        if not game.has_exact_payoffs:
+        if self.game.states is None:
             self.episodes, self.buffer_size = self._stepped_sizes
 
     def _replay(self, learner: Learner, task: Task) -> Replay:
