@@ -60,7 +60,9 @@ class State:
         with Meter().running() as meter:
             population = population.with_payoffs(rng) if with_payoffs else population
         memories: list[Any] = [[] for _ in population.members]
-        return cls(population, ((np.ones(1),) * oracle.game.seats,), memories=memories, moves=meter.moves)
+        return cls(
+            population, ((np.ones(1),) * oracle.game.seats,), memories=memories, moves=meter.moves
+        )
 
     def to_data(self) -> dict[str, Any]:
         population = self.population

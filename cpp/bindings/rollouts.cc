@@ -76,6 +76,7 @@ void BindRollouts(py::module_& m) {
              }
              return BySeat(returns, self.tree->num_seats());
            })
+      .def("nodes", [](const Walkers& self) { return ToArray(self.nodes); })
       .def("states",
            [](const Walkers& self) {
              std::vector<int> states;

@@ -12,7 +12,8 @@ const Sequences& Seat(const Tree& tree, int seat) {
 }
 
 // Checks each seat's plans [members, sequences], and appends the members to `shape`.
-std::vector<Plans> Members(const Tree& tree, const std::vector<Array<double>>& plans, Shape& shape) {
+std::vector<Plans> Members(const Tree& tree, const std::vector<Array<double>>& plans,
+                           Shape& shape) {
   Require(tree.nodes.columns == static_cast<int>(plans.size()) && plans.size() > 1,
           "need plans for each seat of a tree with returns per seat");
   std::vector<Plans> members;
@@ -77,12 +78,19 @@ void BindTree(py::module_& m) {
   py::class_<Tree, std::shared_ptr<Tree>>(m, "Tree")
       .def(py::init([](Ints parent, Ints action, Doubles chance, Ints player, Ints key,
                        Doubles returns) {
-             Require(returns.ndim() == 1 || (returns.ndim() == 2 && returns.shape(1) > 1 && returns.shape(1) <= kMaxSeats),
+             Require(returns.ndim() == 1 || (returns.ndim() == 2 && returns.shape(1) > 1 &&
+                                             returns.shape(1) <= kMaxSeats),
                      "returns are seat 0's, or nodes x seats");
-             const double* data = Data(returns, Shape(returns.shape(), returns.shape() + returns.ndim()));
-             return std::make_shared<Tree>(Nodes{Indices(parent), Indices(action), Vector(chance),
-                                                 Indices(player), Indices(key), {data, data + returns.size()},
-                                                 returns.ndim() == 1 ? 1 : static_cast<int>(returns.shape(1))});
+             const double* data =
+                 Data(returns, Shape(returns.shape(), returns.shape() + returns.ndim()));
+             return std::make_shared<Tree>(
+                 Nodes{Indices(parent),
+                       Indices(action),
+                       Vector(chance),
+                       Indices(player),
+                       Indices(key),
+                       {data, data + returns.size()},
+                       returns.ndim() == 1 ? 1 : static_cast<int>(returns.shape(1))});
            }),
            "parent"_a, "action"_a, "chance"_a, "player"_a, "key"_a, "returns"_a)
       .def("nodes",
@@ -127,13 +135,17 @@ void BindTree(py::module_& m) {
            })
       .def("joint_payoffs", JointPayoffs)
       .def("joint_sequence_payoffs", JointSequencePayoffs)
-      .def("best_response", [](const Tree& tree, int seat, Doubles payoffs, double tie) {
-        const Sequences& own = Seat(tree, seat);
-        double value;
-        auto behaviour = Transform(payoffs, own, own,
-                                   [&](auto in, auto out) { value = BestResponse(own, in, tie, out); });
-        return py::make_tuple(value, behaviour);
-      }, "seat"_a, "payoffs"_a, "tie"_a = -1.0);
+      .def(
+          "best_response",
+          [](const Tree& tree, int seat, Doubles payoffs, double tie) {
+            const Sequences& own = Seat(tree, seat);
+            double value;
+            auto behaviour = Transform(payoffs, own, own, [&](auto in, auto out) {
+              value = BestResponse(own, in, tie, out);
+            });
+            return py::make_tuple(value, behaviour);
+          },
+          "seat"_a, "payoffs"_a, "tie"_a = -1.0);
 }
 
 }  // namespace fpsro

@@ -1,14 +1,13 @@
 """What is scored and played, be it a run's solution or a network from a file."""
 
-from fpsro.answers.bounds import Bound, lower_bound
-from fpsro.answers.matches import Match
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from fpsro.answers import functions, matches
-from fpsro.answers.matches import Estimate
+from fpsro.answers.bounds import Bound, lower_bound
+from fpsro.answers.matches import Match
 from fpsro.answers.onnx_files import NetworkFile
 from fpsro.errors import FpsroError, count
 from fpsro.games import Game, Mixture, load_game
@@ -65,9 +64,7 @@ class Contender:
             stream(count("the seed", seed, 0), "approximate"),
         )
 
-    def against(
-        self, other: "Contender", episodes: int, seed: int
-    ) -> Match:
+    def against(self, other: "Contender", episodes: int, seed: int) -> Match:
         ours, theirs = self.game, other.game
         if (ours.identity, ours.has_exact_payoffs) != (theirs.identity, theirs.has_exact_payoffs):
             raise FpsroError(

@@ -142,7 +142,9 @@ def from_openspiel(name: str, shown: str) -> NamedTree:
             a: state.action_to_string(seat, a) for a in state.legal_actions()
         }
 
-    return NamedTree(rules.name, ["player 0", "player 1"], tree, name_state, (rules.reward_sum or 0) / 2)
+    return NamedTree(
+        rules.name, ["player 0", "player 1"], tree, name_state, (rules.reward_sum or 0) / 2
+    )
 
 
 def _sequence_form(tree: _core.Tree) -> SequenceForm:

@@ -1,10 +1,7 @@
 """The exported policy; docs/formats.md describes it."""
 
-import math
-from fpsro.meta_solvers.cce import MAX_TUPLES
-from fpsro.games.compiled import CompiledGame
-from fpsro.policies.solution import Solution
 import json
+import math
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
@@ -15,7 +12,10 @@ from fpsro.answers.game_names import efg_name, matrix_name
 from fpsro.errors import FpsroError
 from fpsro.files.atomic import write_text
 from fpsro.games import Game, MatrixGame, Member, Mixture
+from fpsro.games.compiled import CompiledGame
 from fpsro.games.loading import kind_of
+from fpsro.meta_solvers.cce import MAX_TUPLES
+from fpsro.policies.solution import Solution
 
 FORMAT_VERSION = 1  # Only a joint solution needs 2.
 Behaviour = dict[str, dict[int, float]]
@@ -84,7 +84,9 @@ def _tree_policy(game: CompiledGame, solution: Sequence[Mixture], is_joint: bool
     return {"game": name, "policy": tables}
 
 
-def policy_data(game: Game, solution: Sequence[Mixture], path: Path, is_joint: bool = False) -> dict[str, Any]:
+def policy_data(
+    game: Game, solution: Sequence[Mixture], path: Path, is_joint: bool = False
+) -> dict[str, Any]:
     if not game.has_exact_payoffs:
         raise FpsroError(
             f"a table of every information state needs the whole game tree, and {game.source.name} "

@@ -1,7 +1,6 @@
 """Policies as plain functions, in both directions: scoring anyone's, and offering a run's."""
 
 import logging
-from fpsro.policies.solution import Solution
 from collections.abc import Sequence
 from typing import Any
 
@@ -18,6 +17,7 @@ from fpsro.games import (
 from fpsro.games.sources.objects import source_of
 from fpsro.policies.base import Decisions, Policy
 from fpsro.policies.functions import PolicyFunction
+from fpsro.policies.solution import Solution
 from fpsro.runtime.processor import configured_processor
 
 
@@ -94,7 +94,9 @@ def as_function(game: SequentialGame, solution: Sequence[Mixture]) -> PolicyFunc
                 f"[batch, {actions}], not {features.shape}, {seat.shape} and {legal.shape}."
             )
         if not (np.isin(seat, range(game.seats)).all() and legal.any(1).all()):
-            raise FpsroError(f"each seat must be from 0 to {game.seats - 1}, and each state needs a legal action.")
+            raise FpsroError(
+                f"each seat must be from 0 to {game.seats - 1}, and each state needs a legal action."
+            )
         rows = np.hstack([seat[:, None] == np.arange(added), features], dtype=np.float32)
         probabilities = np.zeros(legal.shape)
         for own_seat, play in enumerate(by_seat):

@@ -25,7 +25,9 @@ def estimate(samples: np.ndarray) -> Estimate:
     return Estimate(float(samples.mean()), float(spread / np.sqrt(len(samples))))
 
 
-def both_measures(nash_conv: float | None, prefix: str = "", seats: int = 2) -> dict[str, float | None]:
+def both_measures(
+    nash_conv: float | None, prefix: str = "", seats: int = 2
+) -> dict[str, float | None]:
     share = None if nash_conv is None else nash_conv / seats
     return {f"{prefix}nash_conv": nash_conv, f"{prefix}exploitability": share}
 

@@ -1,9 +1,6 @@
 """A trained run: scoring it, exporting it, and matching it against another."""
 
-from fpsro.policies.solution import Solution
-from fpsro.runtime.processor import configured_processor
 import html
-from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -12,12 +9,14 @@ from fpsro.answers.contenders import SCORING_EPISODES, Contender
 from fpsro.answers.matches import Estimate
 from fpsro.errors import FpsroError, in_range, one_of
 from fpsro.files import checkpoint as checkpoints
-from fpsro.games import Mixture, load_game
+from fpsro.games import load_game
 from fpsro.games.stored import check_same_game, saved_source
 from fpsro.oracles import Oracle
 from fpsro.oracles.network_oracle import NetworkOracle
 from fpsro.parts import build
 from fpsro.policies.functions import PolicyFunction
+from fpsro.policies.solution import Solution
+from fpsro.runtime.processor import configured_processor
 from fpsro.state import State
 
 if TYPE_CHECKING:
@@ -96,11 +95,20 @@ class Run:
         if not isinstance(self._oracle, NetworkOracle):
             raise FpsroError("only networks have values to take a softmax of. Leave out --softmax.")
         in_range("the softmax temperature", softmax, 0, above=True)
-        return Solution((m.as_softmax(softmax) for m in self._solved[name]), self._solved[name].joint)
+        return Solution(
+            (m.as_softmax(softmax) for m in self._solved[name]), self._solved[name].joint
+        )
 
     def _contender(self, solution: str | None, softmax: float | None = None) -> Contender:
         mixtures, name = self._mixtures(solution, softmax), self._named(solution)
-        return Contender(self._game, mixtures, self._oracle, name, self.iteration, solutions.is_joint(self._state, name))
+        return Contender(
+            self._game,
+            mixtures,
+            self._oracle,
+            name,
+            self.iteration,
+            solutions.is_joint(self._state, name),
+        )
 
     def nash_conv(self, solution: str | None = None, softmax: float | None = None) -> float:
         """Return the sum over all seats of what a best response gains, exactly.
@@ -160,7 +168,9 @@ class Run:
         """Write the solution: one network to an .onnx file, else one table per seat as JSON."""
         mixtures = self._mixtures(solution)
         if not onnx_files.is_onnx(path):
-            return export.write_policy(Path(path), self._game, mixtures, self._contender(solution).is_joint)
+            return export.write_policy(
+                Path(path), self._game, mixtures, self._contender(solution).is_joint
+            )
         game = functions.sequential(self._game)
         members = [onnx_files.only_network(mixtures[s]) for s in self._state.population.sides]
         on_cpu = [self._oracle.member(m.weights.cpu(), m.temperature) for m in members]

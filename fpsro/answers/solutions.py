@@ -1,6 +1,5 @@
 """The mixtures of members that a run can offer as its answer."""
 
-from fpsro.policies.solution import Solution
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ from fpsro.initializers import weighted_average
 from fpsro.meta_solvers.programmes import INTERIOR_FIRST, solve_in_time
 from fpsro.meta_solvers.sequence_form import flow_constraints
 from fpsro.oracles import Oracle
+from fpsro.policies.solution import Solution
 from fpsro.population.meta_game import MetaStrategy, normalised, recent_average
 from fpsro.population.table import Population
 from fpsro.state import State

@@ -1,7 +1,5 @@
 """A solution as an `open_spiel.python.policy.Policy`."""
 
-from fpsro.games.compiled import CompiledGame
-from fpsro.answers.functions import note_marginals
 from abc import abstractmethod
 from collections.abc import Sequence
 from typing import Any
@@ -10,8 +8,10 @@ import numpy as np
 import pyspiel
 from open_spiel.python.policy import Policy
 
+from fpsro.answers.functions import note_marginals
 from fpsro.errors import FpsroError
 from fpsro.games import Game, MatrixGame, Mixture
+from fpsro.games.compiled import CompiledGame
 from fpsro.games.sources.openspiel import Rules, rules_of
 
 
@@ -61,7 +61,9 @@ class _TreePolicy(_SequentialPolicy):
     def __init__(self, game: CompiledGame, solution: Sequence[Mixture]) -> None:
         super().__init__(game.rules.game, list(range(game.seats)))
         self._game = game
-        self._behaviours = [game.tree.behaviour(s, game.mixed_plan(s, m)) for s, m in enumerate(solution)]
+        self._behaviours = [
+            game.tree.behaviour(s, game.mixed_plan(s, m)) for s, m in enumerate(solution)
+        ]
 
     def _at(self, state: Any, seat: int) -> dict[int, float]:
         index = self._game.tree.locate(state.history())[1]

@@ -1,7 +1,5 @@
 """Measurements of why fusion helps or does not. Each has its own streams, and changes nothing."""
 
-from fpsro.policies.solution import Solution
-from fpsro.seeds import draw_seed
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,9 +7,8 @@ import numpy as np
 import torch
 from lightning import Callback, Trainer
 
-from fpsro.answers.matches import head_to_head, returns_of
+from fpsro.answers.matches import both_measures, head_to_head, returns_of
 from fpsro.callbacks.scores import thinned
-from fpsro.answers.matches import both_measures
 from fpsro.errors import FpsroError, count
 from fpsro.games import Member, Mixture
 from fpsro.initializers import Initializer, Latest, NashFusion, Scratch, weighted_average
@@ -19,9 +16,10 @@ from fpsro.meta_solvers import Nash
 from fpsro.oracles import Learner, Oracle
 from fpsro.oracles.network_oracle import NetworkOracle
 from fpsro.policies.actors import Ensemble, log_policy
+from fpsro.policies.solution import Solution
 from fpsro.population.table import Population
 from fpsro.schedules import Iteration
-from fpsro.seeds import stream
+from fpsro.seeds import draw_seed, stream
 from fpsro.state import State
 
 SIDE_STARTS: dict[str, Initializer] = {
@@ -178,13 +176,17 @@ class Afterwards:
         newest = [Mixture.of(members[-1]) for members in state.population.members]
         own = state.population.mixtures(state.metas[-1])
         row: dict[str, Any] = {
-            "fused_against_newest": head_to_head(game, alone, newest, episodes, rng).payoffs()[0].mean,
+            "fused_against_newest": head_to_head(game, alone, newest, episodes, rng)
+            .payoffs()[0]
+            .mean,
             "fused_against_meta": head_to_head(game, alone, own, episodes, rng).payoffs()[0].mean,
         }
         if game.has_exact_payoffs:
             self._catch_up(state, rng)
             enlarged = self.population.mixtures(self.meta)
-            row["afterwards_against_meta"] = head_to_head(game, enlarged, own, 0, rng).payoffs()[0].mean
+            row["afterwards_against_meta"] = (
+                head_to_head(game, enlarged, own, 0, rng).payoffs()[0].mean
+            )
             row |= both_measures(game.exact_scorer().nash_conv(alone), "fused_")
             row |= both_measures(game.exact_scorer().nash_conv(enlarged), "afterwards_")
         return row

@@ -1,6 +1,5 @@
 """Progress: a bar on a terminal or in a notebook, plain lines anywhere else."""
 
-from fpsro.answers.matches import Z
 import html
 import sys
 import time
@@ -11,6 +10,8 @@ from typing import Any
 from lightning import Callback, Trainer
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn
+
+from fpsro.answers.matches import Z
 
 _RECENT_ITERATIONS = 20
 _REFRESH_SECONDS = 0.5

@@ -1,6 +1,5 @@
 """Each iteration's exploitability, and what else its row of metrics.csv holds."""
 
-from fpsro.answers.matches import both_measures
 import logging
 import math
 from collections.abc import Callable
@@ -14,11 +13,11 @@ from lightning import Callback, Trainer
 
 from fpsro.answers import solutions
 from fpsro.answers.bounds import lower_bound
-from fpsro.games import Game
-from fpsro.population import joint
+from fpsro.answers.matches import both_measures
 from fpsro.errors import FpsroError, count
-from fpsro.games import Mixture, MixtureGame
+from fpsro.games import Game, Mixture, MixtureGame
 from fpsro.oracles.network_oracle import NetworkOracle
+from fpsro.population import joint
 from fpsro.schedules import Iteration
 from fpsro.seeds import stream
 from fpsro.state import State
@@ -71,7 +70,9 @@ class Scoring:
 def value_columns(game: Game, values: np.ndarray | None) -> Scores:
     """Return each seat's payoff and their sum, where the payoffs of one do not tell those."""
     known = [None] * (game.seats + 1) if values is None else [*values.tolist(), float(values.sum())]
-    names = [f"value_{seat}" for seat in range(game.seats)] + ["welfare"] * (game.reward_sum is None)
+    names = [f"value_{seat}" for seat in range(game.seats)] + ["welfare"] * (
+        game.reward_sum is None
+    )
     return {} if game.is_zero_sum else dict(zip(names, known, strict=False))
 
 
@@ -97,11 +98,15 @@ def _response_metrics(iteration: Iteration, state: State) -> dict[str, float | N
         else:
             drawn = iteration.standing.population.mixtures(meta, iteration.standing.joint)
             sigma = drawn.distribution(range(len(meta)))
-            sigma = np.pad(sigma, [(0, n - len(m)) for n, m in zip(population.shape, meta, strict=True)])
+            sigma = np.pad(
+                sigma, [(0, n - len(m)) for n, m in zip(population.shape, meta, strict=True)]
+            )
             value = joint.values(population.table, sigma)[side]
             against = joint.deviation_gains(population.table, sigma)[side] + value
         # A response that did not join is a copy of a member, and the best of them.
-        payoff = against[members.index(response.member)] if response.member in members else against.max()
+        payoff = (
+            against[members.index(response.member)] if response.member in members else against.max()
+        )
         payoffs.append(payoff)
         gains.append(payoff - value)
     losses = [r.learner.loss for r in iteration.responses if r.learner.loss is not None]

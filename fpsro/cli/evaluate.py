@@ -1,9 +1,9 @@
 """`fpsro evaluate`."""
 
-from fpsro.answers.matches import both_measures, sampled_returns
 import argparse
 from typing import Any
 
+from fpsro.answers.matches import both_measures, sampled_returns
 from fpsro.cli.contenders import open_contender
 from fpsro.cli.output import show
 from fpsro.errors import FpsroError

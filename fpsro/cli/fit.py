@@ -1,19 +1,17 @@
 """`fpsro fit`, and its closing summary."""
 
-from fpsro.answers.matches import Z
-from fpsro.callbacks.progress import payoffs_text
 import argparse
 from pathlib import Path
 
+from fpsro.answers.matches import Z
 from fpsro.answers.solutions import SOLUTIONS
-from fpsro.callbacks.progress import duration
+from fpsro.callbacks.progress import duration, payoffs_text
 from fpsro.files.text import printable
 from fpsro.fitting.folder import command, resume_command, shell_word
 from fpsro.fitting.launch import fit
 from fpsro.fitting.request import parse
 from fpsro.oracles.network_oracle import NetworkOracle
 from fpsro.training.psro import PSRO
-
 
 
 def _scores(model: PSRO) -> tuple[list[str], str]:
@@ -29,14 +27,18 @@ def _scores(model: PSRO) -> tuple[list[str], str]:
     for name, score in taken.items():
         error = f" +/- {Z * row[f'{prefixes[name]}exploitability_stderr']:.3f}" if kind else ""
         remark = "  (model-based)" * (name == "best")
-        lines.append(f"  {name:<10}{f'{score:.4f}{error}':<24}{model.game.seats * score:.4f}{remark}")
+        lines.append(
+            f"  {name:<10}{f'{score:.4f}{error}':<24}{model.game.seats * score:.4f}{remark}"
+        )
     if row.get("cce_gap") is not None:
         return [f"  cce_gap {row['cce_gap']:.4g}; that is exact."], model.solution
     if kind:  # A bound may be loose, so it chooses no solution.
         advice = f"{model.bound_remark} Do not compare runs by their bounds: match them."
         return [*lines, f"That is a lower bound. {advice.strip()}"], model.solution
     strongest = min(taken, key=lambda name: round(taken[name], 9))
-    verdict = "That is exact." if len(taken) == 1 else f"The solution '{strongest}' is the strongest."
+    verdict = (
+        "That is exact." if len(taken) == 1 else f"The solution '{strongest}' is the strongest."
+    )
     return [*lines, verdict], strongest
 
 
@@ -49,7 +51,9 @@ def _strength(model: PSRO) -> list[str]:
     def payoff(key: str) -> str:
         return f"{row[key]:+.3f} +/- {Z * row[f'{key}_stderr']:.3f}"
 
-    measure = "Mean payoff of" if model.game.is_zero_sum else "Gain from taking a rival's place, for"
+    measure = (
+        "Mean payoff of" if model.game.is_zero_sum else "Gain from taking a rival's place, for"
+    )
     gain, margin = row["against_earlier"], Z * row["against_earlier_stderr"]
     trend = "These games are too few to tell whether the second half of the run gained."
     if abs(gain) > margin:

@@ -18,7 +18,9 @@ def show(result: dict[str, Any], as_json: bool, notes: Iterable[str] = ()) -> No
     for key, value in result.items():
         if value is not None:
             items = value if isinstance(value, list) else [value]
-            text = ", ".join(f"{x:.6g}" if isinstance(x, float) else printable(str(x)) for x in items)
+            text = ", ".join(
+                f"{x:.6g}" if isinstance(x, float) else printable(str(x)) for x in items
+            )
             print(f"{key:<{width}}{text}")
 
 

@@ -75,7 +75,9 @@ def _play_pettingzoo(game: Any, member: Member, seat: int, rng: np.random.Genera
         while len((decision := batch.observe())[0]):
             _, seats, features, legal = decision
             if seats[0] == seat:
-                _say(views.rendered(copies, table) or views.observed(own, features[0, game.seats :]))
+                _say(
+                    views.rendered(copies, table) or views.observed(own, features[0, game.seats :])
+                )
                 actions = np.flatnonzero(legal[0]).tolist()
                 batch.step(np.array([_ask({str(a + own.actions.decode([0])): a for a in actions})]))
             else:

@@ -109,7 +109,9 @@ class ActionParts:
         """Return the action, in its own space, that has these values."""
         if self._first is not None:
             return chosen[0] + self._first
-        return self._decode(value - start for value, start in zip(chosen, self.starts, strict=False))
+        return self._decode(
+            value - start for value, start in zip(chosen, self.starts, strict=False)
+        )
 
     def _decode(self, parts: Iterator[int]) -> Any:
         if self._children is None:
@@ -119,7 +121,9 @@ class ActionParts:
 
     def encode(self, action: Any) -> list[int]:
         """Undo `decode`; a continuous value gets its nearest bin."""
-        return [part + start for part, start in zip(self._encode(action), self.starts, strict=False)]
+        return [
+            part + start for part, start in zip(self._encode(action), self.starts, strict=False)
+        ]
 
     def _encode(self, action: Any) -> list[int]:
         if self._children is None:
@@ -144,7 +148,9 @@ class ActionParts:
                 raise ValueError
             flat = np.concatenate(
                 [
-                    np.ones(own.starts[-1], bool) if given.get(key) is None else own.read_mask(given[key])
+                    np.ones(own.starts[-1], bool)
+                    if given.get(key) is None
+                    else own.read_mask(given[key])
                     for key, own in self._children.items()
                 ]
             )
@@ -152,11 +158,15 @@ class ActionParts:
             raise ValueError
         return flat
 
-    def write_legal(self, mask: np.ndarray | None, chosen: Sequence[int], legal: np.ndarray) -> None:
+    def write_legal(
+        self, mask: np.ndarray | None, chosen: Sequence[int], legal: np.ndarray
+    ) -> None:
         """Mark the values that the part after the `chosen` ones may take."""
         span = slice(self.starts[len(chosen)], self.starts[len(chosen) + 1])
         if mask is None or mask.ndim == 1:
             legal[span] = True if mask is None else mask[span]
         else:
-            rest = mask[tuple(np.subtract(chosen, self.starts[: len(chosen)], dtype=int, casting="unsafe"))]
+            rest = mask[
+                tuple(np.subtract(chosen, self.starts[: len(chosen)], dtype=int, casting="unsafe"))
+            ]
             legal[span] = rest.reshape(len(rest), -1).any(1)

@@ -1,8 +1,5 @@
 """Episodes that advance together, each in its own copy of an environment."""
 
-from fpsro.environments.seats import Layout
-from fpsro.environments.turns import NO_LEGAL_ACTION
-from fpsro.runtime.bots import Bot
 import contextlib
 import math
 from collections.abc import Callable, Sequence
@@ -11,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from fpsro.environments.recipes import MOVE_LIMIT, Recipe
-from fpsro.environments.seats import Seat
-from fpsro.environments.turns import OVER, Turns, turns_of
+from fpsro.environments.seats import Layout
+from fpsro.environments.turns import NO_LEGAL_ACTION, OVER, Turns, turns_of
 from fpsro.errors import FpsroError
+from fpsro.runtime.bots import Bot
 
 
 def is_same_sum(totals: Sequence[float], expected: float) -> bool:

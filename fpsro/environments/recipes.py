@@ -1,6 +1,5 @@
 """From `pettingzoo:ID` or `pettingzoo:MODULE:CALLABLE` to a way of making environments."""
 
-from fpsro.runtime.bots import BotFailure
 import functools
 import importlib
 import re
@@ -13,12 +12,19 @@ from typing import Any
 
 from fpsro.errors import FpsroError, RunFailure, count, suggestion
 from fpsro.runtime import user_modules
+from fpsro.runtime.bots import BotFailure
 from fpsro.runtime.calls import is_literal, joined_call, split_call
 
 PREFIX = "pettingzoo:"
 MOVE_LIMIT = 10_000
 _COPIES = 1_024
-_OPTIONS = ("fpsro_difference", "fpsro_move_limit", "fpsro_copies", "fpsro_bins", "fpsro_general_sum")
+_OPTIONS = (
+    "fpsro_difference",
+    "fpsro_move_limit",
+    "fpsro_copies",
+    "fpsro_bins",
+    "fpsro_general_sum",
+)
 _passed: dict[str, Callable[..., Any]] = {}  # Factories from Python, by the names that they got.
 
 

@@ -1,15 +1,13 @@
 """One agent's spaces: its observations as features, and its legal actions."""
 
-from typing import NamedTuple
-from fpsro.environments.actions import ActionParts
-from fpsro.errors import MAX_SEATS
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from gymnasium import spaces
 
-from fpsro.errors import FpsroError
+from fpsro.environments.actions import ActionParts
+from fpsro.errors import MAX_SEATS, FpsroError
 
 MASK = "action_mask"
 _MOST = 10_000_000

@@ -133,7 +133,9 @@ class _TurnBased(Turns):
             self._waiting[seat], self.has_paid = 0.0, self.has_paid or bool(reward)
             if not is_finished:
                 self.seat, self._seen = seat, self.seats[seat].sight(observation, info)
-                self.totals = [sure + due for sure, due in zip(collected, self._waiting, strict=True)]
+                self.totals = [
+                    sure + due for sure, due in zip(collected, self._waiting, strict=True)
+                ]
                 return
             finished.add(seat)
             self._remove(agent)
@@ -209,9 +211,7 @@ class _Simultaneous(Turns):
         return self._observations[agent], self._infos.get(agent) or {}
 
 
-NO_LEGAL_ACTION = (
-    "gives an agent that must move an action_mask without a legal action. Add an action that passes."
-)
+NO_LEGAL_ACTION = "gives an agent that must move an action_mask without a legal action. Add an action that passes."
 
 
 def turns_of(env: Any, layout: Layout) -> Turns:

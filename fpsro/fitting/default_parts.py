@@ -1,6 +1,5 @@
 """Which defaults a `fit` command gets. They depend on its game, and on what else it sets."""
 
-from fpsro.games import Game
 import logging
 from argparse import Namespace
 from collections.abc import Sequence
@@ -11,7 +10,7 @@ from typing import Any
 import yaml
 
 from fpsro.errors import FpsroError
-from fpsro.games import Source, load_game
+from fpsro.games import Game, Source, load_game
 from fpsro.games.base import MAX_NODE_LIMIT
 from fpsro.games.loading import kind_of
 from fpsro.oracles import Oracle

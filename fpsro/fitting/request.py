@@ -62,7 +62,9 @@ class Request:
         self.cli.config.model.scoring.approx_interval = model.scoring.approx_interval
         self.cli.config.model.solution = model.solution
         if trainer_arguments["max_epochs"] is None:
-            limit = default_iterations(model.oracle, bool(model.max_episodes or model.max_moves), model.has_tensor)
+            limit = default_iterations(
+                model.oracle, bool(model.max_episodes or model.max_moves), model.has_tensor
+            )
             trainer_arguments["max_epochs"] = self.cli.config.trainer.max_epochs = limit
         if trainer_arguments["max_epochs"] != -1:
             count("trainer.max_epochs", trainer_arguments["max_epochs"])

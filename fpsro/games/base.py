@@ -10,6 +10,7 @@ import numpy as np
 
 from fpsro.errors import FpsroError
 from fpsro.policies.member import Member, Mixture
+from fpsro.policies.solution import Solution
 
 DEFAULT_NODE_LIMIT = 1_000_000
 MAX_NODE_LIMIT = 50_000_000
@@ -26,6 +27,7 @@ class Source:
     Attributes:
         content: For a game from a file, what the file held.
         revision: How games are read. A stored run keeps the one that its members were made in.
+        memory: What is added to the features, as `model.memory` says.
     """
 
     name: str
@@ -33,6 +35,7 @@ class Source:
     payoff_episodes: int = DEFAULT_PAYOFF_EPISODES
     content: str | bytes | None = None
     revision: int = REVISION
+    memory: str = "none"
 
 
 class Scores(NamedTuple):
@@ -118,9 +121,23 @@ class Game(ABC):
                 f"{self.source.name} has {kind}. {advice}"
             )
 
+    @property
+    def plain(self) -> "Game":
+        """The game without `model.memory`, in which any two solutions can meet."""
+        return self
+
+    def plainly(self, solution: Sequence[Mixture]) -> Solution:
+        """Return a solution as it plays in `plain`."""
+        return Solution.of(solution)
+
+    def can_score(self, solution: Sequence[Mixture]) -> bool:
+        """Whether the scorer, if there is one, can follow every member."""
+        return self.scorer is not None
+
     def payoff_moves(self, pairs: int) -> int:
         """Return about how many moves the payoffs of so many pairs of members cost."""
-        return 0
+        episodes = 0 if self.has_exact_payoffs else self.source.payoff_episodes
+        return round(pairs * episodes * self.typical_moves)
 
     def simulated_on(
         self, workers: int | None, ray_address: str | None

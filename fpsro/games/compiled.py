@@ -10,16 +10,16 @@ import numpy as np
 import torch
 
 from fpsro import _core
-from fpsro.games.base import FiniteGame, Source
+from fpsro.games.base import Source
 from fpsro.games.sequential import SequentialGame
-from fpsro.policies.actors import Actor, Player
+from fpsro.networks.recurrent import RecurrentNetwork
+from fpsro.policies.actors import Actor
 from fpsro.policies.base import Decisions, Policy
 from fpsro.policies.member import Member, Mixture
-from fpsro.policies.states import States, distinct, masked_softmax
+from fpsro.policies.states import States, masked_softmax
 from fpsro.policies.tables import TablePolicy, normalised_rows
 from fpsro.rollouts.batch import Batch
-from fpsro.rollouts.budget import meter
-from fpsro.rollouts.episodes import Episodes
+from fpsro.runtime.bots import Bot
 from fpsro.seeds import draw_seed
 
 if TYPE_CHECKING:
@@ -125,8 +125,10 @@ class CompiledGame(SequentialGame):
         return np.concatenate([[1.0], table.ravel()[self._table_cells[seat]]])
 
     def behaviour(self, member: Member, seat: int) -> np.ndarray:
-        if member.policy is not None:
-            return self._asked_behaviour(seat, self.policy_of(member))
+        if member.policy is not None or isinstance(member.values, RecurrentNetwork):
+            policy = self.policy_of(member)
+            ask = self._asked_behaviour if policy.state_size is None else self._remembered_behaviour
+            return ask(seat, policy)
         if member.values is None:
             weights = member.weights.cpu().double().numpy()
             return np.split(weights, np.cumsum(self.plan_sizes))[seat]
@@ -160,6 +162,28 @@ class CompiledGame(SequentialGame):
             table[asked] = policy.act(Decisions.of(seat, *seen, origin=origin))[0]
         return self.table_behaviour(seat, table)
 
+    def _remembered_behaviour(self, seat: int, policy: Policy) -> np.ndarray:
+        """Ask level by level, each state with the memory that its seat's state before it left."""
+        own, rows = self.sequences[seat], self.state_rows(seat)
+        parents, table = (
+            np.append(-1, own.states)[own.parents],
+            np.zeros((len(rows), self.num_actions)),
+        )
+        level, memory = np.array([-1]), np.zeros((1, policy.state_size or 0), np.float32)
+        while len(states := np.flatnonzero(np.isin(parents, level))):
+            memory = memory[level.searchsorted(parents[states])]
+            for start in range(0, len(states), _ROWS_PER_CALL):
+                span = slice(start, start + _ROWS_PER_CALL)
+                seen = (
+                    self.table.features.numpy()[rows[states[span]]],
+                    self.table.legal[rows[states[span]]],
+                )
+                last_actions = own.actions[own.parents[states[span]]].astype(np.int64)
+                asked = Decisions.of(seat, *seen, last_actions=last_actions)
+                table[states[span]], memory[span] = policy.act(asked, memory[span])
+            level = states
+        return np.append(1.0, table[own.states, own.actions[1:]])
+
     def plan(self, member: Member, seat: int) -> np.ndarray:
         if (key := f"plan {seat}") not in member.cache:
             member.cache[key] = self.tree.plan(seat, self.behaviour(member, seat))
@@ -168,8 +192,12 @@ class CompiledGame(SequentialGame):
     def mixed_plan(self, seat: int, mixture: Mixture) -> np.ndarray:
         return np.asarray(sum(p * self.plan(member, seat) for p, member in mixture.support()))
 
-    def start(self, count: int, rng: np.random.Generator) -> Batch:
-        return _TreeBatch(self, _core.Walkers(self.tree, count, draw_seed(rng)))
+    def start(self, count: int, rng: np.random.Generator, for_bots: bool = False) -> Batch:
+        return _TreeBatch(self, count, draw_seed(rng))
+
+    def can_score(self, solution: Sequence[Mixture]) -> bool:
+        members = (member for mixture in solution for _, member in mixture.support())
+        return not any(self.policy_of(member).is_scripted for member in members)
 
     def policy_of(self, member: Member) -> Policy:
         if (policy := member.player() or member.cache.get("policy")) is None:
@@ -201,9 +229,22 @@ class CompiledGame(SequentialGame):
 
 
 class _TreeBatch:
-    def __init__(self, game: CompiledGame, walkers: _core.Walkers) -> None:
-        self._game, self.walkers = game, walkers
-        self.step, self.returns = walkers.step, walkers.returns
+    def __init__(self, game: CompiledGame, count: int, seed: int) -> None:
+        self._game, self.walkers, self._seed = game, _core.Walkers(game.tree, count, seed), seed
+        self.step, self.returns, self._bots = (
+            self.walkers.step,
+            self.walkers.returns,
+            dict[Any, Any](),
+        )
+
+    def consult(self, bot: Bot, episodes: np.ndarray) -> np.ndarray:
+        game, actions = self._game, []
+        for episode, node in zip(
+            episodes.tolist(), self.walkers.nodes()[episodes].tolist(), strict=True
+        ):
+            state = game.rules.replay(game.tree.history(node))
+            actions.append(game.rules.consult(bot, state, self._bots, self._seed + episode))
+        return np.array(actions, np.int64)
 
     def observe(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
         (episodes, seats, keys), states = self.walkers.observe(), self._game.table

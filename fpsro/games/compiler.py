@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from fpsro import _core
-from fpsro.games.sources.openspiel import Rules
 from fpsro.games.compiled import Compiled
+from fpsro.games.sources.openspiel import Rules
 from fpsro.runtime.slow_steps import SlowStep
 
 MAX_DEPTH = 2_000

@@ -1,6 +1,5 @@
 """From the value of `model.game` to a game."""
 
-from fpsro.games.general_tree import GeneralTreeGame
 import copyreg
 import functools
 import os
@@ -9,9 +8,13 @@ from pathlib import Path
 from typing import Any
 
 from fpsro.environments import recipes
+from fpsro.errors import FpsroError
 from fpsro.games.base import Game, Source
+from fpsro.games.general_tree import GeneralTreeGame
 from fpsro.games.matrix import MatrixGame
+from fpsro.games.memory import RememberingGame
 from fpsro.games.mixture import MixtureGame
+from fpsro.games.sequential import SequentialGame
 from fpsro.games.stepped import SteppedGame, StepperOf
 from fpsro.games.tree import TreeGame
 from fpsro.readers.matrices import Matrix, read_matrix
@@ -51,6 +54,11 @@ def load_game(source: Game | Source | str) -> Game:
     if isinstance(source, Game):
         return source
     source = Source(source) if isinstance(source, str) else source
+    if source.memory != "none":
+        plain = load_game(replace(source, memory="none"))
+        if not isinstance(plain, SequentialGame) or plain.num_features == 0:
+            raise FpsroError(f"{source.name} has no features to remember. Leave out model.memory.")
+        return RememberingGame(replace(plain.source, memory=source.memory), plain)
     kind = "matrix" if isinstance(source.content, bytes) else kind_of(source.name)
     if kind == "matrix" and not isinstance(source.content, bytes):
         source = replace(source, content=source.content or _as_tree(Path(source.name)))
@@ -88,5 +96,5 @@ def _stepper(source: Source) -> Any:
 
 copyreg.pickle(StepperOf, lambda sent: (_stepper, (sent.source,)))
 # A game is pickled as its source.
-for _kind in (TreeGame, GeneralTreeGame, SteppedGame, MatrixGame, MixtureGame):
+for _kind in (RememberingGame, TreeGame, GeneralTreeGame, SteppedGame, MatrixGame, MixtureGame):
     copyreg.pickle(_kind, _by_source)

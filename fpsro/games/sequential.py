@@ -19,6 +19,8 @@ from fpsro.rollouts.episodes import Episodes, Visits
 from fpsro.rollouts.loop import LEARNER, Transcript, transcribe
 from fpsro.rollouts.retry import with_retries
 
+_BATCH_BYTES = 200_000_000
+
 
 def _centred(rewards: np.ndarray) -> np.ndarray:
     """Split two seats' constant sum evenly."""
@@ -65,6 +67,14 @@ class SequentialGame(Game):
     def row_bytes(self) -> int:
         """The size of one state's features and legal actions."""
         return 4 * self.num_features + self.num_actions
+
+    @property
+    def plain(self) -> "SequentialGame":
+        return self
+
+    def _fitting(self, rows: float) -> int:
+        """Return how many episodes fit in a batch, if each keeps so many rows."""
+        return int(_BATCH_BYTES / self.row_bytes / rows)
 
     def play(
         self,
@@ -114,9 +124,13 @@ class SequentialGame(Game):
             index: learner if learner and index == LEARNER else self.policy_of(members[index])
             for index in distinct(cast.ravel())[0].tolist()
         }
-        moves = with_retries(
-            lambda: transcribe(self.start(len(cast), rng), policies, cast, rng, record, self.count_moves), rng
-        )
+        for_bots = any(policy.is_scripted for policy in policies.values())
+
+        def play() -> Transcript:
+            batch = self.start(len(cast), rng, for_bots)
+            return transcribe(batch, policies, cast, rng, record, self.count_moves)
+
+        moves = with_retries(play, rng)
         if not self.is_zero_sum:
             return moves
         return moves._replace(earned=_centred(moves.earned), returns=_centred(moves.returns))
@@ -200,8 +214,8 @@ class SequentialGame(Game):
         return Episodes.of(self.transcribe(members, cast, rng, actor), seats, following)
 
     @abstractmethod
-    def start(self, count: int, rng: np.random.Generator) -> Batch:
-        """Return new episodes."""
+    def start(self, count: int, rng: np.random.Generator, for_bots: bool = False) -> Batch:
+        """Return new episodes; `for_bots`, ones that also `consult(bot, episodes)`."""
 
     @abstractmethod
     def policy_at(self, member: Member, history: Sequence[int]) -> dict[int, float]:

@@ -44,5 +44,11 @@ class Simulator(Protocol):
 
     def start(self, count: int, rng: np.random.Generator) -> Batch: ...
 
+    def start_from(self, seeds: np.ndarray) -> Batch:
+        """Return episodes whose states a bot can be shown, though `start` may be quicker."""
+
+    def own_moves(self, history: Sequence[int]) -> list[int]:
+        """Return where in a history the seat that must move has moved."""
+
     def observe_after(self, history: Sequence[int]) -> tuple[int, np.ndarray, list[int]]:
         """Return the seat, features and legal actions of the decision after some actions."""

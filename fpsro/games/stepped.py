@@ -17,7 +17,6 @@ from fpsro.rollouts.batch import Batch
 from fpsro.rollouts.remote import RemoteBatch
 from fpsro.runtime.actors import Actors, open_actors
 
-_BATCH_BYTES = 200_000_000
 _BATCH_EPISODES = 4096
 
 
@@ -39,9 +38,8 @@ class SteppedGame(SequentialGame):
         self._take_facts(source, rules, moves)
         self._scorer, self.typical_decisions = scorer, decisions or moves
         self.num_features, self.num_actions = rules.num_features, rules.num_actions
-        rows = _BATCH_BYTES / self.row_bytes
-        self.batch_episodes = int(np.clip(rows / self.typical_decisions, 1, most_episodes))
-        self.match_episodes = int(np.clip(rows / 20, 1, most_episodes))
+        self.batch_episodes = int(np.clip(self._fitting(self.typical_decisions), 1, most_episodes))
+        self.match_episodes = int(np.clip(self._fitting(20), 1, most_episodes))
         scores = "exploitability is only approximate" if scorer is None else "scores are exact"
         self.notes.append(
             f"This game takes the stepped path, as {reason}: payoffs are sampled, and {scores}."
@@ -51,7 +49,9 @@ class SteppedGame(SequentialGame):
     def scorer(self) -> PlanScorer | None:
         return self._scorer
 
-    def start(self, count: int, rng: np.random.Generator) -> Batch:
+    def start(self, count: int, rng: np.random.Generator, for_bots: bool = False) -> Batch:
+        if for_bots and self._workers is None:
+            return self.rules.start_from(self.rules.seeds(count, rng))
         if self._workers is None:
             return self.rules.start(count, rng)
         return RemoteBatch(self._workers, self.rules.seeds(count, rng))
@@ -68,16 +68,23 @@ class SteppedGame(SequentialGame):
                     stack.callback(setattr, self, "_workers", None)
             yield self._workers is not None
 
-    def payoff_moves(self, pairs: int) -> int:
-        return round(pairs * self.source.payoff_episodes * self.typical_moves)
-
     def policy_at(self, member: Member, history: Sequence[int]) -> dict[int, float]:
-        seat, features, actions = self.rules.observe_after(history)
-        legal = np.isin(np.arange(self.num_actions), actions)
-        probabilities, _ = self.policy_of(member).act(
-            Decisions.of(seat, features[None], legal[None])
-        )
+        policy, seen = self.policy_of(member), self.rules.observe_after
+        state, last_action = np.zeros((1, policy.state_size or 0), np.float32), -1
+        # A policy with state goes through its seat's earlier decisions first.
+        for move in [*(self.rules.own_moves(history) if policy.state_size else ()), len(history)]:
+            seat, features, actions = seen(history[:move])
+            legal = np.isin(np.arange(self.num_actions), actions)
+            asked = Decisions.of(
+                seat, features[None], legal[None], last_actions=np.array([last_action])
+            )
+            probabilities, state = policy.act(asked, state)
+            last_action = history[move] if move < len(history) else -1
         return {action: float(probabilities[0, action]) for action in actions}
+
+    def can_score(self, solution: Sequence[Mixture]) -> bool:
+        members = (member for mixture in solution for _, member in mixture.support())
+        return bool(self.scorer) and all(self.policy_of(m).state_size is None for m in members)
 
     def as_policy(self, seat: int, mixture: Mixture) -> Policy | None:
         return self.scorer.as_policy(seat, mixture) if self.scorer else None

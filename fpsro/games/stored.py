@@ -12,7 +12,6 @@ from fpsro.errors import FpsroError, unchangeable
 from fpsro.files.text import read_text
 from fpsro.games.base import FILES_DIGEST, Game, Source
 from fpsro.games.loading import FILE_KINDS, kind_of
-from fpsro.games.stepped import SteppedGame
 from fpsro.readers.matrices import Matrix, read_matrix
 
 
@@ -25,7 +24,7 @@ def game_record(game: Game) -> dict[str, Any]:
         "game_identity": game.identity,
         "game_content": content,
         "game_revision": game.source.revision,
-        "stepped": isinstance(game, SteppedGame),
+        "stepped": not game.plain.has_exact_payoffs,
     }
 
 
@@ -37,7 +36,8 @@ def saved_source(saved: dict[str, Any]) -> Source:
     if content is None and kind_of(model["game"]) in FILE_KINDS:
         raise ValueError("the game's file is not stored")
     revision = int(saved.get("game_revision", 1))  # Format 1 has none.
-    return Source(model["game"], model["node_limit"], model["payoff_episodes"], content, revision)
+    limits = model["node_limit"], model["payoff_episodes"]
+    return Source(model["game"], *limits, content, revision, model.get("memory", "none"))
 
 
 def keeps_its_content(stored: Source, checkpoint: Path) -> bool:
@@ -60,12 +60,14 @@ def keeps_its_content(stored: Source, checkpoint: Path) -> bool:
 
 
 def check_same_game(saved: dict[str, Any], game: Game) -> None:
-    # Release 0.1.0 kept no digest of the files that a game string names.
+    # The first release kept no digest of the files that a game string names.
     if saved["game_identity"] not in (game.identity, game.identity.partition(FILES_DIGEST)[0]):
         before, now = saved["model"]["game"], game.source.name
         was = "another content of that file" if before == now else before
         raise unchangeable("model.game", was, now)
-    if saved["stepped"] != isinstance(game, SteppedGame):
+    if (before := saved["model"].get("memory", "none")) != game.source.memory:
+        raise unchangeable("model.memory", before, game.source.memory)
+    if saved["stepped"] == game.plain.has_exact_payoffs:
         raise FpsroError(
             "model.node_limit cannot move a run between the compiled and the stepped path on "
             f"resume. The checkpoint has {saved['model']['node_limit']}."

@@ -1,28 +1,18 @@
 """A compiled tree of two seats with a constant sum: bilinear payoffs, and episodes in C++."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property
-from types import SimpleNamespace
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import torch
 
 from fpsro import _core
-from fpsro.games.base import FiniteGame, Source
-from fpsro.games.sequential import SequentialGame
-from fpsro.policies.actors import Actor, Player
-from fpsro.policies.base import Decisions, Policy
-from fpsro.policies.member import Member, Mixture
-from fpsro.policies.states import States, distinct, masked_softmax
-from fpsro.policies.tables import TablePolicy, normalised_rows
-from fpsro.rollouts.batch import Batch
+from fpsro.games.base import FiniteGame
+from fpsro.games.compiled import CompiledGame
+from fpsro.policies.actors import Player
+from fpsro.policies.member import Member
+from fpsro.policies.states import States, distinct
 from fpsro.rollouts.budget import meter
 from fpsro.rollouts.episodes import Episodes
 from fpsro.seeds import draw_seed
-
-from fpsro.games.compiled import CompiledGame
 
 
 class TreeGame(FiniteGame, CompiledGame):

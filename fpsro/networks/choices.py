@@ -50,7 +50,7 @@ class NetworkChoice(Part):
     def design(self, sizes: Sizes) -> Design: ...
 
 
-def _dense(widths: Sequence[int], activation: type[nn.Module], gain: float) -> nn.Sequential:
+def dense(widths: Sequence[int], activation: type[nn.Module], gain: float) -> nn.Sequential:
     """Return a perceptron whose outputs start near zero."""
     layers: list[nn.Module] = []
     for index, (inputs, outputs) in enumerate(pairwise(widths), 2):
@@ -74,7 +74,7 @@ class MLP(NetworkChoice):
     def design(self, sizes: Sizes) -> Design:
         if self.activation == "relu":
             return Architecture(sizes.features, sizes.hidden, sizes.actions)
-        make = partial(_dense, (sizes.features, *sizes.hidden, sizes.actions), nn.Tanh, 1.0)
+        make = partial(dense, (sizes.features, *sizes.hidden, sizes.actions), nn.Tanh, 1.0)
         return ModuleDesign("MLP", make, sizes.features, sizes.actions)
 
 
@@ -93,7 +93,7 @@ class _Convolutions(nn.Module):
             nn.init.kaiming_normal_(layer.weight)
         self.body = nn.Sequential(*layers)
         flat = channels[-1] * math.prod(board.shape) // planes + sizes.features - self.end
-        self.head = _dense((flat, *sizes.hidden, sizes.actions), nn.ReLU, math.sqrt(2))
+        self.head = dense((flat, *sizes.hidden, sizes.actions), nn.ReLU, math.sqrt(2))
 
     def forward(self, features: Tensor) -> Tensor:
         cells = features[:, self.start : self.end].reshape(-1, *self.board.shape)
@@ -145,7 +145,9 @@ class ConvNet(NetworkChoice):
                 f"{sizes.features - sizes.offset} features, and has the shape "
                 f"{list(shape) or 'of none'}. Set {_KEY}shape, or use MLP."
             )
-        make = partial(_Convolutions, sizes, Board(shape, last, own.scale), self.channels, self.kernel)
+        make = partial(
+            _Convolutions, sizes, Board(shape, last, own.scale), self.channels, self.kernel
+        )
         return ModuleDesign("ConvNet", make, sizes.features, sizes.actions)
 
 

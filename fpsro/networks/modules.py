@@ -137,14 +137,14 @@ class TrainableModule:
     def refresh(self) -> None:
         """The parameters are views, and so never behind."""
 
-    def forward(self, features: Tensor) -> Tensor:
+    def forward(self, features: Tensor, *more: Tensor) -> Tensor:
         is_mixed = self._dtype != self._gradient.dtype
         with torch.enable_grad():
             if is_mixed:
                 with torch.autocast(features.device.type, self._dtype, cache_enabled=False):
-                    outputs = self._module(features)
+                    outputs = self._module(features, *more)
             else:
-                outputs = self._module(features)
+                outputs = self._module(features, *more)
             self._features, self._outputs = features, outputs.float()
         return self._outputs.detach().unsqueeze(2)
 

@@ -1,7 +1,7 @@
-from typing import Any
 from abc import abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 import torch
@@ -83,6 +83,23 @@ class Task:
     max_moves: int | None = None
 
 
+@dataclass(frozen=True)
+class Situation:
+    """What an oracle's defaults may depend on, beside the game.
+
+    Attributes:
+        moves: The run's budget, or about what its time allows.
+        has_start: Whether the first member is a copy of something strong.
+        kept: Options to use where none is given: a stored run's, or the shape of a start.
+        is_stored: Whether `kept` is a stored run's, which keeps the defaults of its day.
+    """
+
+    moves: int | None = None
+    has_start: bool = False
+    kept: Mapping[str, Any] = field(default_factory=dict)
+    is_stored: bool = False
+
+
 @dataclass
 class Outcome:
     """What a turn cost, and how it went.
@@ -119,6 +136,10 @@ class Oracle(LightningModule, Part):
     game: Game
     reward_headroom = 0.0
     compute_dtype = torch.float32
+
+    def choose(self, game: Game, situation: Situation) -> dict[str, Any]:
+        """Before `attach`, settle the options that were left open, and return them."""
+        return {}
 
     def attach(self, game: Game, reward_headroom: float = 0.0) -> None:
         """Prepare to play a game, or raise FpsroError if this oracle cannot."""

@@ -1,16 +1,16 @@
-from fpsro.policies.solution import Solution
-from fpsro.games import Mixture
 from typing import Any
-from fpsro.games.general_tree import GeneralTreeGame
-from fpsro.policies.solution import as_solution
+
 import numpy as np
 import torch
 from torch import Tensor
 
 from fpsro.diversity import Diversity
 from fpsro.errors import FpsroError
+from fpsro.games import Mixture
 from fpsro.games.base import FiniteGame
+from fpsro.games.general_tree import GeneralTreeGame
 from fpsro.oracles.base import Learner, Oracle, Outcome, Task
+from fpsro.policies.solution import Solution, as_solution
 
 
 class Exact(Oracle):

@@ -16,6 +16,9 @@ class Decisions(NamedTuple):
     last_actions: np.ndarray | None = None  # For a policy with state: the seat's own, or -1.
     origin: Any = None  # The batch or scorer that asks.
 
+    def at(self, rows: np.ndarray) -> "Decisions":
+        return Decisions(*(x[rows] if isinstance(x, np.ndarray) else x for x in self))
+
     @classmethod
     def of(cls, seat: Any, features: np.ndarray, legal: np.ndarray, **more: Any) -> "Decisions":
         """Return decisions that belong to no batch."""
@@ -27,9 +30,11 @@ class Policy(ABC):
     Attributes:
         state_size: The numbers that it keeps per episode and seat, which start as zeros. None if
             it reads only features and legal actions, so that equal decisions are asked once.
+        is_scripted: Whether it needs the episode's own environment or state, as a bot does.
     """
 
     state_size: int | None = None
+    is_scripted = False
 
     @abstractmethod
     def act(self, decisions: Decisions, state: Any = None) -> tuple[np.ndarray, Any]:

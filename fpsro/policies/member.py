@@ -5,9 +5,11 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+import torch
 from torch import Tensor
 
 from fpsro.networks.passes import host_values
+from fpsro.networks.recurrent import RecurrentNetwork
 from fpsro.policies.base import Decisions, Policy
 from fpsro.policies.functions import FunctionPolicy
 from fpsro.policies.states import masked_softmax
@@ -22,6 +24,20 @@ class NetworkPolicy(Policy):
     def act(self, decisions: Decisions, state: Any = None) -> tuple[np.ndarray, Any]:
         values = self.values(decisions.features)
         return masked_softmax(values, decisions.legal, self.temperature), state
+
+
+class RecurrentPolicy(Policy):
+    def __init__(self, network: RecurrentNetwork, temperature: float) -> None:
+        self.network, self.temperature, self.state_size = network, temperature, network.state_size
+
+    @torch.no_grad()
+    def act(self, decisions: Decisions, state: Any = None) -> tuple[np.ndarray, Any]:
+        seen = decisions.features, decisions.last_actions, state
+        outputs = self.network.step(
+            *(torch.from_numpy(x).to(self.network.weights.device) for x in seen)
+        )
+        logits, state = (output.cpu().numpy() for output in outputs)
+        return masked_softmax(logits, decisions.legal, self.temperature), state
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +65,8 @@ class Member:
             return FunctionPolicy(lambda *seen: function(*seen, None))
         if function is not None or self.values is None:
             return function
+        if isinstance(self.values, RecurrentNetwork):
+            return RecurrentPolicy(self.values, self.temperature)
         return NetworkPolicy(host_values(self.values, self.weights.device), self.temperature)
 
 

@@ -1,13 +1,15 @@
 """Who sits in every seat of a game."""
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
 from functools import reduce
 from typing import Self
 
 import numpy as np
 
+from fpsro.policies.base import Policy
 from fpsro.policies.member import Member, Mixture
+from fpsro.policies.wrappers import BySeat
 
 
 class Solution(tuple[Mixture, ...]):
@@ -34,6 +36,16 @@ class Solution(tuple[Mixture, ...]):
         """Every seat's, one after the other."""
         return [member for mixture in self for member in mixture.members]
 
+    def changed(self, change: Callable[[Member], Member]) -> "Solution":
+        """Return the solution with a change made to each member that it can draw."""
+        mixtures: dict[int, Mixture] = {}
+        for mixture in {id(mixture): mixture for mixture in self}.values():
+            drawn = zip(mixture.members, mixture.sigma, strict=True)
+            mixtures[id(mixture)] = Mixture(
+                [change(m) if p else m for m, p in drawn], mixture.sigma
+            )
+        return Solution((mixtures[id(mixture)] for mixture in self), self.joint)
+
     def cast(self, count: int, rng: np.random.Generator) -> np.ndarray:
         """Draw indices into `members` [episodes, seats]."""
         if self.joint is None:
@@ -57,6 +69,21 @@ class Solution(tuple[Mixture, ...]):
         if self.joint is None and other.joint is None:
             return Solution(mixtures)
         return Solution(mixtures, self.distribution(seats) * other.distribution(rest))
+
+    def for_any_seat(self, policy_of: Callable[[Member], Policy]) -> Mixture:
+        """Return one mixture that plays each seat as this solution does."""
+        if all(m.support() == self[0].support() for m in self):
+            return Mixture([m for _, m in self[0].support()], self[0].sigma[self[0].sigma != 0])
+        # One uniform number draws every seat's member.
+        totals = [np.cumsum(m.sigma) / m.sigma.sum() for m in self]
+        ends = np.unique(np.minimum(np.concatenate([[0], *totals]), 1).round(12))
+        members = []
+        for point in (ends[1:] + ends[:-1]) / 2:
+            drawn = [
+                m.members[total.searchsorted(point)] for m, total in zip(self, totals, strict=True)
+            ]
+            members.append(Member(drawn[0].weights[:0], policy=BySeat([*map(policy_of, drawn)])))
+        return Mixture(members, np.diff(ends))
 
     def opponents(self, seat: int) -> Mixture:
         """Return whom a learner in one seat meets."""

@@ -1,12 +1,13 @@
 """Facts about payoffs [seats, n₁, …] under a joint distribution [n₁, …] over the seats' members."""
 
 import contextlib
-from typing import Any
-from fpsro.errors import FpsroError
 from collections.abc import Sequence
 from functools import reduce
+from typing import Any
 
 import numpy as np
+
+from fpsro.errors import FpsroError
 
 
 def independent(strategies: Sequence[np.ndarray]) -> np.ndarray:

@@ -1,7 +1,7 @@
 """New payoffs, within a budget of moves."""
 
-import math
 import contextlib
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -38,7 +38,9 @@ def block_payoffs(
     return [_pooled(game, block, taken) for block, taken in zip(blocks, samples, strict=True)]
 
 
-def _payoffs(game: Game, block: Pairing, rng: np.random.Generator, episodes: int | None) -> Estimate:
+def _payoffs(
+    game: Game, block: Pairing, rng: np.random.Generator, episodes: int | None
+) -> Estimate:
     if game.is_zero_sum:
         return game.payoffs(block[0], block[1], rng, episodes)
     return game.joint_payoffs(block, rng, episodes)

@@ -1,14 +1,14 @@
 """The members and their payoff table."""
 
-from operator import getitem
-from fpsro.policies.solution import Solution
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from operator import getitem
 
 import numpy as np
 
 from fpsro.games import Game, Member, Mixture
+from fpsro.policies.solution import Solution
 from fpsro.population.meta_game import MetaStrategy
 from fpsro.population.sampling import block_payoffs
 from fpsro.seeds import stream

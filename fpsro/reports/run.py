@@ -1,14 +1,14 @@
 """The report of one run."""
 
-from fpsro.callbacks.scores import value_columns
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from fpsro.answers import solutions
-from fpsro.answers.run import Run
 from fpsro.answers.matches import both_measures
+from fpsro.answers.run import Run
+from fpsro.callbacks.scores import value_columns
 from fpsro.figures.run import all_figures
 from fpsro.games import MatrixGame
 from fpsro.parts import flattened

@@ -4,13 +4,13 @@ Workers only step the simulator. The driver decides every move, in one network c
 batch, and gives each episode its seed, so results do not depend on who steps which episode.
 """
 
-from fpsro.runtime.bots import Bot
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from fpsro.runtime.actors import Actors
+from fpsro.runtime.bots import Bot
 
 
 class RemoteBatch:
@@ -43,5 +43,7 @@ class RemoteBatch:
 
     def consult(self, bot: Bot, episodes: np.ndarray) -> np.ndarray:
         shares = np.split(episodes, episodes.searchsorted(self._starts[1:-1]))
-        asked = {i: [bot, (own - self._starts[i]).tolist()] for i, own in enumerate(shares) if len(own)}
+        asked = {
+            i: [bot, (own - self._starts[i]).tolist()] for i, own in enumerate(shares) if len(own)
+        }
         return np.concatenate(self._actors.call("consult", asked))

@@ -32,7 +32,9 @@ class Bot:
         module, _, short = self.name.partition(":")
         # A name may come from a checkpoint, which must not call whatever happens to be imported.
         if module not in sys.modules or not user_modules.may_call(module, sys.modules[module]):
-            raise FpsroError(f"the bot {self.name!r} is in a module of yours: add --import {module}")
+            raise FpsroError(
+                f"the bot {self.name!r} is in a module of yours: add --import {module}"
+            )
         found = {name: x for name, x in vars(sys.modules[module]).items() if callable(x)}
         if short not in found:
             hint = suggestion(short, found)
@@ -56,7 +58,9 @@ class Bot:
 
     def illegal(self, action: Any, where: str) -> BotFailure:
         shown = " ".join(repr(action).split())[:200]
-        return BotFailure(f"the bot {self.name}{self._place()} played {shown}, which is illegal {where}.")
+        return BotFailure(
+            f"the bot {self.name}{self._place()} played {shown}, which is illegal {where}."
+        )
 
     def _place(self) -> str:
         try:

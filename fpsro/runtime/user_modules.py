@@ -1,13 +1,13 @@
 """The modules that `--import` names, here and on workers."""
 
 import functools
-import inspect
-import traceback
-from typing import Any
 import importlib.util
+import inspect
 import sys
 import tempfile
+import traceback
 from pathlib import Path
+from typing import Any
 
 from fpsro.errors import FpsroError
 
@@ -76,7 +76,11 @@ def _is_ours(file: str) -> bool:
 def home_of(code: Any) -> Any:
     """Return the module that defines a function or class, unless it is ours or Python's own."""
     inner = code.func if isinstance(code, functools.partial) else code
-    home = code if inspect.ismodule(code) else sys.modules.get(getattr(inner, "__module__", None) or "")
+    home = (
+        code
+        if inspect.ismodule(code)
+        else sys.modules.get(getattr(inner, "__module__", None) or "")
+    )
     if home is None or home.__name__.split(".")[0] in sys.stdlib_module_names - {"__main__"}:
         return None
     file = getattr(home, "__file__", None)

@@ -1,6 +1,5 @@
 """One iteration of the loop, as a schedule drives it."""
 
-from fpsro.population.joint import checked_joint, independent, marginals
 import copy
 import math
 import time
@@ -18,6 +17,7 @@ from fpsro.initializers import Context, Initializer
 from fpsro.meta_solvers import MetaSolver
 from fpsro.oracles import Learner, Oracle, Outcome, Task
 from fpsro.oracles.base import take_turn
+from fpsro.population.joint import checked_joint, independent, marginals
 from fpsro.population.meta_game import MetaStrategy, checked_strategies, padded
 from fpsro.population.table import Population
 from fpsro.rollouts.budget import UNLIMITED, Meter, OutOfMoves

@@ -1,11 +1,11 @@
 """Responses that meet themselves as well as the population."""
 
-from fpsro.oracles import Learner
-from fpsro.policies.solution import Solution
 import numpy as np
 
 from fpsro.errors import in_range
 from fpsro.games import Mixture
+from fpsro.oracles import Learner
+from fpsro.policies.solution import Solution
 from fpsro.schedules.base import Sequential
 from fpsro.schedules.iteration import Iteration
 
@@ -34,7 +34,9 @@ class League(Sequential):
         else:
             for _ in range(_TURNS):
                 for learner in learners:
-                    iteration.train(learner, self._opponents(iteration, learners, learner), 1 / _TURNS)
+                    iteration.train(
+                        learner, self._opponents(iteration, learners, learner), 1 / _TURNS
+                    )
         for learner in learners:
             iteration.freeze(learner)
 

@@ -61,7 +61,11 @@ def run_in(job: Job, folder: Path) -> None:
     with _collected_notes() as notes:
         model, _ = fit(request, quiet=True)
     final = dict(model.state.metrics[-1])
-    if model.game.has_exact_payoffs and model.game.is_zero_sum and isinstance(model.oracle, NetworkOracle):
+    if (
+        model.game.has_exact_payoffs
+        and model.game.is_zero_sum
+        and isinstance(model.oracle, NetworkOracle)
+    ):
         mixtures = model.state.population.mixtures(model.state.metas[-1])
         with configured_processor(threads):
             nash_conv = model.game.exact_scorer().nash_conv(

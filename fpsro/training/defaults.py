@@ -1,10 +1,10 @@
 """The parts and the length that a run has where its configuration names none."""
 
-from fpsro.meta_solvers.cce import MAX_TUPLES
 from typing import Any
 
 from fpsro.games import Game
 from fpsro.games.loading import kind_of
+from fpsro.meta_solvers.cce import MAX_TUPLES
 from fpsro.oracles import PPO, Oracle, ReweightedDQN
 from fpsro.parts import Spec
 

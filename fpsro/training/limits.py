@@ -1,8 +1,8 @@
 """Refusing, before work starts, a run that cannot fit in memory."""
 
+from fpsro.errors import FpsroError
 from fpsro.meta_solvers import MetaSolver
 from fpsro.meta_solvers.cce import MAX_TUPLES
-from fpsro.errors import FpsroError
 from fpsro.oracles import Oracle
 from fpsro.oracles.network_oracle import NetworkOracle
 from fpsro.runtime.memory import available_memory

@@ -155,7 +155,10 @@ class PSRO(LightningModule):
         self.game = load_game(source)
         given = {name: value for name, value in self._given.items() if value is not None}
         kind = type(given["oracle"]) if "oracle" in given else stored_oracle
-        chosen = default_settings(source.name, kind or default_oracle(self.game), self.game.is_zero_sum) | given
+        chosen = (
+            default_settings(source.name, kind or default_oracle(self.game), self.game.is_zero_sum)
+            | given
+        )
         self.oracle = build(chosen["oracle"], Oracle)
         self.initializer = build(chosen["initializer"], Initializer)
         self.meta_solver = build(chosen["meta_solver"], MetaSolver)

@@ -1,6 +1,5 @@
 """What the scorers share: turning a mixture of members into a plan."""
 
-from fpsro.games.base import Scores
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
@@ -8,6 +7,7 @@ import numpy as np
 
 from fpsro import _core
 from fpsro.errors import FpsroError
+from fpsro.games.base import Scores
 from fpsro.policies.base import Decisions, Policy
 from fpsro.policies.member import Mixture
 from fpsro.policies.tables import TablePolicy

@@ -4,13 +4,12 @@ It spells out every node, and has payoffs at the leaves only. A checkpoint's tex
 what OpenSpiel would crash on.
 """
 
-import numpy as np
-from collections.abc import Sequence
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pyspiel
 
 from fpsro.errors import FpsroError

@@ -1,8 +1,5 @@
 """Rules from a Gambit tree or an ACPC definition, and the files that a game string names."""
 
-from fpsro.readers.game_files.nfg import parse_nfg, parse_strategic_form
-from fpsro.readers.model import Reading, Unreadable
-from fpsro.games.sources.efg import tensor_text
 import contextlib
 import hashlib
 import re
@@ -12,12 +9,14 @@ from pathlib import Path
 from fpsro.errors import FpsroError
 from fpsro.files.text import read_text
 from fpsro.games.base import FILES_DIGEST, Source
-from fpsro.games.sources.efg import load_efg, plain_text
+from fpsro.games.sources.efg import load_efg, plain_text, tensor_text
 from fpsro.games.sources.lookup import load_spiel
 from fpsro.games.sources.openspiel import Rules
 from fpsro.readers.game_files.acpc import parse_acpc
 from fpsro.readers.game_files.efg import parse_efg
+from fpsro.readers.game_files.nfg import parse_nfg, parse_strategic_form
 from fpsro.readers.matrices import naming
+from fpsro.readers.model import Reading, Unreadable
 
 _NAMED_FILE = re.compile(r"([en]fg_game)\(filename=((?:[^()]|\([^()]*\))*)\)")
 

@@ -1,8 +1,6 @@
 """OpenSpiel games in sequential form: their names, features and episodes."""
 
-from fpsro.errors import MAX_SEATS
 import copy
-import math
 import random
 from collections.abc import Callable, Sequence
 from functools import cached_property
@@ -13,13 +11,14 @@ import numpy as np
 import pyspiel
 
 from fpsro import _core
-from fpsro.errors import FpsroError
+from fpsro.errors import MAX_SEATS, FpsroError
 from fpsro.games.base import REVISION
 from fpsro.games.scorers.base import PlanScorer
 from fpsro.games.sources import native
 from fpsro.games.sources.observers import tensor_reader
 from fpsro.networks.choices import Board
 from fpsro.rollouts.batch import Batch
+from fpsro.runtime.bots import Bot
 from fpsro.seeds import draw_seed
 
 _TYPE = pyspiel.GameType
@@ -128,6 +127,11 @@ class Rules:
                 "observation tensor, with the seat added. Scores are over true information "
                 "states."
             )
+            if not self.hides_nothing and kind.information != _TYPE.Information.PERFECT_INFORMATION:
+                self.notes.append(
+                    "An observation may forget what a seat saw earlier, which an opponent who "
+                    "remembers can exploit. To let networks remember, set model.memory to traces."
+                )
         else:
             self.added_features = 0
         self.board: Board | None = None
@@ -166,6 +170,23 @@ class Rules:
     def observe_after(self, history: Sequence[int]) -> tuple[int, np.ndarray, list[int]]:
         state = self.replay(history)
         return state.current_player(), self.features(state), state.legal_actions()
+
+    def own_moves(self, history: Sequence[int]) -> list[int]:
+        state = self.replay(history)
+        return [
+            i
+            for i, move in enumerate(state.full_history())
+            if move.player == state.current_player()
+        ]
+
+    def consult(self, bot: Bot, state: Any, seated: dict[Any, Any], seed: int) -> int:
+        """Return a bot's action. `seated` keeps a batch's instances, by episode's seed and seat."""
+        if (key := (seed, seat := state.current_player())) not in seated:
+            seated[key] = bot.new(seed + seat)
+        action, legal = bot.call(seated[key], state.clone()), state.legal_actions()
+        if not isinstance(action, int | np.integer) or action not in legal:
+            raise bot.illegal(action, f"for player {seat}, who has the actions {legal!s:.200}")
+        return int(action)
 
     def replay(self, history: Sequence[int]) -> Any:
         state = self.game.new_initial_state()
@@ -236,6 +257,7 @@ class SpielBatch:
         self._rules = rules
         self._states = [rules.game.new_initial_state() for _ in seeds]
         self._seeds: list[int] = seeds.tolist()
+        self._bots: dict[Any, Any] = {}
         self._rngs: dict[int, random.Random] = {}
         self._live = list(range(len(seeds)))
         self._returns = np.zeros((len(seeds), rules.seats))
@@ -264,10 +286,15 @@ class SpielBatch:
         rules, states = self._rules, [self._states[episode] for episode in self._live]
         rows, seats = np.arange(len(states)), np.array(self._seats, np.int64)
         features = np.zeros((len(states), rules.num_features), np.float32)
-        features[rows, seats] = 1
-        read = rules.tensor_reader
-        for own, state, seat in zip(features[:, rules.seats :], states, self._seats, strict=True):
-            own[:] = read(state, seat)
+        if rules.native is not None:  # It is stepped here only for a bot's sake.
+            for own, state in zip(features, states, strict=True):
+                own[:] = rules.features(state)
+        else:
+            features[rows, seats], read = 1, rules.tensor_reader
+            for own, state, seat in zip(
+                features[:, rules.seats :], states, self._seats, strict=True
+            ):
+                own[:] = read(state, seat)
         listed = [state.legal_actions() for state in states]
         actions = np.fromiter(chain.from_iterable(listed), np.int64)
         if not all(listed) or ((actions < 0) | (actions >= rules.num_actions)).any():
@@ -285,3 +312,7 @@ class SpielBatch:
 
     def returns(self) -> np.ndarray:
         return self._returns.copy()
+
+    def consult(self, bot: Bot, episodes: np.ndarray) -> np.ndarray:
+        ask, states, seeds = self._rules.consult, self._states, self._seeds
+        return np.array([ask(bot, states[e], self._bots, seeds[e]) for e in episodes.tolist()], int)

@@ -1,9 +1,9 @@
 """Which path an OpenSpiel game takes: compiled if its tree is within the limits, else stepped."""
 
-from fpsro.games.general_tree import GeneralTreeGame
 from fpsro.errors import FpsroError
 from fpsro.games import compiler
 from fpsro.games.base import Game, Source
+from fpsro.games.general_tree import GeneralTreeGame
 from fpsro.games.sources import game_files
 from fpsro.games.sources.lookup import errors_reported, load_spiel
 from fpsro.games.sources.openspiel import Rules

@@ -55,7 +55,13 @@ class Environment:
         return rng.integers(2**31, size=count)
 
     def start(self, count: int, rng: np.random.Generator) -> Batch:
-        return self.stepper.start_from(self.seeds(count, rng))
+        return self.start_from(self.seeds(count, rng))
+
+    def start_from(self, seeds: np.ndarray) -> Batch:
+        return self.stepper.start_from(seeds)
+
+    def own_moves(self, history: Sequence[int]) -> list[int]:
+        return []
 
     def observe_after(self, history: Sequence[int]) -> tuple[int, np.ndarray, list[int]]:
         raise FpsroError(f"{self.recipe.name} has no OpenSpiel histories. Use `Run.policy()`.")

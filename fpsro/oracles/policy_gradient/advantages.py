@@ -1,10 +1,11 @@
 """From a round's moves and the critic's values to each action's advantage.
 
-The critic values every action of a history, as the mover sees its payoff. It knows the mover's
-input, and the other seat's latest input and action.
+The critic values every action of a history. It knows the mover's input, and each other seat's
+latest input and action. Its heads are the seats' returns, counted from the mover; a zero-sum game
+needs only the mover's.
 """
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,50 +13,52 @@ from fpsro import _core
 from fpsro.rollouts.loop import Transcript
 
 
-@dataclass
-class Histories:
-    """What the critic sees of a round, each thing once.
+class Histories(NamedTuple):
+    """What the critic sees of a round, each thing once."""
 
-    Attributes:
-        rows: [histories, 2] The mover's row of the transcript, and the other seat's latest or -1.
-        actions: The other seat's latest action, or -1.
-        of_move: Per move, its history.
-    """
-
-    rows: np.ndarray
-    actions: np.ndarray
-    of_move: np.ndarray
+    rows: np.ndarray  # [histories, seats] The mover's row, then each later seat's latest, or -1.
+    actions: np.ndarray  # [histories, seats - 1] Those seats' latest actions, or -1.
+    of_move: np.ndarray  # [moves] Its history.
 
     @classmethod
     def of(cls, moves: Transcript) -> "Histories":
-        earlier = _core.opposing_moves(moves.episodes, moves.seats, len(moves.returns))
+        earlier = _core.opposing_moves(moves.episodes, moves.seats, *moves.returns.shape)
         rows, actions = (np.append(x, -1)[earlier] for x in (moves.rows, moves.actions))
-        states, choices = moves.legal.shape
-        keys = (moves.rows * (states + 1) + rows + 1) * (choices + 1) + actions + 1
-        distinct, positions = _core.distinct(keys)
+        (states, choices), positions = moves.legal.shape, moves.rows
+        for row, action in zip(rows.T, actions.T, strict=True):
+            keys = (positions * (states + 1) + row + 1) * (choices + 1) + action + 1
+            distinct, positions = _core.distinct(keys)
         example = np.empty(len(distinct), np.int64)
         example[positions] = np.arange(len(positions))
-        return cls(np.stack([moves.rows[example], rows[example]], 1), actions[example], positions)
+        return cls(np.column_stack([moves.rows, rows])[example], actions[example], positions)
 
 
 def lambda_returns(
     moves: Transcript, taken: np.ndarray, expected: np.ndarray, scale: float, decay: float
 ) -> np.ndarray:
-    """Return each mover's expected-SARSA λ-return, in units of `scale`.
+    """Return the expected-SARSA λ-returns [moves, heads], in units of `scale`.
 
-    Per move, `taken` is the critic's value of its action and `expected` the mean over the policy.
+    `taken` is the critic's value of a move's action, and `expected` its mean over the policy.
     Then G = r + V′ + λ(G′ − Q′): the luck of later choices cancels where the critic is right.
     """
-    signs = 1.0 - 2.0 * moves.seats
-    earned = moves.earned[:, 0] / scale
-    totals = _core.traced_returns(
-        moves.episodes,
-        earned + signs * taken,
-        earned + signs * expected,
-        moves.returns[:, 0] / scale,
-        decay,
-    )
-    return signs * (totals - earned)
+    returns, heads = np.empty(taken.shape), taken.shape[1]
+    signs = 1.0 - 2.0 * moves.seats if heads == 1 else 1.0
+    for seat in range(heads):
+        at = np.arange(len(taken)), (seat - moves.seats) % heads
+        earned, final = moves.earned[:, seat] / scale, moves.returns[:, seat] / scale
+        values = earned + signs * taken[at], earned + signs * expected[at]
+        returns[at] = signs * (_core.traced_returns(moves.episodes, *values, final, decay) - earned)
+    return returns
+
+
+def centred(moves: Transcript, centre: np.ndarray) -> Transcript:
+    """Take off what a seat is paid whatever it does: `centre` in all, and a mean at each step."""
+    earned = moves.earned
+    if earned.any():
+        starts = np.flatnonzero(np.diff(moves.episodes, prepend=np.inf) <= 0)
+        sizes = np.diff(starts, append=len(earned))
+        earned = earned - (np.add.reduceat(earned, starts) / sizes[:, None]).repeat(sizes, 0)
+    return moves._replace(earned=earned, returns=moves.returns - centre)
 
 
 def stake_share(moves: Transcript) -> float:
@@ -93,7 +96,9 @@ def weighted_advantages(
     return's TD error over its probability. That is unbiased however wrong the critic is.
     """
     policy = moves.probabilities.astype(np.float32)
-    weighted = policy * _core.sum_rows(values, histories.of_move, moves.rows, len(policy))
+    weighted = policy * _core.sum_rows(
+        np.ascontiguousarray(values), histories.of_move, moves.rows, len(policy)
+    )
     weighted += by_action(moves.rows, moves.actions, td_errors, policy.shape)
     return weighted - policy * (weighted @ np.ones(policy.shape[1], np.float32))[:, None]
 

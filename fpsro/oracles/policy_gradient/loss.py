@@ -12,17 +12,25 @@ def clipped_loss(
     visits: np.ndarray,
     clip: float,
     entropy_weight: float,
+    magnet: tuple[float, np.ndarray] | None = None,
 ) -> tuple[float, np.ndarray]:
     """Return −Σ min(rA, clip(r)·A) − weight·Σ visits·H(policy), and its gradient by the logits.
 
     Args:
         policy: The actor's probabilities now [rows, actions]; r is their ratio to the old ones.
         advantages: A [rows, actions], weighted by the old ones and summed over the row's visits.
+        magnet: β and a policy, to add β·Σ visits·KL(policy‖magnet), as in Sokota et al., *A Unified
+            Approach to Reinforcement Learning, Quantal Response Equilibria, and Two-Player
+            Zero-Sum Games*.
     """
     ratios = policy / np.maximum(old_probabilities, _LEAST)
     free = ratios * advantages
     clipped = np.minimum(np.maximum(ratios, 1 - clip), 1 + clip) * advantages
-    regulariser = np.log(np.maximum(policy, _LEAST)) * policy * (entropy_weight * visits)[:, None]
+    logs = np.log(np.maximum(policy, _LEAST))
+    regulariser = logs * policy * (entropy_weight * visits)[:, None]
+    if magnet is not None:
+        log_ratios = logs - np.log(np.maximum(magnet[1], _LEAST))
+        regulariser += log_ratios * policy * (magnet[0] * visits)[:, None]
     loss = regulariser.sum() - np.minimum(free, clipped).sum()
     by_log_policy = regulariser - free * (free <= clipped)
     totals = by_log_policy @ np.ones(policy.shape[1], policy.dtype)

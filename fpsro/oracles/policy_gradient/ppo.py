@@ -4,15 +4,16 @@ Imperfect-Information Games. docs/methods.md says where we differ."""
 import copy
 import math
 from collections import Counter, defaultdict
-from collections.abc import Sequence
-from typing import Any, ClassVar
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any, ClassVar, cast
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from fpsro.errors import count, in_range
-from fpsro.games import Member, Mixture, SequentialGame
+from fpsro.errors import FpsroError, count, in_range
+from fpsro.games import Game, Member, Mixture, SequentialGame
 from fpsro.networks.choices import (
     Design,
     NetworkChoice,
@@ -21,22 +22,47 @@ from fpsro.networks.choices import (
     chosen_network,
     stored_form,
 )
-from fpsro.networks.passes import Inputs, passes
+from fpsro.networks.recurrent import RecurrentDesign
 from fpsro.networks.scaled_adam import ScaledAdam
-from fpsro.oracles.base import Learner, Outcome, Task
+from fpsro.oracles.base import Learner, Outcome, Situation, Task
 from fpsro.oracles.network_oracle import NetworkOracle
+from fpsro.oracles.policy_gradient.actor import trained_actor
 from fpsro.oracles.policy_gradient.critic import Critic, critic_sizes
+from fpsro.oracles.policy_gradient.defaults import FORMER, USUAL_MOVES, chosen_options
 from fpsro.oracles.policy_gradient.update import Settings, Update
 from fpsro.policies.actors import Ensemble
-from fpsro.policies.member import NetworkPolicy
 from fpsro.rollouts.budget import meter
 from fpsro.rollouts.loop import LEARNER, Transcript
 from fpsro.runtime import user_modules
 
-_USUAL_MOVES = 10_000_000  # What the schedules run over, in a run without a budget of moves.
 _RESPONSES = 100
-_LEAST_EPISODES = 32  # Of a round, however long they are: fewer would be too alike.
 _RESPONDER_MOVES = 3_000_000
+_MAGNET_LAG = 0.03  # The magnet fuses the weights of about this share of the moves so far.
+_KEY = "model.oracle."
+
+
+def _widths(key: str, widths: Sequence[int]) -> tuple[int, ...]:
+    return tuple(count(key, width, high=100_000) for width in widths)
+
+
+_positive, _not_negative = partial(in_range, low=0, above=True), partial(in_range, low=0)
+# The options that may be left to `defaults.py`, each with its check.
+_OPEN: dict[str, Callable[[str, Any], Any]] = {
+    "hidden": _widths,
+    "critic_hidden": _widths,
+    "learning_rate": _positive,
+    "final_learning_rate": _not_negative,
+    "entropy_weight": _not_negative,
+    "final_entropy_weight": _not_negative,
+    "clip": _positive,
+    "damping": partial(in_range, low=0, high=1),
+    "round_moves": partial(count, high=10**8),
+    "magnet_weight": _not_negative,
+    "round_growth": partial(in_range, low=1, high=1_000),
+    "least_episodes": partial(count, high=10**6),
+    "critic_speed": _positive,
+    "critic_head_start": partial(in_range, low=0, high=1),
+}
 
 
 class PPO(NetworkOracle):
@@ -49,26 +75,46 @@ class PPO(NetworkOracle):
         "critic_network",
     )
     plays_itself = True
+    hidden: tuple[int, ...]
+    critic_hidden: tuple[int, ...]
+    learning_rate: float
+    final_learning_rate: float
+    entropy_weight: float
+    final_entropy_weight: float
+    clip: float
+    damping: float
+    round_moves: int
+    magnet_weight: float
+    round_growth: float
+    least_episodes: int
+    critic_speed: float
+    critic_head_start: float
 
     def __init__(
         self,
         episodes: int | None = None,
-        hidden: Sequence[int] = (128, 128, 128),
-        critic_hidden: Sequence[int] = (128, 128),
-        learning_rate: float = 5e-3,
-        final_learning_rate: float = 3e-4,
-        entropy_weight: float = 0.12,
-        final_entropy_weight: float = 0.025,
-        clip: float = 0.05,
-        damping: float = 0.03,
+        hidden: Sequence[int] | None = None,
+        critic_hidden: Sequence[int] | None = None,
+        learning_rate: float | None = None,
+        final_learning_rate: float | None = None,
+        entropy_weight: float | None = None,
+        final_entropy_weight: float | None = None,
+        clip: float | None = None,
+        damping: float | None = None,
         trace_decay: float = 0.85,
-        round_moves: int = 2_560,
+        round_moves: int | None = None,
         passes: int = 2,
         minibatches: int = 2,
         network: NetworkChoice | str | dict[str, Any] | None = None,
         critic_network: NetworkChoice | str | dict[str, Any] | None = None,
+        magnet_weight: float | None = None,
+        round_growth: float | None = None,
+        least_episodes: int | None = None,
+        critic_speed: float | None = None,
+        critic_head_start: float | None = None,
     ) -> None:
-        """
+        """A number that is null is chosen for the game and the budget.
+
         Args:
             episodes: The budget of one response; null for a hundredth of model.max_moves, or
                 100,000 moves.
@@ -89,22 +135,24 @@ class PPO(NetworkOracle):
             network: The actor: MLP (as for null), ConvNet, or the path of your own
                 torch.nn.Module, such as `my.Net` or `my.Net(width=64)`.
             critic_network: The critic, with the same choices.
+            magnet_weight: The pull towards the fusion of recent weights, in the entropy term's
+                units. It steadies training as that term does, but leaves no bias.
+            round_growth: How many times as large the last round is as the first.
+            least_episodes: Those of a round, however long they are.
+            critic_speed: The critic's learning rate, as a multiple of the actor's.
+            critic_head_start: The share of the budget in which only the critic learns.
         """
         super().__init__()
-        key = "model.oracle."
+        given, key = locals(), _KEY
+        self._given = {
+            name: check(key + name, given[name])
+            for name, check in _OPEN.items()
+            if given[name] is not None
+        }
+        self._is_settled = False
+        vars(self).update(FORMER | self._given)
         self.episodes = episodes if episodes is None else count(key + "episodes", episodes)
-        self.hidden = tuple(count(key + "hidden", width, high=100_000) for width in hidden)
-        self.critic_hidden = tuple(
-            count(key + "critic_hidden", width, high=100_000) for width in critic_hidden
-        )
-        self.learning_rate = in_range(key + "learning_rate", learning_rate, 0, above=True)
-        self.final_learning_rate = in_range(key + "final_learning_rate", final_learning_rate, 0)
-        self.entropy_weight = in_range(key + "entropy_weight", entropy_weight, 0)
-        self.final_entropy_weight = in_range(key + "final_entropy_weight", final_entropy_weight, 0)
-        self.clip = in_range(key + "clip", clip, 0, above=True)
-        self.damping = in_range(key + "damping", damping, 0, 1)
         self.trace_decay = in_range(key + "trace_decay", trace_decay, 0, 1)
-        self.round_moves = count(key + "round_moves", round_moves, high=10**8)
         self.passes = count(key + "passes", passes, high=1_000)
         self.minibatches = count(key + "minibatches", minibatches, high=10_000)
         self._decays_within_a_response = False
@@ -116,13 +164,39 @@ class PPO(NetworkOracle):
             if isinstance(choice, OwnModule) and choice.module != "__main__":
                 user_modules.remember(choice.module)  # Workers must import it too.
 
+    def choose(self, game: Game, situation: Situation) -> dict[str, Any]:
+        if not game.has_episodes:
+            return {}  # `attach` will refuse it.
+        kept = {
+            k: _OPEN[k](k, v) for k, v in situation.kept.items() if k in _OPEN and v is not None
+        }
+        options = (
+            FORMER if situation.is_stored else chosen_options(cast(SequentialGame, game), situation)
+        )
+        options = {k: v for k, v in (options | kept).items() if k not in self._given}
+        vars(self).update(options, _is_settled=True)
+        self._arguments |= {k: v for k, v in options.items() if k in self._arguments}
+        return options
+
+    def attach(self, game: Game, reward_headroom: float = 0.0) -> None:
+        if not self._is_settled:
+            self.choose(game, Situation())
+        super().attach(game, reward_headroom)
+
     def design(self, game: SequentialGame) -> Design:
         rules = game.rules
         sizes = Sizes(
             game.num_features, game.num_actions, self.hidden, rules.added_features, rules.board
         )
-        self._critic = self.critic_network.design(critic_sizes(sizes, self.critic_hidden))
-        return self.network.design(sizes)
+        self._critic = self.critic_network.design(critic_sizes(sizes, self.critic_hidden, game))
+        if game.source.memory != "gru":
+            return self.network.design(sizes)
+        if stored_form(self.network) is not None:
+            raise FpsroError(
+                "model.memory gru has a network of its own. Leave out model.oracle.network, or use "
+                "model.memory traces, which any network takes."
+            )
+        return RecurrentDesign(game.plain.num_features + game.num_actions, sizes)
 
     def new_weights(self, rng: np.random.Generator, scheme: str = "uniform") -> Tensor:
         if scheme != "uniform":
@@ -140,15 +214,22 @@ class PPO(NetworkOracle):
         return self.episodes or math.ceil(self._response_moves(max_moves) / self.game.typical_moves)
 
     def _response_moves(self, max_moves: int | None) -> float:
-        return max((max_moves or _USUAL_MOVES) / _RESPONSES, self.round_moves)
+        return max((max_moves or USUAL_MOVES) / _RESPONSES, self.round_moves)
 
     def memory_needs(self) -> dict[str, int]:
-        moves = int(max(self.round_moves, _LEAST_EPISODES * self.game.typical_moves))
+        game = self.game
+        least = self.least_episodes * game.typical_moves
+        moves = max(self.round_moves * self.round_growth, least)
+        rows = int(moves * game.typical_decisions / game.typical_moves)
+        per_row = 4 * game.row_bytes + 60 * game.num_actions * (
+            1 if game.is_zero_sum else game.seats
+        )
+        # Activations grow with the round, and so count with it.
+        per_row += 12 * (self.architecture.units + self._critic.units)
         return {
-            "model.oracle.hidden": self.working_bytes(moves),
-            "model.oracle.critic_hidden": self.working_bytes(moves, self._critic),
-            "model.oracle.round_moves": moves
-            * (4 * self.game.row_bytes + 60 * self.game.num_actions),
+            _KEY + "hidden": self.working_bytes(0),
+            _KEY + "critic_hidden": self.working_bytes(0, self._critic),
+            _KEY + ("least_episodes" if least == moves else "round_moves"): rows * per_row,
         }
 
     def responder(self, episodes: int | None) -> "PPO":
@@ -156,78 +237,93 @@ class PPO(NetworkOracle):
         responder = copy.copy(self)
         responder.episodes = episodes or math.ceil(_RESPONDER_MOVES / self.game.typical_moves)
         responder.entropy_weight, responder.final_entropy_weight = 0.08, 0.01
-        responder.damping = 0.0  # Its opponent stands still.
+        # Its opponent stands still.
+        responder.damping = responder.magnet_weight = responder.critic_head_start = 0.0
         responder._decays_within_a_response = True
         return responder
 
     def settings_at(self, progress: float) -> Settings:
         """Return a round's settings, when a share of the schedules has passed."""
+        rate = self.learning_rate + (self.final_learning_rate - self.learning_rate) * progress
         return Settings(
-            rate=self.learning_rate + (self.final_learning_rate - self.learning_rate) * progress,
+            rate=rate if progress >= self.critic_head_start else 0.0,
+            critic_rate=rate * self.critic_speed,
             entropy_weight=self.entropy_weight ** (1 - progress)
             * self.final_entropy_weight**progress,
+            magnet_weight=self.magnet_weight,
             clip=self.clip,
             damping=self.damping,
             trace_decay=self.trace_decay,
             passes=self.passes,
-            batch_moves=self.round_moves / self.minibatches,
+            batch_moves=self.round_moves * self.round_growth**progress / self.minibatches,
         )
 
     @torch.no_grad()
     def improve(self, learner: Learner, task: Task) -> Outcome:
-        totals, counts = np.zeros((2, len(task.opponents.members)))
-        outcome, moves, memory = Outcome(totals, counts, updates=0), 0, learner.memory
+        game, memory = self.game, learner.memory
+        outcome, moves = Outcome(*np.zeros((2, len(task.opponents.members))), updates=0), 0
         sums, rounds = defaultdict[str, float](float), Counter[str]()
         budget = self.episodes or self._response_moves(task.max_moves)
-        round_moves, ledger = float(self.round_moves), learner.scratch
+        largest_round, ledger = math.inf, learner.scratch
         if len(task.seats) == 1 and not self.episodes:  # Each side gets its hundred responses.
-            budget, ledger = (task.max_moves or _USUAL_MOVES) / _RESPONSES / 2, memory
-            round_moves = min(round_moves, budget)
+            budget = largest_round = (task.max_moves or USUAL_MOVES) / _RESPONSES / game.seats
+            ledger = memory
         # A turn ends with a whole round, and later turns make up for what that adds.
         due = round((learner.progress + task.share) * budget) - round(learner.progress * budget)
         due -= int(ledger.get("overrun", 0))
         update = self._open(learner, task)
         while (spent := outcome.episodes if self.episodes else moves) < due:
             done = learner.progress + spent / budget
-            by_moves = (task.moves + moves) / (task.max_moves or _USUAL_MOVES)
-            progress = min(done if self._decays_within_a_response else by_moves, 1.0)
+            by_moves = (task.moves + moves) / (task.max_moves or USUAL_MOVES)
+            settings = self.settings_at(
+                min(done if self._decays_within_a_response else by_moves, 1)
+            )
             if learner.guide is not None and done >= learner.guide.share - 1e-9:
                 update.ensemble = None
-            length = float(memory.get("episode_moves", self.game.typical_moves))
-            size = max(round(round_moves / length), _LEAST_EPISODES)
-            size = min(size, self.game.batch_episodes, due - spent if self.episodes else size)
+            length = float(memory.get("episode_moves", game.typical_moves))
+            size = round(min(settings.batch_moves * self.minibatches, largest_round) / length)
+            size = min(max(size, self.least_episodes), game.batch_episodes)
+            size = min(size, due - spent) if self.episodes else size
             transcript = self._play_round(update, task, size, outcome)
-            memory["episode_moves"] = torch.tensor(max(len(transcript.rows) / size, 1.0))
-            moves += max(len(transcript.rows), size)
-            if len(transcript.rows) > 0:
-                for name, value in update.learn(transcript, self.settings_at(progress)).items():
-                    sums[name], rounds[name] = sums[name] + value, rounds[name] + 1
-                learner.statistics = {name: sums[name] / rounds[name] for name in sums}
-                learner.loss = learner.statistics.pop("loss")
-                outcome.updates = update.steps
+            memory["episode_moves"] = torch.tensor(max(transcript.moves / size, 1.0))
+            moves += max(transcript.moves, size)
+            if transcript.moves == 0:
+                continue
+            for name, value in update.learn(transcript, settings).items():
+                sums[name], rounds[name] = sums[name] + value, rounds[name] + 1
+            learner.statistics = {name: sums[name] / rounds[name] for name in sums}
+            learner.loss, outcome.updates = learner.statistics.pop("loss"), update.steps
+            if self.magnet_weight > 0:
+                step = transcript.moves / (_MAGNET_LAG * (task.moves + moves))
+                memory["magnet"].lerp_(learner.weights, min(step, 1.0))
         ledger["overrun"] = torch.tensor(spent - due)
         return outcome
 
     def _open(self, learner: Learner, task: Task) -> Update:
+        design, dtype, memory = self.architecture, self.compute_dtype, learner.memory
         weights = learner.weights = learner.weights.to(self.device)
-        critic = Critic(self._critic, learner.memory, self.device, self.compute_dtype, task.rng)
+        critic = Critic(self._critic, self.game, memory, self.device, dtype, task.rng)
         # Momentum would carry on against an opponent who has moved, which widens the cycle.
-        optimiser = ScaledAdam(self.architecture, weights, learner.memory, momentum=0.0)
-        actor = passes(self.architecture, weights, self.compute_dtype)
-        update = Update(learner, actor, optimiser, critic, task.rng, self.game.payoff_bound)
+        optimiser = ScaledAdam(design, weights, memory, momentum=0.0)
+        actor = trained_actor(design, weights, dtype)
+        update = Update(learner, self.game, actor, optimiser, critic, task.rng)
         update.shaping = self.shaping(learner, task)
+        if self.magnet_weight > 0:
+            memory["magnet"] = memory.get("magnet", weights).to(self.device, copy=True)
+            update.magnet = trained_actor(design, memory["magnet"], dtype)
         if (guide := learner.guide) is not None:
             members = [self.member(own.to(self.device)) for own in guide.weights]
             update.ensemble = Ensemble(Mixture(members, np.array(guide.sigma)))
         return update
 
     def _play_round(self, update: Update, task: Task, size: int, outcome: Outcome) -> Transcript:
-        rng, cast = task.rng, np.full((size, 2), LEARNER)
+        game, rng = self.game, task.rng
+        seated = np.full((size, game.seats), LEARNER)
         met = np.flatnonzero(rng.random(size) >= task.self_play)  # The episodes against members.
-        seats, drawn = rng.choice(task.seats, len(met)), task.opponents.draw(len(met), rng)
-        cast[met, 1 - seats] = drawn
-        actor = NetworkPolicy(lambda features: update.actor.forward(Inputs(features)))
-        transcript = self.game.transcribe(task.opponents.members, cast, rng, actor)
+        seats = rng.choice(task.seats, len(met))
+        seated[met] = task.opponents.cast(len(met), game.seats, rng)
+        seated[met, seats], drawn = LEARNER, seated[met, (seats + 1) % game.seats]
+        transcript = game.transcribe(task.opponents.members, seated, rng, update.actor.policy())
         payoffs = transcript.returns[met, seats]
         np.add.at(outcome.totals, drawn, payoffs)
         np.add.at(outcome.counts, drawn, 1)

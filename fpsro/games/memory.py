@@ -1,0 +1,124 @@
+"""A game whose features also hold each seat's traces of its own past."""
+
+from collections.abc import Sequence
+from contextlib import AbstractContextManager
+from typing import Any
+
+import numpy as np
+
+from fpsro.games.base import Scorer, Scores, Source
+from fpsro.games.sequential import SequentialGame
+from fpsro.policies.base import Decisions, Policy
+from fpsro.policies.member import Member, Mixture
+from fpsro.policies.solution import Solution
+from fpsro.policies.wrappers import Cropped, Traced, traced
+from fpsro.rollouts.batch import Batch
+
+MEMORIES = ("none", "traces", "gru")
+
+
+class RememberingGame(SequentialGame):
+    """Its features are the plain game's, the seat's last action, and then the traces.
+
+    A network with a GRU reads no traces, but its critic does.
+    """
+
+    states = None
+
+    def __init__(self, source: Source, plain: SequentialGame) -> None:
+        self._take_facts(source, plain.rules, plain.typical_moves)
+        self._plain, self.typical_decisions = plain, plain.typical_decisions
+        self.skipped = plain.rules.added_features  # The seat has no past worth keeping.
+        self.state_size = 2 * (plain.num_features + plain.num_actions - self.skipped)
+        self.num_features = plain.num_features + plain.num_actions + self.state_size
+        self.num_actions = plain.num_actions
+        self.notes = [note for note in plain.notes if "model.memory" not in note]
+        self.batch_episodes = max(
+            min(plain.batch_episodes, self._fitting(self.typical_decisions)), 1
+        )
+        self.match_episodes = max(min(plain.match_episodes, self._fitting(20)), 1)
+        if plain.scorer and not plain.has_exact_payoffs:
+            self.notes = [f"{source.name} is scored exactly only without model.memory."]
+
+    @property
+    def plain(self) -> SequentialGame:
+        return self._plain
+
+    @property
+    def scorer(self) -> Scorer | None:
+        return _ScoredPlainly(self) if self.plain.has_exact_payoffs else None
+
+    def start(self, count: int, rng: np.random.Generator, for_bots: bool = False) -> Batch:
+        return _TracedBatch(self, self.plain.start(count, rng, for_bots), count)
+
+    def simulated_on(
+        self, workers: int | None, ray_address: str | None
+    ) -> AbstractContextManager[bool]:
+        return self.plain.simulated_on(workers, ray_address)
+
+    def policy_of(self, member: Member) -> Policy:
+        if member.values is not None:
+            return super().policy_of(member)
+        return Cropped(self.plain.policy_of(member), self.plain.num_features)
+
+    def plainly(self, solution: Sequence[Mixture]) -> Solution:
+        def keeping_its_own(member: Member) -> Member:
+            if member.values is None or self.source.memory == "gru":
+                return member
+            if "plain" not in member.cache:
+                policy = Traced(self.policy_of(member), self.state_size, self.skipped)
+                member.cache["plain"] = Member(member.weights, policy=policy)
+            return member.cache["plain"]
+
+        return Solution.of(solution).changed(keeping_its_own)
+
+    def policy_at(self, member: Member, history: Sequence[int]) -> dict[int, float]:
+        return self.plain.policy_at(self.plainly([Mixture.of(member)])[0].members[0], history)
+
+    def as_policy(self, seat: int, mixture: Mixture) -> Policy | None:
+        return None
+
+
+class _TracedBatch:
+    def __init__(self, game: RememberingGame, batch: Any, count: int) -> None:
+        self._batch, self._skipped = batch, game.skipped
+        self._memory = np.zeros((count, game.seats, game.state_size), np.float32)
+        self._last_actions = np.full((count, game.seats), -1)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._batch, name)
+
+    def observe(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+        seen = Decisions(*self._batch.observe())
+        self._at = at = seen.episodes, seen.seats
+        seen = seen._replace(last_actions=self._last_actions[at])
+        features, self._following = traced(seen, self._memory[at], self._skipped)
+        return seen.episodes, seen.seats, features, seen.legal
+
+    def step(self, actions: np.ndarray, /) -> None:
+        self._memory[self._at], self._last_actions[self._at] = self._following, actions
+        self._batch.step(actions)
+
+    def returns(self) -> np.ndarray:
+        return self._batch.returns()
+
+
+class _ScoredPlainly:
+    def __init__(self, game: RememberingGame) -> None:
+        self._plainly, self._scorer = game.plainly, game.plain.exact_scorer()
+        self._states = sum(game.plain.plan_sizes)
+
+    def nash_conv(self, solution: Sequence[Mixture]) -> float:
+        return self._scorer.nash_conv(self._plainly(solution))
+
+    def values(self, solution: Sequence[Mixture]) -> np.ndarray:
+        return self._scorer.values(self._plainly(solution))
+
+    def scores(self, solution: Sequence[Mixture]) -> Scores:
+        return self._scorer.scores(self._plainly(solution))
+
+    def cost(self, solution: Sequence[Mixture]) -> float:
+        return 3.0 * self._states * len(solution[0].support())
+
+    def check_memory(self) -> None:
+        """The tree is in memory already."""

@@ -1,0 +1,33 @@
+"""PPO's options where none is given. docs/methods.md gives the reason for each rule."""
+
+from typing import Any
+
+from fpsro.games import SequentialGame
+from fpsro.oracles.base import Situation
+
+# What a run had before an option was stored, and so keeps.
+FORMER: dict[str, Any] = {
+    "hidden": (128, 128, 128),
+    "critic_hidden": (128, 128),
+    "learning_rate": 5e-3,
+    "final_learning_rate": 3e-4,
+    "entropy_weight": 0.12,
+    "final_entropy_weight": 0.025,
+    "clip": 0.05,
+    "damping": 0.03,
+    "round_moves": 2_560,
+    "magnet_weight": 0.0,
+    "round_growth": 1.0,
+    "least_episodes": 32,
+    "critic_speed": 1.0,
+    "critic_head_start": 0.0,
+}
+USUAL_MOVES = 10_000_000  # What the schedules run over, in a run without a budget.
+_LEAST_ROUNDS = 20
+
+
+def chosen_options(game: SequentialGame, situation: Situation) -> dict[str, Any]:
+    moves, options = situation.moves or USUAL_MOVES, dict(FORMER)
+    fitting = int(moves / game.typical_moves / _LEAST_ROUNDS)
+    options["least_episodes"] = min(max(fitting, 1), options["least_episodes"])
+    return options

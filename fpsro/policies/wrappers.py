@@ -1,0 +1,94 @@
+"""Policies that are made of other policies, and bots as policies."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import torch
+
+from fpsro.networks.recurrent import with_last_action, with_traces
+from fpsro.policies.base import Decisions, Policy
+from fpsro.policies.states import masked_softmax
+from fpsro.runtime.bots import Bot
+
+
+class BotPolicy(Policy):
+    state_size, is_scripted = 0, True
+
+    def __init__(self, bot: Bot) -> None:
+        self.bot = bot
+
+    def act(self, decisions: Decisions, state: Any = None) -> tuple[np.ndarray, Any]:
+        actions = decisions.origin.consult(self.bot, decisions.episodes)
+        return (actions[:, None] == np.arange(decisions.legal.shape[1])).astype(float), state
+
+
+class BySeat(Policy):
+    def __init__(self, policies: Sequence[Policy]) -> None:
+        """They are of one kind, and so keep states of one size."""
+        self.policies, self.state_size = policies, policies[0].state_size
+
+    def act(self, decisions: Decisions, state: Any = None) -> tuple[np.ndarray, Any]:
+        probabilities, state = (
+            np.empty(decisions.legal.shape),
+            state if state is None else state.copy(),
+        )
+        for seat in np.unique(decisions.seats).tolist():
+            own = np.flatnonzero(decisions.seats == seat)
+            if state is None:
+                probabilities[own], _ = self.policies[seat].act(decisions.at(own))
+            else:
+                probabilities[own], state[own] = self.policies[seat].act(
+                    decisions.at(own), state[own]
+                )
+        return probabilities, state
+
+
+class _Wrapper(Policy):
+    def __init__(self, inner: Policy) -> None:
+        self.inner, self.state_size, self.is_scripted = inner, inner.state_size, inner.is_scripted
+
+
+class Cropped(_Wrapper):
+    """Hides the traces from a policy that knows only a game's own features."""
+
+    def __init__(self, inner: Policy, features: int) -> None:
+        super().__init__(inner)
+        self.features = features
+
+    def act(self, decisions: Decisions, state: Any = None) -> tuple[np.ndarray, Any]:
+        features = np.ascontiguousarray(decisions.features[:, : self.features])
+        return self.inner.act(decisions._replace(features=features), state)
+
+
+class Tempered(_Wrapper):
+    """Raises probabilities to the power 1/T. At 0 it plays the likeliest action."""
+
+    def __init__(self, inner: Policy, temperature: float) -> None:
+        super().__init__(inner)
+        self.temperature = temperature
+
+    def act(self, decisions: Decisions, state: Any = None) -> tuple[np.ndarray, Any]:
+        probabilities, state = self.inner.act(decisions, state)
+        logits = np.log(np.maximum(probabilities, 1e-30)).astype(np.float32)
+        return masked_softmax(logits, decisions.legal, self.temperature), state
+
+
+def traced(decisions: Decisions, memory: np.ndarray, skipped: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return the features with their traces, and the next memory."""
+    features, last_actions = map(torch.from_numpy, (decisions.features, decisions.last_actions))
+    x = with_last_action(features, last_actions, decisions.legal.shape[1])
+    inputs, following = with_traces(x, torch.from_numpy(memory), skipped)
+    return inputs.numpy(), following.numpy()
+
+
+class Traced(_Wrapper):
+    """Keeps the traces for a policy that reads them, in a game that adds none."""
+
+    def __init__(self, inner: Policy, state_size: int, skipped: int) -> None:
+        super().__init__(inner)
+        self.state_size, self.skipped = state_size, skipped
+
+    def act(self, decisions: Decisions, state: Any = None) -> tuple[np.ndarray, Any]:
+        features, state = traced(decisions, state, self.skipped)
+        return self.inner.act(decisions._replace(features=features))[0], state
