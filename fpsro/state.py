@@ -1,7 +1,7 @@
 """Where a run stands after a whole iteration, and that as tensors and primitives."""
 
 import json
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -49,6 +49,11 @@ class State:
         old, sizes = self.population, [len(sigma) for sigma in self.metas[iteration]]
         members = tuple(own[:size] for own, size in zip(old.members, sizes, strict=True))
         population = Population(old.game, old.shared, members)
+        if old.has_payoffs:
+            corner: Any = (..., *map(slice, sizes))
+            population = replace(
+                population, known=old.known[corner], known_errors=old.known_errors[corner]
+            )
         return State(population, self.metas[: iteration + 1], metrics=self.metrics[:iteration])
 
     @classmethod
@@ -61,7 +66,7 @@ class State:
             population = population.with_payoffs(rng) if with_payoffs else population
         memories: list[Any] = [[] for _ in population.members]
         return cls(
-            population, ((np.ones(1),) * oracle.game.seats,), memories=memories, moves=meter.moves
+            population, ((np.ones(1),) * len(memories),), memories=memories, moves=meter.moves
         )
 
     def to_data(self) -> dict[str, Any]:

@@ -1,30 +1,40 @@
 """A lower bound on exploitability: what trained responses gain."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fpsro.answers.matches import Estimate, Z, estimate, sampled_returns
 from fpsro.errors import FpsroError
-from fpsro.games import Game, Mixture
+from fpsro.games import Mixture, SequentialGame
+from fpsro.games.memory import RememberingGame
 from fpsro.oracles import Learner, Oracle, Task
-from fpsro.oracles.defaults import responder_for
+from fpsro.oracles.defaults import first_weights, responder_for
 from fpsro.policies.solution import Solution
-from fpsro.seeds import draw_seed
+from fpsro.seeds import draw_seed, stream
 
 
 class Bound(NamedTuple):
     """
     Attributes:
         is_rising: Whether the responses were still gaining when their training ended.
+        needs_memory: Whether they gained clearly by remembering what the solution cannot.
     """
 
     exploitability: Estimate
     is_rising: bool
+    needs_memory: bool = False
 
     def remark(self) -> str:
         mean, stderr = self.exploitability
+        if self.needs_memory:
+            return (
+                "An opponent gains by remembering what the observations forget: train again with "
+                "--model.memory traces."
+            )
         if self.is_rising:
             return "The responses were still gaining, so a longer search would find more."
         if mean <= Z * stderr:
@@ -33,7 +43,7 @@ class Bound(NamedTuple):
 
 
 def _rise(curve: list[list[float]]) -> Estimate:
-    """Return how much more a learner earned in the last quarter of its rounds than the one before."""
+    """Return a learner's gain from the third quarter of its rounds to the last."""
     if len(curve) < 8:
         return Estimate(np.inf, 0.0)  # Too short to have settled.
     before, last = map(estimate, np.array_split(np.array(curve)[:, 1], 4)[2:])
@@ -41,7 +51,7 @@ def _rise(curve: list[list[float]]) -> Estimate:
 
 
 def lower_bound(
-    game: Game,
+    game: Any,
     oracle: Oracle | None,
     solution: Sequence[Mixture],
     training_episodes: int | None,
@@ -54,21 +64,42 @@ def lower_bound(
             f"{game.source.name} has no episodes to train a response on, and its exact "
             "exploitability is cheap. Leave out --approximate."
         )
-    responder, solution = responder_for(game, oracle, training_episodes), Solution(solution)
+    search = partial(
+        _search, oracle, Solution(solution), training_episodes, scoring_episodes, draw_seed(rng)
+    )
+    plain = search(game)
+    if game.source.memory != "none" or not game.rules.may_forget:
+        return plain
+    remembering = search(RememberingGame(replace(game.source, memory="traces"), game))
+    (less, error), (more, other_error) = plain.exploitability, remembering.exploitability
+    # Only a clear gain counts, as the larger of two noisy bounds would be too large.
+    if more - less > max(Z * np.hypot(error, other_error), 0.2 * less):
+        return remembering._replace(needs_memory=True)
+    return plain
+
+
+def _search(
+    oracle: Oracle | None,
+    solution: Solution,
+    training_episodes: int | None,
+    scoring_episodes: int,
+    seed: int,
+    game: SequentialGame,
+) -> Bound:
+    responder, rng = responder_for(game, oracle, training_episodes), stream(seed, "responses")
+    rivals = solution
+    if oracle is not None and oracle.game is not game:  # Its networks know no traces.
+        rivals = solution.changed(lambda m: replace(m, values=None, policy=game.plain.policy_of(m)))
     # The better candidate is chosen on other deals than it is scored on, so no luck is counted.
     samples = [(max(scoring_episodes // 2, 2), draw_seed(rng)), (scoring_episodes, draw_seed(rng))]
-    own = [sampled_returns(game, solution, *sample) for sample in samples]
+    own = [sampled_returns(game, rivals, *sample) for sample in samples]
     gains, rises = np.zeros((scoring_episodes, game.seats)), []
     for seat in range(game.seats):
-        # A policy that is strong already is the best start: only its faults are left to find.
-        is_own_kind = type(responder) is type(oracle)
-        weights = (
-            solution[seat].support()[-1][1].weights if is_own_kind else responder.new_weights(rng)
-        )
+        weights = first_weights(responder, oracle, solution[seat].support()[-1][1], rng)
         learner = Learner(seat, weights.clone(), weights)
-        responder.improve(learner, Task((seat,), solution.opponents(seat), rng))
+        responder.improve(learner, Task((seat,), rivals.opponents(seat), rng))
         response = Solution([Mixture.of(responder.member(learner.weights, 0.0))] * game.seats)
-        table = response.meeting(solution, [seat])
+        table = response.meeting(rivals, [seat])
         if (sampled_returns(game, table, *samples[0]) - own[0])[:, seat].mean() > 0:
             gains[:, seat] = (sampled_returns(game, table, *samples[1]) - own[1])[:, seat]
         rises.append(_rise(learner.curve))

@@ -1,54 +1,66 @@
-"""What is scored and played, be it a run's solution or a network from a file."""
+"""What is scored and played, be it a run's solution, a network from a file or a bot."""
 
-import logging
-from collections.abc import Sequence
-from dataclasses import dataclass
-from pathlib import Path
+from dataclasses import dataclass, field, replace
 
-from fpsro.answers import functions, matches
+from fpsro.answers import solutions
 from fpsro.answers.bounds import Bound, lower_bound
-from fpsro.answers.matches import Match
-from fpsro.answers.onnx_files import NetworkFile
-from fpsro.errors import FpsroError, count
-from fpsro.games import Game, Mixture, load_game
-from fpsro.games.loading import kind_of
+from fpsro.answers.matches import Match, head_to_head
+from fpsro.errors import FpsroError, count, in_range
+from fpsro.games import Game
 from fpsro.oracles import Oracle
+from fpsro.oracles.network_oracle import NetworkOracle
+from fpsro.policies.solution import Solution
 from fpsro.seeds import stream
+from fpsro.state import State
 
 SCORING_EPISODES = 20_000
 
 
 @dataclass(frozen=True)
 class Contender:
-    """One mixture per seat of a game. A file's network has no oracle, solution or iteration."""
+    """Only a run has an oracle, a solution's name and an iteration.
 
-    game: Game
-    mixtures: Sequence[Mixture]
+    Attributes:
+        home: The game that `own` plays in, which may add memory to `game`.
+    """
+
+    home: Game
+    own: Solution
     oracle: Oracle | None = None
     solution: str | None = None
     iteration: int | None = None
     is_joint: bool = False
+    notes: list[str] = field(default_factory=list)
 
     @classmethod
-    def from_network(cls, path: Path, game: Game | str | None) -> "Contender":
-        """Open an ONNX file, for a game that is by default the one that it was exported for."""
-        network = NetworkFile(path)
-        if game is None:
-            # A file must not make us read other files.
-            if (
-                not network.game
-                or kind_of(network.game) not in ("openspiel", "pettingzoo")
-                or "filename" in network.game
-            ):
-                raise FpsroError(f"{path} does not name a built-in game. Add --game GAME.")
-            game = network.game
-        loaded = functions.sequential(load_game(game))
-        policy = network.policy(loaded)
-        if network.game_identity not in (None, loaded.identity):
-            logging.getLogger("fpsro").warning(
-                f"{path} was trained on {network.game}, and now plays {loaded.source.name}."
+    def of(cls, state: State, oracle: Oracle, name: str) -> "Contender":
+        own, is_joint = solutions.mixtures(state, oracle, name), solutions.is_joint(state, name)
+        return cls(oracle.game, own, oracle, name, state.iteration, is_joint)
+
+    @property
+    def game(self) -> Game:
+        return self.home.plain
+
+    @property
+    def mixtures(self) -> Solution:
+        return self.home.plainly(self.own)
+
+    def as_softmax(self, temperature: float | None) -> "Contender":
+        if temperature is None:
+            return self
+        if not isinstance(self.oracle, NetworkOracle):
+            raise FpsroError(
+                "only a run's networks have values to take a softmax of. Leave out --softmax."
             )
-        return cls(loaded, functions.as_solution(loaded, policy))
+        in_range("the softmax temperature", temperature, 0, above=True)
+        return replace(
+            self, own=Solution((m.as_softmax(temperature) for m in self.own), self.own.joint)
+        )
+
+    def tempered(self, temperature: float) -> "Contender":
+        if in_range("--temperature", temperature, 0, 1_000) == 1:
+            return self
+        return replace(self, own=solutions.tempered(self.home, self.oracle, self.own, temperature))
 
     def approx_exploitability(
         self, training_episodes: int | None, episodes: int, seed: int
@@ -56,29 +68,34 @@ class Contender:
         if training_episodes is not None:
             count("the number of training episodes", training_episodes)
         return lower_bound(
-            self.game,
+            self.home,
             self.oracle,
-            self.mixtures,
+            self.own,
             training_episodes,
             count("the number of episodes", episodes, 2, 10**8),
             stream(count("the seed", seed, 0), "approximate"),
         )
 
-    def against(self, other: "Contender", episodes: int, seed: int) -> Match:
-        ours, theirs = self.game, other.game
-        if (ours.identity, ours.has_exact_payoffs) != (theirs.identity, theirs.has_exact_payoffs):
+    def check_game(self, game: Game) -> None:
+        ours, theirs = self.game, game.plain
+        needs_tree = any(m.support()[0][1].player() is None for m in self.own) and ours.has_episodes
+        if ours.identity != theirs.identity or (needs_tree and not theirs.has_exact_payoffs):
             raise FpsroError(
                 f"the runs cannot meet: one plays {ours.source.name} and the other "
-                f"{theirs.source.name}, and both the game and its path (compiled or stepped) must "
-                "be the same."
+                f"{theirs.source.name}. The game must be the same, and tables need its tree."
             )
         if ours.reading != theirs.reading:
             raise FpsroError(
                 "the runs cannot meet: one of them began in a release that read "
                 f"{ours.source.name} wrongly, and keeps that reading. Train it again."
             )
-        return matches.head_to_head(
-            ours,
+
+    def against(self, other: "Contender", episodes: int, seed: int) -> Match:
+        game = self.game if self.game.has_exact_payoffs else other.game
+        for side in (self, other):
+            side.check_game(game)
+        return head_to_head(
+            game,
             self.mixtures,
             other.mixtures,
             count("the number of episodes", episodes, 2, 10**8),

@@ -94,9 +94,7 @@ def as_function(game: SequentialGame, solution: Sequence[Mixture]) -> PolicyFunc
                 f"[batch, {actions}], not {features.shape}, {seat.shape} and {legal.shape}."
             )
         if not (np.isin(seat, range(game.seats)).all() and legal.any(1).all()):
-            raise FpsroError(
-                f"each seat must be from 0 to {game.seats - 1}, and each state needs a legal action."
-            )
+            raise FpsroError(f"each seat must be from 0 to {game.seats - 1}, with a legal action.")
         rows = np.hstack([seat[:, None] == np.arange(added), features], dtype=np.float32)
         probabilities = np.zeros(legal.shape)
         for own_seat, play in enumerate(by_seat):

@@ -13,7 +13,7 @@ import numpy as np
 
 from fpsro.errors import FpsroError
 from fpsro.files.atomic import write_text
-from fpsro.games import MatrixGame
+from fpsro.games import Game, MatrixGame
 from fpsro.readers.matrices import read_matrix
 
 _log = logging.getLogger("fpsro")

@@ -1,5 +1,6 @@
 """One solution against another."""
 
+import random
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -32,6 +33,12 @@ def both_measures(
     return {f"{prefix}nash_conv": nash_conv, f"{prefix}exploitability": share}
 
 
+def seed_bots(seed: int) -> None:
+    """Seed the global generators, which users' bots draw from and fpsro does not."""
+    random.seed(seed)
+    np.random.seed(seed % 2**32)
+
+
 def sampled_returns(game: Any, solution: Sequence[Mixture], episodes: int, seed: int) -> np.ndarray:
     """Return [episodes, seats]. With one seed, any two solutions get the same deals."""
     solution = Solution.of(solution)
@@ -47,7 +54,7 @@ def returns_of(
 
     They are exact where that costs nothing and, with `exactly`, wherever the game has a scorer.
     """
-    if game.has_exact_payoffs or (exactly and game.scorer):
+    if (game.has_exact_payoffs or exactly) and game.can_score(solution):
         return game.values(solution)[None]
     return sampled_returns(game, solution, episodes, seed)
 

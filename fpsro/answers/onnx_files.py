@@ -1,9 +1,7 @@
-"""One network as an ONNX file, with the signature of a policy function; see docs/formats.md."""
+"""Reading an ONNX file that has the signature in docs/formats.md."""
 
 import importlib
-import logging
-import warnings
-from collections.abc import Sequence
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -12,24 +10,29 @@ import torch
 from torch import Tensor
 
 from fpsro.errors import FpsroError
-from fpsro.files.atomic import replacing
 from fpsro.files.text import read_bytes
-from fpsro.games import Member, Mixture, SequentialGame
-from fpsro.policies.functions import PolicyFunction
-from fpsro.policies.states import masked
+from fpsro.games import SequentialGame
+from fpsro.policies.base import Decisions, Policy
+from fpsro.policies.functions import checked
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # Only a network with memory needs more than 1.
 MAX_BYTES = 2_000_000_000  # ONNX's own limit for one file.
-_INPUTS = {"features": "tensor(float)", "seat": "tensor(int64)", "legal": "tensor(bool)"}
-_OUTPUT = "probabilities"
-_VERSION_KEY = "fpsro_format_version"
+INPUTS = {
+    "features": "tensor(float)",
+    "seat": "tensor(int64)",
+    "legal": "tensor(bool)",
+    "memory": "tensor(float)",
+    "last_action": "tensor(int64)",
+}
+OUTPUTS = ["probabilities", "next_memory"]
+VERSION_KEY = "fpsro_format_version"
 
 
 def is_onnx(path: str | Path) -> bool:
     return Path(path).suffix.lower() == ".onnx" and not Path(path).is_dir()
 
 
-def _extra(module: str) -> Any:
+def extra(module: str) -> Any:
     try:
         return importlib.import_module(module)
     except ImportError:
@@ -38,107 +41,52 @@ def _extra(module: str) -> Any:
         ) from None
 
 
-class _Policy(torch.nn.Module):
-    """One member for all seats, or one for each."""
-
-    def __init__(self, members: Sequence[Member], added_features: int) -> None:
-        super().__init__()
-        self.members, self.added_features = members, added_features
-
-    def forward(self, features: Tensor, seat: Tensor, legal: Tensor) -> Tensor:
-        if self.added_features:
-            one_hot = seat[:, None] == torch.arange(self.added_features)
-            features = torch.cat([one_hot.float(), features], 1)
-        played = self._play(self.members[0], features, legal)
-        for side, member in enumerate(self.members[1:], 1):
-            played = torch.where(seat[:, None] == side, self._play(member, features, legal), played)
-        # The seat stays an input, though a network may not read it.
-        return played if self.added_features else torch.where(seat[:, None] < 0, 0.0, played)
-
-    def _play(self, member: Member, features: Tensor, legal: Tensor) -> Tensor:
-        assert member.values is not None
-        values = masked(member.values(features), legal)
-        if member.temperature > 0:
-            return (values / member.temperature).softmax(1)
-        return (values.argmax(1, keepdim=True) == torch.arange(legal.shape[1])).float()
+def session_of(content: bytes, folder: Path | None = None) -> Any:
+    runtime = extra("onnxruntime")
+    options = runtime.SessionOptions()
+    options.intra_op_num_threads, options.log_severity_level = torch.get_num_threads(), 4
+    if folder is not None:  # Large networks keep their weights in a file beside the graph.
+        key = "session.model_external_initializers_file_folder_path"
+        options.add_session_config_entry(key, str(folder))
+    return runtime.InferenceSession(content, options, ["CPUExecutionProvider"])
 
 
-def only_network(mixture: Mixture) -> Member:
-    member = (support := mixture.support())[0][1]
-    if member.values is None:
-        raise FpsroError("this run's members are no networks. Export them to a .json file.")
-    if len(support) > 1:
-        raise FpsroError(
-            f"an .onnx file holds one network, and this solution mixes {len(support)}. "
-            "Use --solution fused."
+def perceptron_in(path: Path) -> tuple[list[int], Tensor] | None:
+    """Return the hidden widths and flat weights of a file's linear layers, to be tried out."""
+    onnx = extra("onnx")
+    graph = onnx.load_from_string(read_bytes(path, MAX_BYTES)).graph
+    stored = {entry.name: entry for entry in graph.initializer if not entry.external_data}
+    blocks = []
+    for node in (node for node in graph.node if node.op_type == "Gemm"):
+        if len(node.input) < 2 or not stored.keys() >= set(node.input[1:]):
+            return None
+        matrix, *bias = (onnx.numpy_helper.to_array(stored[name]) for name in node.input[1:])
+        matrix = matrix.T if any(a.name == "transB" and a.i for a in node.attribute) else matrix
+        blocks.append(
+            np.vstack([matrix, np.broadcast_to(bias[0] if bias else 0, matrix[:1].shape)])
         )
-    return member
+    if not blocks or any(a.shape[1] + 1 != len(b) for a, b in pairwise(blocks)):
+        return None
+    weights = np.concatenate([block.ravel() for block in blocks], dtype=np.float32)
+    return [block.shape[1] for block in blocks[:-1]], torch.from_numpy(weights)
 
 
-def write_network(path: Path, game: SequentialGame, members: Sequence[Member]) -> None:
-    """Write members that are on the CPU: one for all seats, or one for each."""
-    _extra("onnxscript")
-    added, actions = game.rules.added_features, game.num_actions
-    example = (
-        torch.zeros(2, game.num_features - added),
-        torch.zeros(2, dtype=torch.int64),
-        torch.ones(2, actions, dtype=torch.bool),
-    )
-    batch = torch.export.Dim("batch")
-    logging.disable(logging.WARNING)  # The exporter's remarks are for its own developers.
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            program = torch.onnx.export(
-                _Policy(members, added).eval(),
-                example,
-                input_names=list(_INPUTS),
-                output_names=[_OUTPUT],
-                dynamic_shapes=[{0: batch}] * len(example),
-                opset_version=18,
-                verbose=False,
-            )
-    finally:
-        logging.disable(logging.NOTSET)
-    assert program is not None
-    model = program.model_proto
-    graph = model.graph
-    for entry in (
-        graph,
-        *graph.node,
-        *graph.input,
-        *graph.output,
-        *graph.value_info,
-        *graph.initializer,
-    ):
-        del entry.metadata_props[:]  # They hold the paths of the exporting machine's source files.
-    model.metadata_props.add(key=_VERSION_KEY, value=str(FORMAT_VERSION))
-    model.metadata_props.add(key="game", value=game.source.name)
-    model.metadata_props.add(key="game_identity", value=game.identity)
-    with replacing(path) as file:
-        file.write(model.SerializeToString())
-
-
-class NetworkFile:
+class NetworkFile(Policy):
     """An ONNX file, opened in onnxruntime.
 
     Attributes:
         game: The game that fpsro exported it for; None for anyone else's file.
     """
 
-    def __init__(self, path: Path) -> None:
-        runtime, self.path = _extra("onnxruntime"), path
-        options = runtime.SessionOptions()
-        options.intra_op_num_threads, options.log_severity_level = torch.get_num_threads(), 4
-        content = read_bytes(path, MAX_BYTES)
-        # Large networks keep their weights in a file beside the graph.
-        folder_key = "session.model_external_initializers_file_folder_path"
-        options.add_session_config_entry(folder_key, str(path.absolute().parent))
+    def __init__(self, path: Path, added_features: int = 0) -> None:
+        extra("onnxruntime")
+        content, self.path, self._added = read_bytes(path, MAX_BYTES), path, added_features
         try:
-            self._session = runtime.InferenceSession(content, options, ["CPUExecutionProvider"])
+            self._session = session_of(content, path.absolute().parent)
         except Exception as error:
             raise FpsroError(f"{path} is damaged, or is no ONNX file: {_reason(error)}") from None
         metadata = self._session.get_modelmeta().custom_metadata_map
-        version = metadata.get(_VERSION_KEY, "")
+        version = metadata.get(VERSION_KEY, "")
         if version.isdecimal() and int(version) > FORMAT_VERSION:
             raise FpsroError(
                 f"{path} has network format {version}, newer than this fpsro's {FORMAT_VERSION}. "
@@ -146,36 +94,55 @@ class NetworkFile:
             )
         self.game: str | None = metadata.get("game") if version else None
         self.game_identity: str | None = metadata.get("game_identity") if version else None
+        self._inputs = {entry.name: entry for entry in self._session.get_inputs()}
+        if "memory" in self._inputs or "last_action" in self._inputs:
+            size = self._inputs["memory"].shape[-1:] if "memory" in self._inputs else [0]
+            self.state_size = size[0] if size and isinstance(size[0], int) else -1
 
-    def policy(self, game: SequentialGame) -> PolicyFunction:
-        """Return the network as a function, having checked its signature against the game."""
-        inputs = {entry.name: entry for entry in self._session.get_inputs()}
-        outputs = [entry.name for entry in self._session.get_outputs()]
-        widths = game.num_features - game.rules.added_features, game.num_actions
-        shapes = {"features": [widths[0]], "seat": [], "legal": [widths[1]]}
-        fits = all(
-            entry.type == _INPUTS.get(name) and _fits(entry.shape, shapes[name])
-            for name, entry in inputs.items()
+    def __reduce__(self) -> tuple[Any, ...]:
+        return NetworkFile, (self.path, self._added)
+
+    def policy(self, game: SequentialGame) -> Policy:
+        """Return the network, having checked its signature against the game."""
+        self._added, outputs = (
+            game.rules.added_features,
+            [x.name for x in self._session.get_outputs()],
         )
-        if not fits or _OUTPUT not in outputs:
-            found = ", ".join(
-                f"{name} {entry.type} {entry.shape}" for name, entry in inputs.items()
-            )
+        widths = game.num_features - self._added, game.num_actions
+        shapes = {"features": [widths[0]], "legal": [widths[1]], "memory": [self.state_size or 0]}
+        fits = all(
+            entry.type == INPUTS.get(name) and _fits(entry.shape, shapes.get(name, []))
+            for name, entry in self._inputs.items()
+        )
+        self._outputs = OUTPUTS[: 1 + bool(self.state_size)]
+        if not fits or self.state_size == -1 or not set(self._outputs) <= set(outputs):
+            found = ", ".join(f"{name} {x.type} {x.shape}" for name, x in self._inputs.items())
+            with_memory = (
+                " With memory float32 [batch, m], for a fixed m, it also returns next_memory."
+            ) * bool(self.state_size)
             raise FpsroError(
                 f"a network for {game.source.name} takes features float32 [batch, {widths[0]}], "
                 f"seat int64 [batch] and legal bool [batch, {widths[1]}], with a free batch size, "
-                f"and returns {_OUTPUT}. {self.path} takes {found} and returns "
+                f"and returns {OUTPUTS[0]}.{with_memory} {self.path} takes {found} and returns "
                 f"{', '.join(outputs)}."
             )
+        return self
 
-        def policy(features: np.ndarray, seat: np.ndarray, legal: np.ndarray) -> np.ndarray:
-            given = {"features": features, "seat": seat, "legal": legal}
-            try:  # An exporter drops the inputs that a network does not use.
-                return self._session.run([_OUTPUT], {name: given[name] for name in inputs})[0]
-            except Exception as error:
-                raise FpsroError(f"{self.path} failed in onnxruntime: {_reason(error)}") from None
-
-        return policy
+    def act(self, decisions: Decisions, state: Any = None) -> tuple[np.ndarray, Any]:
+        own = decisions._replace(
+            features=np.ascontiguousarray(decisions.features[:, self._added :])
+        )
+        columns = own.features, own.seats.astype(np.int64), own.legal, state, own.last_actions
+        given = dict(zip(INPUTS, columns, strict=True))
+        try:  # An exporter drops the inputs that a network does not use.
+            answer, *following = self._session.run(
+                self._outputs, {k: given[k] for k in self._inputs}
+            )
+        except Exception as error:
+            raise FpsroError(f"{self.path} failed in onnxruntime: {_reason(error)}") from None
+        if following and following[0].shape != state.shape:
+            raise FpsroError(f"{self.path} returns a next_memory of another shape than memory.")
+        return checked(answer, own), following[0] if following else state
 
 
 def _fits(shape: list[Any], widths: list[int]) -> bool:

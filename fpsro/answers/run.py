@@ -1,19 +1,19 @@
 """A trained run: scoring it, exporting it, and matching it against another."""
 
+import functools
 import html
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from fpsro.answers import export, functions, onnx_files, solutions
+from fpsro.answers import export, functions, onnx_export, onnx_files
+from fpsro.answers.bots import SolutionBot
 from fpsro.answers.contenders import SCORING_EPISODES, Contender
+from fpsro.answers.entrants import open_entrant
 from fpsro.answers.matches import Estimate
-from fpsro.errors import FpsroError, in_range, one_of
-from fpsro.files import checkpoint as checkpoints
-from fpsro.games import load_game
-from fpsro.games.stored import check_same_game, saved_source
+from fpsro.answers.stored_runs import read_run
+from fpsro.errors import FpsroError, one_of
 from fpsro.oracles import Oracle
-from fpsro.oracles.network_oracle import NetworkOracle
-from fpsro.parts import build
 from fpsro.policies.functions import PolicyFunction
 from fpsro.policies.solution import Solution
 from fpsro.runtime.processor import configured_processor
@@ -37,7 +37,8 @@ class Run:
     def __init__(self, state: State, oracle: Oracle, settings: dict[str, Any], seed: int) -> None:
         self.settings, self.seed = settings, seed
         self._state, self._oracle, self._game = state, oracle, state.population.game
-        self._solved: dict[str, Solution] = {}
+        self._solved: dict[str, Contender] = {}
+        self._bots: dict[str, Callable[[int | None], SolutionBot]] = {}
 
     @property
     def game(self) -> str:
@@ -87,28 +88,13 @@ class Run:
     def _named(self, solution: str | None) -> str:
         return (self.settings.get("solution") or "meta") if solution is None else solution
 
-    def _mixtures(self, solution: str | None, softmax: float | None = None) -> Solution:
-        if (name := self._named(solution)) not in self._solved:
-            self._solved[name] = solutions.mixtures(self._state, self._oracle, name)
-        if softmax is None:
-            return self._solved[name]
-        if not isinstance(self._oracle, NetworkOracle):
-            raise FpsroError("only networks have values to take a softmax of. Leave out --softmax.")
-        in_range("the softmax temperature", softmax, 0, above=True)
-        return Solution(
-            (m.as_softmax(softmax) for m in self._solved[name]), self._solved[name].joint
-        )
-
     def _contender(self, solution: str | None, softmax: float | None = None) -> Contender:
-        mixtures, name = self._mixtures(solution, softmax), self._named(solution)
-        return Contender(
-            self._game,
-            mixtures,
-            self._oracle,
-            name,
-            self.iteration,
-            solutions.is_joint(self._state, name),
-        )
+        if (name := self._named(solution)) not in self._solved:
+            self._solved[name] = Contender.of(self._state, self._oracle, name)
+        return self._solved[name].as_softmax(softmax)
+
+    def _mixtures(self, solution: str | None, softmax: float | None = None) -> Solution:
+        return self._contender(solution, softmax).own
 
     def nash_conv(self, solution: str | None = None, softmax: float | None = None) -> float:
         """Return the sum over all seats of what a best response gains, exactly.
@@ -137,22 +123,44 @@ class Run:
 
     def against(
         self,
-        other: "Run",
+        other: "Run | str | Path | Callable[..., Any]",
         solution: str | None = None,
         other_solution: str | None = None,
         *,
         episodes: int = SCORING_EPISODES,
         seed: int = 0,
     ) -> tuple[Estimate, ...]:
-        """Return the payoff against another run: on average, and then in each seat.
+        """Return the payoff against a run, a bot or any entrant: on average, then in each seat.
 
         It is exact if the game has exact scores; otherwise `episodes` are played in each seat.
         """
-        rival = other._contender(other_solution or solution)
-        return self._contender(solution).against(rival, episodes, seed).payoffs()
+        with configured_processor(None):
+            if isinstance(other, Run):
+                rival = other._contender(other_solution or solution)
+            else:
+                rival = open_entrant(other, self._game, other_solution or solution)
+            return self._contender(solution).against(rival, episodes, seed).payoffs()
+
+    def bot(self, seed: int | None = None, solution: str | None = None) -> Callable[..., Any]:
+        """Return the solution as a bot for one seat and episode, to be called at each of its moves.
+
+        In PettingZoo that is `bot(agent, observation, info)`, in OpenSpiel `bot(state)`, and else
+        `bot(seat, features, legal)`. It returns an action.
+        """
+        if (name := self._named(solution)) not in self._bots:
+            game: Any = self._game.plain
+            if not game.has_episodes:
+                raise FpsroError(f"{self.game} has no moves for a bot to make.")
+            mixtures, policy_of = self._contender(name).mixtures, functools.cache(game.policy_of)
+            self._bots[name] = functools.partial(SolutionBot, game, mixtures, policy_of)
+        return self._bots[name](seed)
 
     def policy(self, solution: str | None = None) -> PolicyFunction:
         """Return the solution as `policy(features, seat, legal)`; see `fpsro.nash_conv`."""
+        if self._game.source.memory != "none":
+            raise FpsroError(
+                "a run with model.memory is no function of the features. Use `Run.bot()`."
+            )
         return functions.as_function(functions.sequential(self._game), self._mixtures(solution))
 
     def to_openspiel(self, solution: str | None = None) -> "Policy":
@@ -162,28 +170,32 @@ class Run:
         """
         from fpsro.answers.spiel_policy import as_openspiel
 
-        return as_openspiel(self._game, self._mixtures(solution))
+        return as_openspiel(self._game.plain, self._contender(solution).mixtures)
 
-    def export(self, path: str | Path, solution: str | None = None) -> None:
-        """Write the solution: one network to an .onnx file, else one table per seat as JSON."""
-        mixtures = self._mixtures(solution)
+    def export(
+        self, path: str | Path, solution: str | None = None, temperature: float = 1.0
+    ) -> None:
+        """Write the solution: one network to an .onnx file, else one table per seat as JSON.
+
+        At `temperature` 0 it plays its likeliest action, and above 1 it is weaker.
+        """
+        own = self._contender(solution)
         if not onnx_files.is_onnx(path):
+            is_joint = own.is_joint and temperature == 1
             return export.write_policy(
-                Path(path), self._game, mixtures, self._contender(solution).is_joint
+                Path(path), own.game, own.tempered(temperature).mixtures, is_joint
             )
-        game = functions.sequential(self._game)
-        members = [onnx_files.only_network(mixtures[s]) for s in self._state.population.sides]
+        game, sides = functions.sequential(self._game), self._state.population.sides
+        for side in sides:
+            onnx_export.only_network(own.own[side])
+        members = [onnx_export.only_network(own.tempered(temperature).own[side]) for side in sides]
         on_cpu = [self._oracle.member(m.weights.cpu(), m.temperature) for m in members]
-        onnx_files.write_network(Path(path), game, on_cpu)
+        onnx_export.write_network(Path(path), game, on_cpu)
 
 
 def load(path: str | Path) -> Run:
-    """Open a checkpoint, or a run's folder. That runs no code and imports nothing it names."""
-    path = checkpoints.locate(path)
-    saved = checkpoints.read_checkpoint(path)[checkpoints.KEY]
-    with checkpoints.unpacking(path):
-        oracle = build(saved["model"]["oracle"], Oracle)
-        game = load_game(saved_source(saved))
-        check_same_game(saved, game)
-        oracle.attach(game, saved["reward_headroom"])
-        return Run(State.from_data(saved["state"], oracle), oracle, saved["model"], saved["seed"])
+    """Open a checkpoint or a run's folder; with `@N` after it, as it was after iteration N.
+
+    That runs no code and imports nothing it names.
+    """
+    return Run(*read_run(path))

@@ -1,16 +1,20 @@
 """The mixtures of members that a run can offer as its answer."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import torch
 
 from fpsro.errors import FpsroError, RunFailure, one_of
-from fpsro.games import Game, MatrixGame, Mixture
+from fpsro.games import Game, MatrixGame, Member, Mixture
 from fpsro.initializers import weighted_average
 from fpsro.meta_solvers.programmes import INTERIOR_FIRST, solve_in_time
 from fpsro.meta_solvers.sequence_form import flow_constraints
 from fpsro.oracles import Oracle
 from fpsro.policies.solution import Solution
+from fpsro.policies.states import masked_softmax
+from fpsro.policies.wrappers import Tempered
 from fpsro.population.meta_game import MetaStrategy, normalised, recent_average
 from fpsro.population.table import Population
 from fpsro.state import State
@@ -49,6 +53,34 @@ def mixtures(state: State, oracle: Oracle, name: str) -> Solution:
         for side in population.sides
     ]
     return Solution(fused * len(population.seats(0)))
+
+
+def tempered(game: Any, oracle: Any, solution: Solution, temperature: float) -> Solution:
+    """Return a solution whose probabilities are raised to the power 1/T."""
+    if not game.has_episodes:
+        raise FpsroError(f"{game.source.name} has no moves to temper. Leave out --temperature.")
+
+    def change(member: Member) -> Member:
+        if member.values is None:
+            return replace(member, policy=Tempered(game.plain.policy_of(member), temperature))
+        # A greedy network has no probabilities to flatten, and so becomes a softmax.
+        spread = oracle.softmax_temperature * max(temperature - 1, 0)
+        return replace(member, temperature=member.temperature * temperature or spread)
+
+    is_one = all(len(m.support()) == 1 and m.support()[0][1].player() for m in solution)
+    if is_one or not game.has_exact_payoffs:
+        return solution.changed(change)
+    mixtures = []
+    for seat, mixture in enumerate(solution):  # On a tree, a mixture is one table.
+        tables = [np.ones(size) for size in game.plan_sizes]
+        behaviour = game.tree.behaviour(seat, game.mixed_plan(seat, mixture))
+        own = game.sequences[seat]
+        logits = np.zeros((len(own.nodes), game.num_actions), np.float32)
+        legal, cells = np.zeros(logits.shape, bool), (own.states, own.actions[1:])
+        logits[cells], legal[cells] = np.log(np.maximum(behaviour[1:], 1e-30)), True
+        tables[seat][1:] = masked_softmax(logits, legal, temperature)[cells]
+        mixtures.append(Mixture.of(Member(torch.from_numpy(np.concatenate(tables)))))
+    return Solution(mixtures)
 
 
 def is_joint(state: State, name: str) -> bool:

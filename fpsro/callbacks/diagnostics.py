@@ -62,6 +62,10 @@ class Diagnostics:
         for iteration in self.side_responses:
             count("each of model.diagnostics.side_responses", iteration)
 
+    @property
+    def needs_networks(self) -> bool:
+        return self.ensemble_distance
+
     def check(self, oracle: Oracle) -> None:
         for name in ("ensemble_distance", "softmax"):
             if getattr(self, name) and not isinstance(oracle, NetworkOracle):

@@ -28,6 +28,17 @@ def payoffs_text(row: dict[str, Any]) -> str:
     return f"  payoffs {' '.join(values)}{welfare}" * bool(values)
 
 
+def _baselines(rows: tuple[dict[str, Any], ...]) -> str:
+    row: dict[str, Any] = next(
+        (r for r in reversed(rows) if r.get("against_baseline_0") is not None), {}
+    )
+    keys = [key for key in row if key.startswith("against_baseline_") and key[-1].isdecimal()]
+    return "".join(
+        f"vs baseline {key[17:]} {row[key]:+.3g} +/- {Z * row[f'{key}_stderr']:.2g}  "
+        for key in keys
+    )
+
+
 def _score(rows: tuple[dict[str, Any], ...]) -> str:
     row = rows[-1]
     if row.get("cce_gap") is not None:
@@ -45,8 +56,7 @@ def _score(rows: tuple[dict[str, Any], ...]) -> str:
         ) + payoffs_text(matched)
     if row.get("response_gain") is not None or not row.get("moves"):
         return f"response gain {row.get('response_gain') or 0:.3f}"
-    scores = (past["exploitability"] for past in reversed(rows))
-    latest = next((score for score in scores if score is not None), None)
+    latest = next((r["exploitability"] for r in reversed(rows) if r["nash_conv"] is not None), None)
     return f"{row['moves']:,} moves" + ("" if latest is None else f"  last scored {latest:.4f}")
 
 
@@ -72,7 +82,8 @@ class ShowProgress(Callback):
         """Return the share of the run that is done."""
         by_iterations = module.state.iteration / (trainer.max_epochs or 1)
         by_episodes = module.state.episodes / module.max_episodes if module.max_episodes else 0
-        by_moves = module.state.moves / module.max_moves if module.max_moves else 0
+        expected = module.iteration.expected_moves
+        by_moves = (module.state.moves or 0) / expected if expected else 0
         return min(max(by_iterations, by_episodes, by_moves), 1.0)
 
     def on_train_epoch_end(self, trainer: Trainer, pl_module: Any) -> None:
@@ -80,7 +91,8 @@ class ShowProgress(Callback):
         self._marks.append((now, done))
         then, done_then = self._marks[0]
         total = f"/{trainer.max_epochs}" if (trainer.max_epochs or 0) > 0 else ""
-        line = f"iteration {pl_module.state.iteration}{total}  {_score(pl_module.state.metrics)}"
+        line = f"iteration {pl_module.state.iteration}{total}  "
+        line += _baselines(pl_module.state.metrics) + _score(pl_module.state.metrics)
         if done > done_then:
             line += f"  {duration((now - then) * (1 - done) / (done - done_then))} left"
         self._show(done, line)

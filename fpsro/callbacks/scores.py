@@ -13,10 +13,11 @@ from lightning import Callback, Trainer
 
 from fpsro.answers import solutions
 from fpsro.answers.bounds import lower_bound
-from fpsro.answers.matches import both_measures
+from fpsro.answers.matches import both_measures, sampled_returns
 from fpsro.errors import FpsroError, count
 from fpsro.games import Game, Mixture, MixtureGame
 from fpsro.oracles.network_oracle import NetworkOracle
+from fpsro.policies.base import RandomPolicy
 from fpsro.population import joint
 from fpsro.schedules import Iteration
 from fpsro.seeds import stream
@@ -125,6 +126,28 @@ def _sigma_metrics(state: State) -> dict[str, float]:
     }
 
 
+def _tell_of_nothing_learnt(module: Any) -> None:
+    game, rows = module.game, module.state.metrics
+    if not isinstance(module.oracle, NetworkOracle):
+        return
+    if all(row.get("response_loss") is None for row in rows):
+        _log.warning(
+            "This run learnt nothing: its budget ended before the first update. A random episode "
+            f"takes about {game.typical_moves:,.0f} moves; give it thousands of episodes."
+        )
+    elif not game.has_exact_payoffs and game.scorer is None:
+        episodes = int(np.clip(module.state.episodes // 50, 4, 200))
+        own = solutions.mixtures(module.state, module.oracle, module.solution)
+        tables = own, [Mixture.playing(RandomPolicy())] * game.seats
+        returns = np.vstack([sampled_returns(game, t, episodes, module.seed) for t in tables])
+        if not np.ptp(returns, 0).any():
+            seen = "the same rewards" if returns.any() else "no reward"
+            _log.warning(
+                f"This run may have learnt nothing: {len(returns)} episodes of its solution and of "
+                f"random play all gave {seen}. See `fpsro check`."
+            )
+
+
 class Score(Callback):
     """Fills in the newest row of the run's metrics."""
 
@@ -153,8 +176,10 @@ class Score(Callback):
     def on_train_batch_end(self, trainer: Trainer, pl_module: Any, *_: Any) -> None:
         state, iteration, game = pl_module.state, pl_module.iteration, pl_module.game
         row, details = state.metrics[-1], state.details[-1]
-        if game.has_exact_payoffs:
-            row |= self._exact_game(pl_module) if game.is_zero_sum else self._general(pl_module)
+        if game.scorer and not game.is_zero_sum:
+            row |= self._general(pl_module)
+        elif game.has_exact_payoffs:
+            row |= self._exact_game(pl_module)
         else:
             has_payoffs = state.population.has_payoffs
             row |= both_measures(None)
@@ -165,6 +190,8 @@ class Score(Callback):
         row |= _response_metrics(iteration, state) | _sigma_metrics(state)
         if paths := [r.learner.path for r in iteration.responses if r.learner.path]:
             details["paths"] = [np.round(path, 4).tolist() for path in paths]
+        if pl_module.finished:
+            _tell_of_nothing_learnt(pl_module)
         self._tell_of_stall(state, is_fused=pl_module.solution == "fused")
 
     def _exact(self, module: Any, solution: str, is_taken: bool = True) -> Scores:
@@ -199,7 +226,7 @@ class Score(Callback):
 
     def _general(self, module: Any) -> Scores:
         game, name = module.game, module.solution
-        scores = game.scores(solutions.mixtures(module.state, module.oracle, name))
+        scores = game.scorer.scores(solutions.mixtures(module.state, module.oracle, name))
         row = both_measures(scores.nash_conv, "", game.seats) | value_columns(game, scores.values)
         return row | ({"cce_gap": scores.cce_gap} if solutions.is_joint(module.state, name) else {})
 
@@ -220,7 +247,10 @@ class Score(Callback):
                 for name in names
             ]
             cost = sum(map(module.game.scorer.cost, solved)) / _ANSWERS_PER_MOVE
-            interval, spare = _TRAINING_PER_SCORING * cost, (module.max_moves or math.inf) - moves
+            interval, spare = (
+                _TRAINING_PER_SCORING * cost,
+                (module.iteration.expected_moves or math.inf) - moves,
+            )
         rows = reversed(state.metrics[:-1])
         before = next((self._moves(module, r) for r in rows if r["nash_conv"] is not None), 0)
 
@@ -244,7 +274,7 @@ class Score(Callback):
         budget = None
         if isinstance(module.oracle, NetworkOracle):
             responses = _CLOSING_RESPONSES if interval is None else 1
-            budget = responses * module.oracle.response_episodes(module.max_moves)
+            budget = responses * module.oracle.response_episodes(module.iteration.expected_moves)
         episodes = module.scoring.approx_episodes
         if interval is None:  # On a slow simulator it must not outlast the run.
             episodes = min(episodes, max(state.episodes // 20, 2))

@@ -8,7 +8,7 @@ import torch
 from lightning import Callback, Trainer
 
 from fpsro.answers import solutions
-from fpsro.answers.matches import Match, estimate, sampled_returns
+from fpsro.answers.matches import Match, estimate, returns_of, sampled_returns
 from fpsro.callbacks.scores import value_columns
 from fpsro.games import Mixture, SequentialGame
 from fpsro.policies.base import RandomPolicy
@@ -34,40 +34,50 @@ def against(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return [deals, teams]: what each team gains by playing as `ours` in a table of `theirs`,
     and whether it then wins."""
-    teams, alone = [[0], [1]], np.zeros((episodes, 2))
+    teams, alone = [[0], [1]], np.zeros((1, 2))
     if not game.is_zero_sum:
         teams = teams_of(game, alone := sampled_returns(game, theirs, episodes, seed))
     tables = (ours.meeting(theirs, team) for team in teams)
-    match = Match.of([sampled_returns(game, table, episodes, seed) for table in tables], teams)
+    match = Match.of([returns_of(game, table, episodes, seed) for table in tables], teams)
+    if len(alone) > len(match.ours):  # The match was exact, and so is this.
+        alone = game.values(theirs)[None]
     gains = match.ours - alone[:, [team[0] for team in teams]]
     return gains, (match.ours > match.theirs) if len(teams) > 1 else gains > 0
 
 
 def _rivals(module: Any) -> dict[str, Sequence[Mixture]]:
-    state, oracle, name = module.state, module.oracle, module.solution
-    return {
-        "random": [Mixture.playing(RandomPolicy())] * module.game.seats,
-        "earlier": solutions.mixtures(state.at(state.iteration // 2), oracle, name),
+    """Baselines are always played; the other two only where there is no exact score."""
+    state, game = module.state, module.game
+    rivals: dict[str, Sequence[Mixture]] = {
+        f"baseline_{index}": baseline.mixtures
+        for index, baseline in enumerate(module.guests.baselines)
     }
+    if game.scorer is None:
+        rivals["random"] = [Mixture.playing(RandomPolicy())] * game.seats
+        earlier = solutions.mixtures(state.at(state.iteration // 2), module.oracle, module.solution)
+        rivals["earlier"] = game.plainly(earlier)
+    return rivals
 
 
 def _matches(module: Any, is_closing: bool) -> dict[str, float | None]:
-    game, state = module.game, module.state
+    game, state = module.game.plain, module.state
     trained = state.episodes * min(module.progress_interval / state.iteration, 1)
     episodes = trained / _TRAINING_PER_EPISODE / game.seats * _CLOSING_FACTOR**is_closing
     episodes = int(np.clip(episodes, _LEAST_EPISODES, _MOST_EPISODES * _CLOSING_FACTOR**is_closing))
-    ours = solutions.mixtures(state, module.oracle, module.solution)
+    ours = module.game.plainly(solutions.mixtures(state, module.oracle, module.solution))
     scores: dict[str, float | None] = {}
     seed = draw_seed(stream(module.seed, state.iteration, "progress"))
     for name, theirs in _rivals(module).items():
         gains, wins = against(game, ours, theirs, episodes, seed)
         mean, stderr = estimate(gains.mean(1))
         # Equal results would claim a certainty that so few games cannot give.
-        stderr = max(stderr, (np.abs(gains).max() or game.payoff_bound) / gains.size)
+        if len(gains) > 1:
+            stderr = max(stderr, (np.abs(gains).max() or game.payoff_bound) / gains.size)
+            scores["progress_episodes"] = game.seats * episodes
         scores |= {f"against_{name}": mean, f"against_{name}_stderr": float(stderr)}
         if name == "random":
-            scores |= {"wins_against_random": float(wins.mean()), "progress_episodes": wins.size}
-    if not game.is_zero_sum:
+            scores["wins_against_random"] = float(wins.mean())
+    if not game.is_zero_sum and module.game.scorer is None:
         scores |= value_columns(game, sampled_returns(game, ours, episodes, seed).mean(0))
     return scores
 
@@ -78,12 +88,14 @@ class Strength(Callback):
     @torch.no_grad()
     def on_train_batch_end(self, trainer: Trainer, pl_module: Any, *_: Any) -> None:
         game, state, interval = pl_module.game, pl_module.state, pl_module.progress_interval
-        if not interval or game.scorer is not None:
+        baselines = range(len(pl_module.guests.baselines))
+        if not interval or (game.scorer is not None and not baselines):
             return
         row, is_due = state.metrics[-1], state.iteration % interval == 0
-        columns = ["against_random", "against_random_stderr", "wins_against_random"]
-        columns += ["against_earlier", "against_earlier_stderr", "progress_episodes"]
-        row |= dict.fromkeys(columns) | value_columns(game, None)
+        names = [f"baseline_{i}" for i in baselines] + ["random", "earlier"] * (not game.scorer)
+        columns = [f"against_{name}{suffix}" for name in names for suffix in ("", "_stderr")]
+        columns += [] if game.scorer else ["wins_against_random", *value_columns(game, None)]
+        row |= dict.fromkeys([*columns, "progress_episodes"])
         if is_due:
             row |= _matches(pl_module, False)
         if pl_module.finished:  # `Score` puts the row back if the run goes on.

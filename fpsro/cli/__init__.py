@@ -40,7 +40,8 @@ def run(arguments: Sequence[str]) -> int:
     """Run a command, and return its exit status."""
     log, notes = logging.getLogger("fpsro"), _Notes()
     log.addHandler(notes)
-    log.propagate = False
+    log.propagate, level = False, log.level
+    log.setLevel(logging.INFO)
     try:
         options = parse(arguments)
         user_modules.search_working_directory()
@@ -68,6 +69,7 @@ def run(arguments: Sequence[str]) -> int:
     finally:
         log.removeHandler(notes)
         log.propagate = True
+        log.setLevel(level)
 
 
 def main() -> NoReturn:

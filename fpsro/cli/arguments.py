@@ -15,6 +15,9 @@ _SOLUTION_HELP = (
     "exploitable mixture, which needs the game tree; fused: one network, the members' weights "
     "averaged under meta (default: the run's model.solution)"
 )
+_RUN_HELP = "a checkpoint or a run's folder, with @N for the run as it was at iteration N"
+_ENTRANT_HELP = f"{_RUN_HELP}; an .onnx file; random; mcts:N; ismcts:N; or a bot, as MODULE:NAME"
+_GAME_HELP = "the game, if no run or exported network names it"
 
 
 class _Parser(argparse.ArgumentParser):
@@ -39,10 +42,18 @@ def _parsers() -> tuple[_Parser, dict[str, Any]]:
             name, help=job, description=job, allow_abbrev=False, add_help=name != "fit"
         )
         if run:
-            kinds = "a checkpoint or a run's folder" + ", or an .onnx file" * (name != "export")
+            kinds = _RUN_HELP if name == "export" else _ENTRANT_HELP
             parser.add_argument("checkpoint", metavar="CKPT", help=kinds)
             if name != "export":
-                parser.add_argument("--game", help="for an .onnx file, the game that it plays")
+                parser.add_argument("--game", help=_GAME_HELP)
+            if name in ("export", "play"):
+                parser.add_argument(
+                    "--temperature",
+                    type=float,
+                    default=1.0,
+                    metavar="T",
+                    help="1 is as trained (default), 0 the likeliest action, and more is weaker",
+                )
             parser.add_argument("--solution", choices=_SOLUTIONS, help=_SOLUTION_HELP)
         if json:
             parser.add_argument("--json", action="store_true", help="print one JSON object only")
@@ -56,11 +67,16 @@ def _parsers() -> tuple[_Parser, dict[str, Any]]:
         )
         return parser
 
-    def sampling(parser: Any, what: str) -> None:
-        parser.add_argument("--episodes", type=int, default=20_000, help=f"{what} (default 20000)")
+    def sampling(parser: Any, what: str, default: int = 20_000) -> None:
+        parser.add_argument(
+            "--episodes", type=int, default=default, help=f"{what} (default {default})"
+        )
         parser.add_argument("--seed", type=int, default=0, help="for sampled episodes (default 0)")
 
-    command("fit", "Train a population.")
+    command("fit", "Train on a game.")
+
+    check = command("check", "Play a game at random, and say what fpsro sees of it.", json=True)
+    check.add_argument("game", metavar="GAME", help="as for fit's --model.game")
 
     timing = command("time", "Time a run on each device here. It takes fit's options.", json=True)
     timing.add_argument(
@@ -90,17 +106,22 @@ def _parsers() -> tuple[_Parser, dict[str, Any]]:
     )
     export.add_argument("out", type=Path, metavar="OUT", help="an .onnx or a .json file")
 
-    play = command("play", "Play against the solution in the terminal.", run=True)
+    play = command("play", "Play against a run or any entrant in the terminal.", run=True)
     play.add_argument("--seat", type=int, help="keep one seat (default: each in turn)")
     play.add_argument("--games", type=int, metavar="N", help="stop after so many games")
     play.add_argument("--seed", type=int, help="repeat the same deals")
 
-    match = command("match", "Play one run's solution against another's.", run=True, json=True)
-    match.add_argument(
-        "other", metavar="OTHER", help="the opponent's checkpoint, folder or .onnx file"
-    )
+    match = command("match", "Play one entrant against another.", run=True, json=True)
+    match.add_argument("other", metavar="OTHER", help="the opponent, named as CKPT is")
     match.add_argument("--other-solution", choices=_SOLUTIONS, help="default: as --solution")
     sampling(match, "episodes per seat, where the game has no exact payoffs")
+
+    arena = command("arena", "Play a round robin, and rank and rate its entrants.", json=True)
+    arena.add_argument("entrants", nargs="+", metavar="ENTRANT", help=_ENTRANT_HELP)
+    arena.add_argument("--out", type=Path, required=True, metavar="DIR", help="it resumes here")
+    arena.add_argument("--game", help=_GAME_HELP)
+    arena.add_argument("--workers", type=int, metavar="N", help="processes (default: one a core)")
+    sampling(arena, "episodes per pair and seating", 1_000)
 
     solve = command("solve", "Solve a table of results, a game file or a small tree.", json=True)
     solve.add_argument(

@@ -3,8 +3,8 @@
 import argparse
 from typing import Any
 
+from fpsro.answers.entrants import kind_of_entrant, open_entrants
 from fpsro.answers.matches import both_measures, sampled_returns
-from fpsro.cli.contenders import open_contender
 from fpsro.cli.output import show
 from fpsro.errors import FpsroError
 from fpsro.runtime.processor import configured_processor
@@ -13,9 +13,17 @@ from fpsro.runtime.processor import configured_processor
 def main(options: argparse.Namespace) -> None:
     if options.training_episodes is not None and not options.approximate:
         raise FpsroError("--training-episodes goes with --approximate.")
+    if options.solution not in (None, "fused") and kind_of_entrant(options.checkpoint) != "run":
+        raise FpsroError(f"--solution is for a run, and {options.checkpoint} is none.")
     with configured_processor(None):
-        scored = open_contender(options.checkpoint, options.solution, options.game, options.softmax)
-        game = scored.game
+        (scored,) = open_entrants([options.checkpoint], options.game, [options.solution])
+        scored, game = scored.as_softmax(options.softmax), scored.game
+        is_scorable = game.can_score(scored.mixtures)
+        if game.scorer and not is_scorable and not options.approximate:
+            raise FpsroError(
+                f"{game.source.name} has no exact score for a policy with memory, or for a bot. "
+                "--approximate gives a lower bound."
+            )
         result: dict[str, Any] = {
             "game": game.source.name,
             "iteration": scored.iteration,
@@ -24,12 +32,12 @@ def main(options: argparse.Namespace) -> None:
             "nash_conv": None,
             "exploitability": None,
         }
-        if game.has_exact_payoffs or not options.approximate:
+        if (game.has_exact_payoffs and is_scorable) or not options.approximate:
             scores = game.exact_scorer().scores(scored.mixtures)
             result |= both_measures(scores.nash_conv, "", game.seats)
             result["values"] = game.in_own_units(scores.values).tolist()
             result |= {"cce_gap": scores.cce_gap} if scored.is_joint else {}
-        notes = list(game.notes)
+        notes = list(scored.home.notes)
         if options.approximate:
             bound = scored.approx_exploitability(
                 options.training_episodes, options.episodes, options.seed

@@ -42,6 +42,21 @@ def _scores(model: PSRO) -> tuple[list[str], str]:
     return [*lines, verdict], strongest
 
 
+def _baselines(model: PSRO) -> list[str]:
+    row, lines = model.state.metrics[-1], []
+    for index, name in enumerate(model.guests.baseline_names):
+        if (gain := row.get(key := f"against_baseline_{index}")) is None:
+            continue
+        margin = Z * row[f"{key}_stderr"]
+        verdict = (
+            "beats" if gain > margin else "loses to" if gain < -margin else "cannot be told from"
+        )
+        games = f"in {row['progress_episodes']:,} games" if margin else "exactly"
+        remark = ", which it trained against" * (name in model.guests.opponent_names)
+        lines.append(f"It {verdict} {name}{remark}: {gain:+.3f} +/- {margin:.3f} a game, {games}.")
+    return lines
+
+
 def _strength(model: PSRO) -> list[str]:
     """Return what is known of a solution that has no exact score, and what is not."""
     row = model.state.metrics[-1]
@@ -87,7 +102,7 @@ def summary(model: PSRO, folder: Path) -> str:
     commands = [command("evaluate", folder, *chosen, *["--approximate"] * (not model.game.scorer))]
     if strongest == "fused" and isinstance(model.oracle, NetworkOracle):
         commands.append(command("export", folder, folder / "policy.onnx", *chosen))
-    elif model.game.has_exact_payoffs:
+    elif model.game.plain.has_exact_payoffs:
         commands.append(command("export", folder, folder / "policy.json", *chosen))
     if model.game.has_episodes:
         commands.append(command("play", folder, *chosen))
@@ -100,6 +115,7 @@ def summary(model: PSRO, folder: Path) -> str:
     episodes += f" ({row.get('moves') or 0:,} moves)" * bool(model.max_moves)
     lines = [
         f"Finished {row['iteration']} iterations{episodes} in {duration(row['seconds'])}.",
+        *_baselines(model),
         *lines,
         *[f"With itself in every seat:{text}" for text in [payoffs_text(row)] if text],
         *_strength(model),

@@ -1,50 +1,49 @@
 """`fpsro match`."""
 
 import argparse
+from typing import Any
 
-from fpsro.answers.contenders import Contender
-from fpsro.answers.onnx_files import is_onnx
-from fpsro.cli.contenders import open_contender
+import numpy as np
+
+from fpsro.answers.entrants import kind_of_entrant, open_entrants
+from fpsro.answers.matches import Z, estimate, seed_bots
 from fpsro.cli.output import show
-from fpsro.errors import FpsroError
-from fpsro.games import load_game
+from fpsro.errors import FpsroError, count
 from fpsro.runtime.processor import configured_processor
 
 
-def _open_both(options: argparse.Namespace) -> tuple[Contender, Contender]:
-    """A network plays the game of the other side, which is opened first if it is a run."""
-    paths = options.checkpoint, options.other
-    solutions = [options.solution, options.other_solution or options.solution]
-    if is_onnx(paths[0]) != is_onnx(paths[1]):  # Then --solution can only mean the run's.
-        solutions = (
-            [None, solutions[1]] if is_onnx(paths[0]) else [solutions[0], options.other_solution]
-        )
-    first = int(is_onnx(paths[0]) and not is_onnx(paths[1]))
-    game = options.game if all(map(is_onnx, paths)) or not any(map(is_onnx, paths)) else None
-    one = open_contender(paths[first], solutions[first], game)
-    other = open_contender(paths[1 - first], solutions[1 - first], one.game)
-    if options.game and load_game(options.game).identity != one.game.identity:
-        raise FpsroError(
-            f"--game is {options.game}, but {paths[first]} plays {one.game.source.name}."
-        )
-    return (other, one) if first else (one, other)
-
-
 def main(options: argparse.Namespace) -> None:
+    names = options.checkpoint, options.other
+    is_run = [kind_of_entrant(name) == "run" for name in names]
+    # --solution means any run, and a finished network is as good as `fused`.
+    for flag, solution, applies in (
+        ("--solution", options.solution, any(is_run)),
+        ("--other-solution", options.other_solution, is_run[1]),
+    ):
+        if solution not in (None, "fused") and not applies:
+            raise FpsroError(f"{flag} is for a run, and {names[1]} is none.")
+    solutions = options.solution, options.other_solution or options.solution
     with configured_processor(None):
-        ours, theirs = _open_both(options)
+        ours, theirs = open_entrants(names, options.game, solutions)
+        seed_bots(count("the seed", options.seed, 0))
         match = ours.against(theirs, options.episodes, options.seed)
-    mean, *by_seat = match.payoffs()
-    result = {
+    (mean, *by_seat), is_exact, notes = match.payoffs(), len(match.ours) == 1, []
+    result: dict[str, Any] = {
         "game": ours.game.source.name,
         "run": options.checkpoint,
         "solution": ours.solution,
         "other": options.other,
         "other_solution": theirs.solution,
-        "exact": ours.game.scorer is not None,
+        "exact": is_exact,
         "payoff": mean.mean,
         "payoff_stderr": mean.stderr,
     } | {f"payoff_in_seat_{seat}": payoff.mean for seat, payoff in enumerate(by_seat)}
     if not ours.game.is_zero_sum:
         result["other_payoff"] = float(match.theirs.mean())
-    show(result, options.json)
+    if not is_exact:
+        signs = np.sign(match.ours - match.theirs)
+        result |= {"wins": float(np.mean(signs > 0)), "draws": float(np.mean(signs == 0))}
+        lead, error = estimate((match.ours - match.theirs).mean(1))
+        if abs(lead) <= Z * error and not options.json:
+            notes.append(f"{signs.size:,} games are too few to tell which side is stronger.")
+    show(result, options.json, notes)

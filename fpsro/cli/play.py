@@ -1,4 +1,4 @@
-"""`fpsro play`: a person against the solution, seeing only what their seat may see."""
+"""`fpsro play`: a person against an entrant, seeing only what their seat may see."""
 
 import argparse
 from itertools import count as naturals
@@ -6,15 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from fpsro import _core
-from fpsro.cli.contenders import open_contender
+from fpsro.answers.entrants import kind_of_entrant, open_entrants
+from fpsro.answers.matches import seed_bots
 from fpsro.errors import FpsroError, count, suggestion
 from fpsro.files.text import printable, printable_lines
-from fpsro.games import Member
-from fpsro.games.loading import kind_of
-from fpsro.games.sources.openspiel import play_chance, rules_of
-from fpsro.games.sources.views import move_names, view
-from fpsro.policies.base import Decisions
+from fpsro.games.sources.screens import Screen, shown
+from fpsro.policies.base import Decisions, Policy
+from fpsro.policies.solution import Solution
+from fpsro.rollouts.loop import LEARNER, transcribe
 from fpsro.runtime.processor import configured_processor
 
 _QUIT = ("quit", "q", "exit")
@@ -24,19 +23,26 @@ class _Quit(Exception):
     pass
 
 
-def _say(text: str) -> None:
-    print(printable_lines(text.rstrip()))
+def _say(text: str | None) -> None:
+    if text:
+        print(printable_lines(text.rstrip()))
 
 
 def _ask(moves: dict[str, int]) -> int:
-    """Return the action that the person names, in full or by a beginning that only one has."""
+    """Return the action that the person names: by its number, or by a name or its beginning."""
     by_name = {name.lower(): action for name, action in moves.items()}
+    listed = ", ".join(moves)
+    if not any(name.lstrip("-").replace(".", "").isdecimal() for name in moves):
+        listed = ", ".join(f"{number}: {name}" for number, name in enumerate(moves, 1))
+        by_name |= {str(number): action for number, action in enumerate(moves.values(), 1)}
     while True:
         try:
-            answer = input(printable(f"Your move ({', '.join(moves)}): ")).strip()
+            answer = input(printable(f"Your move ({listed}): ")).strip()
         except EOFError:
             raise _Quit from None
-        starting = [action for name, action in by_name.items() if name.startswith(answer.lower())]
+        starting = [
+            action for name, action in moves.items() if name.lower().startswith(answer.lower())
+        ]
         if answer in moves or answer.lower() in by_name:
             return moves.get(answer, by_name[answer.lower()])
         if answer.lower() in _QUIT:
@@ -46,70 +52,69 @@ def _ask(moves: dict[str, int]) -> int:
         _say(f"{answer!r} is not one of the moves.{suggestion(answer, moves)} Type quit to stop.")
 
 
-def _play_openspiel(game: Any, member: Member, seat: int, rng: np.random.Generator) -> float:
-    """Play to the end, and return the person's rewards."""
-    rules = rules_of(game)
-    assert rules is not None
-    state = rules.game.new_initial_state()
-    play_chance(state, rng)
-    while not state.is_terminal():
-        if state.current_player() == seat:
-            _say(view(rules, state, seat))
-            action = _ask(move_names(rules, state))
-        else:
-            policy = game.policy_at(member, state.history())
-            weights = np.array(list(policy.values()))
-            action = int(rng.choice(list(policy), p=weights / weights.sum()))
-        state.apply_action(action)
-        play_chance(state, rng)
-    _say(view(rules, state, seat))
-    return state.returns()[seat]
+class _Person(Policy):
+    """Also stands between the loop and the episode, to tell the person of others' moves."""
 
+    def __init__(self, screen: Screen, seat: int) -> None:
+        self.screen, self.seat, self.unseen = screen, seat, list[str]()
 
-def _play_pettingzoo(game: Any, member: Member, seat: int, rng: np.random.Generator) -> float:
-    from fpsro.environments import views
+    def act(self, decisions: Decisions, state: Any = None) -> tuple[np.ndarray, Any]:
+        _say(self.screen.view(self.seat))
+        return 1.0 * (np.arange(decisions.legal.shape[1]) == _ask(self.screen.moves()))[None], state
 
-    with views.for_a_person(game.rules.stepper) as copies:
-        batch, own = copies.start_from(game.rules.seeds(1, rng)), copies.layout.seats[seat]
-        table = batch.turns[0]
-        while len((decision := batch.observe())[0]):
-            _, seats, features, legal = decision
-            if seats[0] == seat:
-                _say(
-                    views.rendered(copies, table) or views.observed(own, features[0, game.seats :])
-                )
-                actions = np.flatnonzero(legal[0]).tolist()
-                batch.step(np.array([_ask({str(a + own.actions.decode([0])): a for a in actions})]))
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self.screen.batch, name)
+
+    def step(self, actions: np.ndarray, /) -> None:
+        if (mover := int(self.screen.batch.observe()[1][0])) != self.seat:
+            name = next(
+                name for name, action in self.screen.moves().items() if action == actions[0]
+            )
+            if self.screen.is_public(self.seat):
+                _say(f"Player {mover} plays {name}.")
             else:
-                probabilities, _ = game.policy_of(member).act(Decisions(*decision))
-                batch.step(_core.draw_actions(probabilities, np.arange(1), rng.random(1)))
-        if text := views.rendered(copies, table):
-            _say(text)
-        return table.totals[seat]
+                self.unseen.append(f"player {mover}: {name}")
+        self.screen.batch.step(actions)
+
+
+def _play(game: Any, rivals: Solution, seat: int, rng: np.random.Generator) -> float:
+    """Play to the end, and return the person's rewards."""
+    cast, members = rivals.cast(1, rng), rivals.members
+    policies = {index: game.policy_of(members[index]) for index in cast[0].tolist()}
+    with shown(game, rng) as screen:
+        person: Any = _Person(screen, seat)
+        cast[0, seat], policies[LEARNER] = LEARNER, person
+        returns = transcribe(person, policies, cast, rng, record=False).returns
+        _say(screen.view(seat))
+        _say(person.unseen and f"Their moves were: {', '.join(person.unseen)}.")
+    # A tree holds payoffs, with any constant sum split evenly.
+    return float((game.in_own_units(returns) if game.has_exact_payoffs else returns)[0, seat]) + 0.0
 
 
 def main(options: argparse.Namespace) -> None:
     for name in ("games", "seed"):
         if getattr(options, name) is not None:
             count(f"--{name}", getattr(options, name), low=int(name == "games"))
+    if options.solution not in (None, "fused") and kind_of_entrant(options.checkpoint) != "run":
+        raise FpsroError(f"--solution is for a run, and {options.checkpoint} is none.")
     rng, scores = np.random.default_rng(options.seed), []
+    seed_bots(int(rng.integers(2**32)))
     with configured_processor(None):
-        rival = open_contender(options.checkpoint, options.solution, options.game)
-        game, is_pettingzoo = rival.game, kind_of(rival.game.source.name) == "pettingzoo"
-        if not game.has_episodes:
+        (rival,) = open_entrants([options.checkpoint], options.game, [options.solution])
+        if not (game := rival.game).has_episodes:
             raise FpsroError(
                 f"{game.source.name} has no moves to play. `fpsro export` writes its solution."
             )
-        play = _play_pettingzoo if is_pettingzoo else _play_openspiel
+        if options.seat is not None:
+            count("--seat", options.seat, 0, game.seats - 1)
+        rivals = rival.tempered(options.temperature).mixtures
         name = f"the solution '{rival.solution}'" if rival.solution else options.checkpoint
         _say(f"{game.source.name}, against {name}. Type quit to stop.")
         try:
             for number in range(options.games) if options.games else naturals():
                 seat = number % game.seats if options.seat is None else options.seat
                 _say(f"\nGame {number + 1}: you are player {seat}.")
-                opponents = rival.mixtures[1 - seat]
-                member = opponents.members[opponents.draw(1, rng)[0]]
-                scores.append(play(game, member, seat, rng) + 0.0)
+                scores.append(_play(game, rivals, seat, rng))
                 _say(
                     f"You get {scores[-1]:+g}. Running score: {sum(scores):+g} after {len(scores)}."
                 )

@@ -1,1 +1,1 @@
-"""Stepping PettingZoo's environments. Nothing here imports torch, so a worker starts at once."""
+"""Stepping simulators in Python. Nothing here imports torch, so a worker starts at once."""

@@ -119,6 +119,13 @@ class ActionParts:
         actions = {key: own._decode(parts) for key, own in self._children.items()}
         return actions if isinstance(self.space, spaces.Dict) else tuple(actions.values())
 
+    def names(self) -> list[str]:
+        """Return every value as the environment knows it."""
+        if self._children is not None:
+            return [name for own in self._children.values() for name in own.names()]
+        parts = zip(self._leaf.lows, self._leaf.steps, self.sizes, strict=True)
+        return [f"{low + k * step:.7g}" for low, step, size in parts for k in range(size)]
+
     def encode(self, action: Any) -> list[int]:
         """Undo `decode`; a continuous value gets its nearest bin."""
         return [
@@ -131,7 +138,7 @@ class ActionParts:
         return [part for key, own in self._children.items() for part in own._encode(action[key])]
 
     def read_mask(self, mask: Any) -> np.ndarray:
-        """Return a mask with one entry per value, or with one axis per part, or raise ValueError."""
+        """Return a mask with one entry per value or one axis per part, or raise ValueError."""
         if self._first is not None:
             flat = np.array(mask, bool)
         elif isinstance(mask, np.ndarray) and list(mask.shape) == self.sizes and mask.ndim > 1:

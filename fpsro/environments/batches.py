@@ -2,28 +2,17 @@
 
 import contextlib
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
+from fpsro.environments.findings import is_same_sum, varying_sum
 from fpsro.environments.recipes import MOVE_LIMIT, Recipe
 from fpsro.environments.seats import Layout
 from fpsro.environments.turns import NO_LEGAL_ACTION, OVER, Turns, turns_of
 from fpsro.errors import FpsroError
 from fpsro.runtime.bots import Bot
-
-
-def is_same_sum(totals: Sequence[float], expected: float) -> bool:
-    return abs(sum(totals) - expected) <= 1e-4 * max(*map(abs, totals), abs(expected)) + 1e-9
-
-
-def varying_sum(found: float, expected: float) -> FpsroError:
-    return FpsroError(
-        f"seemed to have a constant sum, but the two seats' rewards add up to {expected:g} in "
-        f"one episode and to {found:g} in another. If that is meant, start a new run with the "
-        "argument fpsro_general_sum=true."
-    )
 
 
 class Copies:
@@ -65,7 +54,7 @@ class EnvironmentBatch:
         self._advance(lambda own, seed: own.reset(seed), seeds)
 
     def _advance(self, move: Callable[[Turns, int], None], values: np.ndarray) -> None:
-        copies, seats = self._copies, []
+        copies, seats, due = self._copies, [], self._copies.reward_sum
         live: list[int] = []
         features = np.zeros((len(values), copies.layout.num_features), np.float32)
         legal = np.zeros((len(values), copies.layout.num_actions), bool)
@@ -79,9 +68,8 @@ class EnvironmentBatch:
                     own.write(features[len(live)], legal[len(live)])
                     live.append(episode)
                     seats.append(own.seat)
-                elif own.seat == OVER and (expected := copies.reward_sum) is not None:
-                    if not is_same_sum(own.totals, expected):
-                        raise varying_sum(sum(own.totals), expected)
+                elif own.seat == OVER and due is not None and not is_same_sum(own.totals, due):
+                    raise varying_sum(sum(own.totals), due)
             features, legal = features[: len(live)], legal[: len(live)]
             if not np.isfinite(features).all():
                 raise FpsroError("gives an observation that holds NaN or infinity.")

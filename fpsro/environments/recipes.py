@@ -119,7 +119,7 @@ def _may_call(module: str, function: Any) -> bool:
     )
 
 
-def _own(path: str) -> Callable[..., Any]:
+def own_callable(path: str) -> Callable[..., Any]:
     module, _, short = path.partition(":")
     if path in _passed:
         return _passed[path]
@@ -182,7 +182,7 @@ def recipe_of(name: str) -> Recipe:
     copies = count("fpsro_copies", options.pop("fpsro_copies", _COPIES), high=10**5)
 
     if ":" in path:
-        factory, presets = _own(path), {}
+        factory, presets = own_callable(path), {}
         origin = re.sub(r"<factory \d+>", "<factory>", path)
     else:
         factory, spec = _registered(pettingzoo, path)

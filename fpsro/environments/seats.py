@@ -43,7 +43,7 @@ class Seat:
                 f"has {type(observations).__name__} observations for {agent}, which do not flatten "
                 "to a fixed size. Write a wrapper that pads them to a Box."
             )
-        self._space, self.num_features = observations, spaces.flatdim(observations)
+        self.space, self.num_features = observations, spaces.flatdim(observations)
         self._is_array = isinstance(observations, spaces.Box | spaces.MultiBinary)
         self.shape: tuple[int, ...] = observations.shape if self._is_array else ()
         if self.num_features > _MOST:
@@ -51,7 +51,7 @@ class Seat:
 
     def sight(self, observation: Any, info: Any) -> Sight:
         """Return a copy, as environments may reuse their arrays."""
-        mask = observation.get(MASK) if isinstance(observation, Mapping) else None
+        mask: Any = observation.get(MASK) if isinstance(observation, Mapping) else None
         if mask is None and info:
             mask = info.get(MASK)
         try:
@@ -67,21 +67,21 @@ class Seat:
             return Sight(np.array(self._flat(observation), np.float32), legal)
         except (ValueError, TypeError, IndexError, KeyError):
             raise FpsroError(
-                f"gives {self.agent} an observation outside its space {self._space}: "
+                f"gives {self.agent} an observation outside its space {self.space}: "
                 f"{' '.join(repr(observation).split())[:200]}"
             ) from None
 
     def _flat(self, observation: Any) -> np.ndarray:
         own = observation if self._key is None else observation[self._key]
-        if isinstance(own, Mapping) and MASK in own and not isinstance(self._space, spaces.Dict):
+        if isinstance(own, Mapping) and MASK in own and not isinstance(self.space, spaces.Dict):
             own = own["observation"]  # As in PettingZoo's tutorial, whose space omits the mask.
         if self.num_features == 0:
             return np.zeros(0)  # Gymnasium cannot flatten an empty Dict.
         if self._is_array:
             return np.asarray(own).reshape(self.num_features)
-        if isinstance(self._space, spaces.Discrete) and own < self._space.start:
+        if isinstance(self.space, spaces.Discrete) and own < self.space.start:
             raise IndexError  # Gymnasium would count from the end.
-        return np.reshape(spaces.flatten(self._space, own), self.num_features)
+        return np.reshape(spaces.flatten(self.space, own), self.num_features)
 
 
 class Layout:

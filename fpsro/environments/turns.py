@@ -17,6 +17,10 @@ from fpsro.errors import FpsroError
 from fpsro.runtime.bots import Bot
 
 OVER = -1
+NO_LEGAL_ACTION = (
+    "gives an agent that must move an action_mask without a legal action. Add an action that "
+    "passes."
+)
 # These only catch mistakes that we never make, and take most of a small game's time.
 _GUARDS = (
     wrappers.OrderEnforcingWrapper,
@@ -69,7 +73,7 @@ class Turns(ABC):
         if self._planned is None:
             if self.seat not in self._bots:
                 self._bots[self.seat] = bot.new(self.seed)
-            action = bot.call(self._bots[self.seat], seat.agent, *self._shown())
+            action = bot.call(self._bots[self.seat], seat.agent, *self.shown())
             try:
                 chosen = seat.actions.encode(action)
                 for part, value in enumerate(chosen):
@@ -93,7 +97,7 @@ class Turns(ABC):
     def _sight(self) -> Sight: ...
 
     @abstractmethod
-    def _shown(self) -> tuple[Any, Any]:
+    def shown(self) -> tuple[Any, Any]:
         """Return the mover's observation and info, as the environment gives them."""
 
 
@@ -161,7 +165,7 @@ class _TurnBased(Turns):
     def _sight(self) -> Sight:
         return self._seen
 
-    def _shown(self) -> tuple[Any, Any]:
+    def shown(self) -> tuple[Any, Any]:
         observation, *_, info = self.env.last()
         return observation, info
 
@@ -206,12 +210,9 @@ class _Simultaneous(Turns):
     def _sight(self) -> Sight:
         return self._sights[self.seat]
 
-    def _shown(self) -> tuple[Any, Any]:
+    def shown(self) -> tuple[Any, Any]:
         agent = self.seats[self.seat].agent
         return self._observations[agent], self._infos.get(agent) or {}
-
-
-NO_LEGAL_ACTION = "gives an agent that must move an action_mask without a legal action. Add an action that passes."
 
 
 def turns_of(env: Any, layout: Layout) -> Turns:

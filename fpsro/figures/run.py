@@ -1,5 +1,6 @@
 """Figures of one run."""
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -96,10 +97,18 @@ def values(rows: Rows) -> Figure:
 
 
 def progress(rows: Rows) -> Figure:
-    figure = new_figure(8.0, 3.6)
     x = "moves" if rows[0].get("moves") else "iteration"
-    panels = {"against_random": "a random player", "against_earlier": "itself when half as old"}
-    for axes, (key, name) in zip(figure.subplots(1, 2), panels.items(), strict=True):
+    panels = {
+        key: f"baseline {key[17:]}"
+        for key in rows[-1]
+        if re.fullmatch(r"against_baseline_\d+", key)
+    }
+    panels |= {"against_random": "a random player", "against_earlier": "itself when half as old"}
+    panels = {key: name for key, name in panels.items() if _has(rows, key)}
+    columns, lines = min(len(panels), 2), (len(panels) + 1) // 2
+    figure = new_figure(1.6 + 3.2 * columns, 0.6 + 3.0 * lines)
+    for index, (key, name) in enumerate(panels.items(), 1):
+        axes = figure.add_subplot(lines, columns, index)
         (steps, means), errors = curve(rows, key, x), 1.96 * curve(rows, f"{key}_stderr", x)[1]
         axes.axhline(0, color="grey", linewidth=0.8)
         axes.errorbar(steps, means, errors, color=COLOURS[0], marker="o", markersize=4, capsize=2)
@@ -294,7 +303,7 @@ def pictures(state: State) -> dict[str, Figure]:
     figures["meta_strategy"] = meta_strategy(state)
     if any("paths" in step for step in state.details):
         figures["trajectories"] = trajectories(state.details)
-    if _has(state.metrics, "against_random"):
+    if _has(state.metrics, "against_random") or _has(state.metrics, "against_baseline_0"):
         figures["progress"] = progress(state.metrics)
     if _has(state.metrics, "ensemble_distance_fused"):
         figures["ensemble_distance"] = ensemble_distance(state.metrics)

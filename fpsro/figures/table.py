@@ -19,7 +19,7 @@ def _short(name: str) -> str:
 
 
 def table_figure(
-    matrix: Matrix, strategies: tuple[np.ndarray, np.ndarray], orders: tuple[np.ndarray, np.ndarray]
+    matrix: Matrix, strategies: tuple[np.ndarray, ...], orders: tuple[np.ndarray, np.ndarray]
 ) -> Figure:
     """Draw the rows and columns in the given orders, as many as `MAX_SHOWN` of each."""
     value = float(strategies[0] @ matrix.payoffs @ strategies[1])

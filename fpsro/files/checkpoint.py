@@ -12,7 +12,7 @@ from fpsro.errors import FpsroError
 from fpsro.files.atomic import replacing
 
 CHECKPOINT_FILE = "last.ckpt"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 KEY = "fpsro"  # Ours, among the keys of a Lightning checkpoint.
 
 

@@ -68,8 +68,10 @@ def _loaded(game: str, given: dict[str, Any]) -> Game | None:
         return None
 
 
-def _for_the_game(loaded: Game, given: dict[str, Any]) -> type[Oracle] | None:
-    game, oracle = loaded.source.name, default_oracle(loaded)
+def _for_the_game(loaded: Game, given: dict[str, Any], has_time: bool) -> type[Oracle] | None:
+    keys = "max_moves", "opponents", "start_from"
+    is_for_strength = has_time or given.get("memory", "none") != "none" or any(map(given.get, keys))
+    game, oracle = loaded.source.name, default_oracle(loaded, is_for_strength)
     if oracle is None or all(_options_taken(default_settings(game, oracle), given)):
         return oracle
     if all(_options_taken(default_settings(game, None, loaded.is_zero_sum), given)):
@@ -98,7 +100,11 @@ def default_model(game: str, layers: Layers, stored: dict[str, Any] | None) -> d
     if named := given.get("oracle") or stored_name:
         oracle = _oracle_named(str(named), may_import=bool(given.get("oracle")))
     elif loaded is not None:
-        oracle = _for_the_game(loaded, given)
+        oracle = _for_the_game(
+            loaded,
+            given,
+            any(k.startswith("max_time") and v for k, v in given_keys(layers, "trainer").items()),
+        )
     settings = default_settings(game, oracle, loaded is None or loaded.is_zero_sum)
     if given.get("meta_solver"):
         settings["meta_solver"]["init_args"] = {}  # A class that is named has its own defaults.

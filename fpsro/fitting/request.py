@@ -23,7 +23,7 @@ from fpsro.games.loading import FILE_KINDS, kind_of
 from fpsro.games.stored import keeps_its_content, saved_source
 from fpsro.parts import Part, build, describe, find_class
 from fpsro.runtime import user_modules
-from fpsro.training import resuming
+from fpsro.training import clock, resuming
 from fpsro.training.defaults import default_iterations
 from fpsro.training.psro import MAX_SEED, OPTION_GROUPS, PARTS, PSRO
 
@@ -41,6 +41,7 @@ class Request:
         stamp: That of the checkpoint's file, from before it was read.
         resume: Whether --resume was given.
         accelerator: One to use instead of the configuration's.
+        stored: The `model` section of runs that exist already, whose defaults are to stay.
     """
 
     cli: FitCLI
@@ -53,17 +54,33 @@ class Request:
     stamp: tuple[int, int] | None = None
     resume: bool = False
     accelerator: str | None = None
+    stored: dict[str, Any] | None = None
 
     def build(self) -> tuple[PSRO, dict[str, Any]]:
         """Return the checked model, and the Trainer's arguments."""
         model_arguments, trainer_arguments = self.cli.instantiated()
         model_arguments |= {"game": self.source, "seed": self.seed}
         model = PSRO(**model_arguments)
+        seconds = clock.seconds_in(trainer_arguments["max_time"])
+        model._seconds = seconds if self.stored else None
+        with checkpoints.unpacking(str(self.checkpoint_path or "the study")):
+            if self.stored:
+                saved = self.checkpoint[checkpoints.KEY] if self.checkpoint else {}
+                model._keep(self.stored, saved.get("chosen"))
+        model._prepare(seconds, self.checkpoint is None)
+        options = self.cli.config.model.oracle.get("init_args") or {}
+        for name, value in describe(model.chosen_options).items():
+            if name in options:
+                options[name] = value
         self.cli.config.model.scoring.approx_interval = model.scoring.approx_interval
         self.cli.config.model.solution = model.solution
         if trainer_arguments["max_epochs"] is None:
             limit = default_iterations(
-                model.oracle, bool(model.max_episodes or model.max_moves), model.has_tensor
+                model.oracle,
+                bool(
+                    model.max_episodes or model.max_moves or (seconds and model.oracle.plays_itself)
+                ),
+                model.has_tensor,
             )
             trainer_arguments["max_epochs"] = self.cli.config.trainer.max_epochs = limit
         if trainer_arguments["max_epochs"] != -1:
@@ -154,7 +171,12 @@ def _saved_config(saved: dict[str, Any]) -> dict[str, Any]:
             model[key] = value and describe(build(value, PARTS[key]))
         elif key in OPTION_GROUPS:
             model[key] = describe(asdict(OPTION_GROUPS[key](**value)))
-        elif isinstance(value, str | int | None) and key in inspect.signature(PSRO).parameters:
+        elif key in ("baselines", "opponents") and all(isinstance(name, str) for name in value):
+            model[key] = list(value)
+        elif (
+            isinstance(value, str | float | int | None)
+            and key in inspect.signature(PSRO).parameters
+        ):
             model[key] = value
         else:
             raise ValueError(f"model.{key} is not a setting")
@@ -162,10 +184,10 @@ def _saved_config(saved: dict[str, Any]) -> dict[str, Any]:
         find_class(path, Part)
     trainer = saved["trainer"]
     limit = trainer["max_epochs"] and int(trainer["max_epochs"])
-    return {
-        "model": model,
-        "trainer": {"max_epochs": limit, "precision": str(trainer["precision"])},
-    }
+    options: dict[str, Any] = {"max_epochs": limit, "precision": str(trainer["precision"])}
+    if seconds := trainer.get("max_time"):
+        options["max_time"] = {"seconds": int(seconds)}
+    return {"model": model, "trainer": options}
 
 
 def _class_paths(value: Any) -> Iterator[str]:
@@ -253,4 +275,6 @@ def parse(
     seed = secrets.randbits(31) if isinstance(seed, bool) else seed
     count("seed_everything", seed, 0, MAX_SEED)
     folder = Path(folder).expanduser() if folder else None
-    return Request(cli, seed, folder, source, path, checkpoint, stamp=read_as, resume=resume)
+    return Request(
+        cli, seed, folder, source, path, checkpoint, stamp=read_as, resume=resume, stored=stored
+    )

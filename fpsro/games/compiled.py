@@ -237,14 +237,13 @@ class _TreeBatch:
             dict[Any, Any](),
         )
 
+    def state(self, episode: int) -> Any:
+        return self._game.rules.replay(self._game.tree.history(self.walkers.nodes()[episode]))
+
     def consult(self, bot: Bot, episodes: np.ndarray) -> np.ndarray:
-        game, actions = self._game, []
-        for episode, node in zip(
-            episodes.tolist(), self.walkers.nodes()[episodes].tolist(), strict=True
-        ):
-            state = game.rules.replay(game.tree.history(node))
-            actions.append(game.rules.consult(bot, state, self._bots, self._seed + episode))
-        return np.array(actions, np.int64)
+        rules, tree, nodes = self._game.rules, self._game.tree, self.walkers.nodes()[episodes]
+        asked = zip(map(rules.replay, map(tree.history, nodes)), episodes.tolist(), strict=True)
+        return np.array([rules.consult(bot, s, self._bots, self._seed + e) for s, e in asked], int)
 
     def observe(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
         (episodes, seats, keys), states = self.walkers.observe(), self._game.table

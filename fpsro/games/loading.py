@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from fpsro.environments import recipes
+from fpsro.environments import batched, recipes
 from fpsro.errors import FpsroError
 from fpsro.games.base import Game, Source
 from fpsro.games.general_tree import GeneralTreeGame
@@ -15,6 +15,7 @@ from fpsro.games.matrix import MatrixGame
 from fpsro.games.memory import RememberingGame
 from fpsro.games.mixture import MixtureGame
 from fpsro.games.sequential import SequentialGame
+from fpsro.games.sources.batched import load_batched
 from fpsro.games.stepped import SteppedGame, StepperOf
 from fpsro.games.tree import TreeGame
 from fpsro.readers.matrices import Matrix, read_matrix
@@ -23,11 +24,11 @@ FILE_KINDS = ("matrix", "efg", "acpc")  # A checkpoint holds the content of thes
 
 
 def kind_of(name: str) -> str:
-    """Return "mixture", "pettingzoo", "openspiel" or one of `FILE_KINDS`, by the name alone."""
+    """Return "mixture", "pettingzoo", "batched", "openspiel" or one of `FILE_KINDS`."""
     if name == "mixture":
         return "mixture"
-    if name.startswith(recipes.PREFIX):
-        return "pettingzoo"
+    if name.startswith((recipes.PREFIX, batched.PREFIX)):
+        return name.partition(":")[0]
     if name.lower().endswith(".efg") or name.startswith("efg_game(filename="):
         return "efg"
     if name.lower().endswith(".game"):
@@ -70,6 +71,8 @@ def load_game(source: Game | Source | str) -> Game:
             return MatrixGame(source, Matrix.from_bytes(source.content))
         matrix = read_matrix(Path(source.name))
         return MatrixGame(replace(source, content=matrix.to_bytes()), matrix)
+    if kind == "batched":
+        return load_batched(source)
     if kind == "pettingzoo":
         recipe = recipes.recipe_of(source.name)  # It says so if the extra is not installed.
         from fpsro.games.sources.pettingzoo import load_environment

@@ -1,7 +1,7 @@
 """All that the stepped path needs of a game's rules."""
 
-from collections.abc import Sequence
-from typing import Protocol
+from collections.abc import Callable, Sequence
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -18,6 +18,7 @@ class Simulator(Protocol):
             the game's own start so already.
         is_zero_sum, reward_sum: As a `Game` has them.
         part_features: How many of the last features mark the decided parts of an action.
+        may_forget: Whether features may lack something that their seat saw earlier.
         board: The shape of the game's own features, if it declares one.
         payoff_bound: No payoff is larger in magnitude.
         notes: What a user should know about how this game is handled.
@@ -30,6 +31,8 @@ class Simulator(Protocol):
     num_features: int
     added_features: int
     part_features: int
+    may_forget: bool
+    bot_call: str
     board: Board | None
     num_actions: int
     payoff_bound: float
@@ -46,6 +49,12 @@ class Simulator(Protocol):
 
     def start_from(self, seeds: np.ndarray) -> Batch:
         """Return episodes whose states a bot can be shown, though `start` may be quicker."""
+
+    def answer(self, decide: Callable[..., int], *seen: Any) -> Any:
+        """Answer a call of the form `bot_call`, given `decide(seat, features, legal)`."""
+
+    def describe(self) -> list[str]:
+        """Return lines about what the seats see and choose."""
 
     def own_moves(self, history: Sequence[int]) -> list[int]:
         """Return where in a history the seat that must move has moved."""

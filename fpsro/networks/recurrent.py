@@ -49,7 +49,7 @@ class _Recurrent(nn.Module):
         """The rows are whole chains, packed: `steps[t]` of them have a t-th decision."""
         x = features[:, : self.inputs]
         steps = torch.tensor([len(x)]) if steps is None else steps
-        start, weights = x.new_zeros(1, int(steps[0]), self.width), list(self.cell.parameters())
+        start, weights = x.new_zeros(1, int(steps[0]), self.width), tuple(self.cell.parameters())
         states, _ = torch.gru(self.embed(x), steps, start, weights, True, 1, 0.0, True, False)
         return self.head(torch.cat([x, states], 1))
 

@@ -17,7 +17,8 @@ class Decisions(NamedTuple):
     origin: Any = None  # The batch or scorer that asks.
 
     def at(self, rows: np.ndarray) -> "Decisions":
-        return Decisions(*(x[rows] if isinstance(x, np.ndarray) else x for x in self))
+        columns: Any = (x[rows] if isinstance(x, np.ndarray) else x for x in self)
+        return Decisions(*columns)
 
     @classmethod
     def of(cls, seat: Any, features: np.ndarray, legal: np.ndarray, **more: Any) -> "Decisions":

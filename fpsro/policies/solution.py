@@ -104,3 +104,21 @@ class _Table(Mixture):
 def as_solution(opponents: Mixture, seats: int) -> Solution:
     """Undo `Solution.opponents`, for the seats that the learner does not have."""
     return opponents.solution if isinstance(opponents, _Table) else Solution([opponents] * seats)
+
+
+@dataclass(frozen=True, eq=False)
+class _WithGuests(Mixture):
+    hosts: Mixture
+    guests: Mixture
+
+    def cast(self, count: int, seats: int, rng: np.random.Generator) -> np.ndarray:
+        size = len(self.hosts.members)
+        is_guest = rng.random((count, 1)) < self.sigma[size:].sum()
+        guests = size + self.guests.cast(count, seats, rng)
+        return np.where(is_guest, guests, self.hosts.cast(count, seats, rng))
+
+
+def with_guests(hosts: Mixture, guests: Mixture, share: float) -> Mixture:
+    """Return opponents whose seats a guest takes, in a share of the episodes."""
+    sigma = np.append(hosts.sigma * max(1 - share, 0), guests.sigma * share)
+    return _WithGuests([*hosts.members, *guests.members], sigma, hosts, guests)

@@ -63,3 +63,12 @@ def recent_average(metas: tuple[MetaStrategy, ...]) -> MetaStrategy:
         for total, sigma in zip(totals, meta, strict=True):
             total[: len(sigma)] += sigma
     return tuple(total / len(recent) for total in totals)
+
+
+def ranking(
+    earned: np.ndarray, strategy: np.ndarray, scale: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the strategies from best to worst, and their ranks. The support ties for first."""
+    behind = ((earned.max() - earned) / (scale or 1.0)).round(7)
+    order = np.lexsort((-strategy.round(9), behind))
+    return order, 1 + np.searchsorted(behind[order], behind[order])

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from operator import getitem
+from typing import Any
 
 import numpy as np
 
@@ -109,13 +110,13 @@ class Population:
             return self
         table, errors = np.empty(self.table_shape), np.zeros(self.table_shape)
         sizes = self.known.shape[-len(self.shape) :] if self.known.size else [0] * len(self.shape)
-        old = [slice(size) for size in sizes]
+        old: list[Any] = [slice(size) for size in sizes]
         if self.known.size:
             table[..., *old] = self.known
         if self.known_errors.any():
             errors[..., *old] = self.known_errors
         # Each block has one seat's new members, earlier seats' old ones and later seats' all.
-        blocks = [
+        blocks: list[Any] = [
             (..., *old[:seat], slice(size, None), *[slice(None)] * (len(old) - seat - 1))
             for seat, size in enumerate(sizes)
         ]

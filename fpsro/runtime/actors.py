@@ -11,7 +11,7 @@ import sys
 import threading
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import IO, Any
 
 from fpsro.errors import FpsroError, RunFailure
@@ -64,7 +64,7 @@ class Actors(ABC):
             ) from None
         self.size, self._handles = size, [self._start() for _ in range(size)]
 
-    def call(self, method: str, arguments: dict[int, Sequence[Any]]) -> list[Any]:
+    def call(self, method: str, arguments: Mapping[int, Sequence[Any]]) -> list[Any]:
         """Call a method on some actors at once, by their numbers, and return their answers."""
         sent = {i: self._send(self._handles[i], (method, *own)) for i, own in arguments.items()}
         replies = {index: self._receive(ticket) for index, ticket in sent.items()}

@@ -49,6 +49,8 @@ _MOVED = {
     "games.tree_batch": "games.tree",
     "games.objects": "games.sources.objects",
     "games.paths": "games.sources.paths",
+    "environments.views": "games.sources.pettingzoo_screen",
+    "cli.contenders": "answers.entrants",
     "environments.tables": "environments.turns",
     "fitting.presumed": "fitting.default_parts",
     "files.matrix": "readers.matrices",

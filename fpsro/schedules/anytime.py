@@ -97,6 +97,8 @@ class SelfPlay(Anytime):
     The rival's time average joins the population too, distilled into a softmax network.
     """
 
+    needs_networks = True
+
     def __init__(
         self,
         distillation_episodes: int = 2_000,

@@ -17,6 +17,7 @@ from fpsro.initializers import Context, Initializer
 from fpsro.meta_solvers import MetaSolver
 from fpsro.oracles import Learner, Oracle, Outcome, Task
 from fpsro.oracles.base import take_turn
+from fpsro.policies.solution import with_guests
 from fpsro.population.joint import checked_joint, independent, marginals
 from fpsro.population.meta_game import MetaStrategy, checked_strategies, padded
 from fpsro.population.table import Population
@@ -64,6 +65,8 @@ class Iteration:
         chosen_meta: Set by a schedule that finds the meta-strategy itself.
         episodes: All of the run's training episodes so far.
         meter: Counts the run's moves while it is running, and stops training at the budget.
+        expected_moves: What the oracle's schedules run over: the budget, or what time allows.
+        guests: Entrants that responses meet as well, and their share of the episodes.
     """
 
     def __init__(
@@ -91,7 +94,8 @@ class Iteration:
         self._memories = copy.deepcopy(state.memories)
         self._opponents: dict[int, Mixture] = {}
         self._streams: Counter[str] = Counter()
-        self.max_moves = max_moves
+        self.max_moves = self.expected_moves = max_moves
+        self.guests: tuple[Mixture, float] | None = None
         self._fills_payoffs = needs_payoffs(self.population.game, meta_solver)
         self.meter = Meter(max_moves or UNLIMITED, state.moves or 0)
         if self._fills_payoffs:  # Training must leave enough for the new members' payoffs.
@@ -156,9 +160,15 @@ class Iteration:
         rng: np.random.Generator,
         share: float = 1.0,
         standing: Standing | None = None,
+        self_play: float = 0.0,
     ) -> Task:
         task = Task(self.population.seats(side), opponents, rng, share, self.number)
-        task.moves, task.max_moves = self.meter.moves, self.max_moves
+        task.moves, task.max_moves = self.meter.moves, self.expected_moves
+        task.self_play = self_play
+        if self.guests is not None:
+            guests, chance = self.guests
+            task.self_play *= 1 - chance
+            task.opponents = with_guests(opponents, guests, chance / (1 - task.self_play))
         if self.diversity is None:
             return task
         standing = standing or self.standing
@@ -170,19 +180,21 @@ class Iteration:
         self, learner: Learner, opponents: Mixture, share: float = 1.0, self_play: float = 0.0
     ) -> Outcome:
         """Spend a share of a response's budget on a learner."""
-        task = self.task(learner.side, opponents, self.rng("response"), share)
-        task.self_play = self_play
+        task = self.task(learner.side, opponents, self.rng("response"), share, self_play=self_play)
         with self.timed("response"):
             outcome, moves = take_turn(self.oracle, learner, task, self.meter.left)
         self.account(learner, task, outcome, moves)
-        return outcome
+        if self.guests is None:
+            return outcome
+        size = len(opponents.members)
+        return replace(outcome, totals=outcome.totals[:size], counts=outcome.counts[:size])
 
     def account(self, learner: Learner, task: Task, outcome: Outcome, moves: int = 0) -> None:
         """Record a turn that the oracle has taken, here or on a worker."""
         learner.progress += task.share
         self.episodes += outcome.episodes
         self.meter.moves += moves
-        self._opponents[id(learner)] = task.opponents
+        self._opponents[id(learner)] = getattr(task.opponents, "hosts", task.opponents)
 
     def snapshot(self, learner: Learner) -> Member:
         return self.oracle.member(learner.weights.to(self.oracle.device, copy=True))

@@ -15,9 +15,12 @@ def _spec(name: str, **arguments: object) -> Spec:
     return {"class_path": f"fpsro.{name}", "init_args": arguments}
 
 
-def default_oracle(game: Game) -> type[Oracle] | None:
-    """Return PPO, but None for a zero-sum game with exact payoffs."""
-    return None if game.has_exact_payoffs and game.is_zero_sum else PPO
+def default_oracle(game: Game, is_for_strength: bool = False) -> type[Oracle] | None:
+    """Return PPO; or None for a zero-sum game with exact payoffs, unless it is a tree and the run
+    has a budget or entrants to learn from, and so seeks one strong network."""
+    has_networks = game.has_episodes and getattr(game, "num_features", 0) > 0
+    is_small = game.has_exact_payoffs and game.is_zero_sum
+    return None if is_small and not (is_for_strength and has_networks) else PPO
 
 
 def default_settings(

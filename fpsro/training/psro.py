@@ -17,6 +17,7 @@ from lightning import Callback, LightningModule
 
 from fpsro.answers.run import Run
 from fpsro.answers.solutions import check_solution
+from fpsro.answers.stored_runs import kept_options
 from fpsro.callbacks.board import LogMetrics
 from fpsro.callbacks.diagnostics import Diagnose, Diagnostics
 from fpsro.callbacks.scores import Score, Scoring
@@ -24,24 +25,30 @@ from fpsro.callbacks.strength import Strength
 from fpsro.diversity import Diversity
 from fpsro.errors import FpsroError, count, one_of
 from fpsro.files.checkpoint import KEY, check_version, locate, read_checkpoint, unpacking
-from fpsro.games import Source, load_game
+from fpsro.games import load_game
 from fpsro.games.base import DEFAULT_NODE_LIMIT, DEFAULT_PAYOFF_EPISODES, MAX_NODE_LIMIT
+from fpsro.games.memory import MEMORIES
 from fpsro.games.sources.objects import source_of
 from fpsro.games.stored import saved_source
 from fpsro.initializers import Initializer
 from fpsro.meta_solvers import MetaSolver
 from fpsro.oracles import Oracle
+from fpsro.oracles.base import Situation
 from fpsro.oracles.network_oracle import NetworkOracle
-from fpsro.parts import build, describe, find_class
+from fpsro.parts import build, describe, find_class, flattened
+from fpsro.rollouts.budget import UNLIMITED, Meter
 from fpsro.runtime.processor import configured_processor
 from fpsro.schedules import Iteration, Schedule
 from fpsro.schedules.iteration import needs_payoffs
 from fpsro.state import State
-from fpsro.training import resuming, trainers
+from fpsro.training import clock, resuming, trainers
+from fpsro.training.clock import usual_pace
 from fpsro.training.defaults import default_oracle, default_settings
+from fpsro.training.guests import Guests
 from fpsro.training.limits import check_memory, check_tensor
 
 COMPUTE_TYPES = {"32-true": torch.float32, "bf16-mixed": torch.bfloat16}
+_LONG_EPISODE = 1_000
 MAX_SEED = 2**32 - 1
 # The arguments that are parts, with their base classes, and those that are groups of options.
 PARTS: dict[str, Any] = {
@@ -65,6 +72,9 @@ class PSRO(LightningModule):
     state: State
     iteration: Iteration  # The one that ran last, for callbacks to look into.
     _scored: State | None = None  # While the newest row lacks its scores, the state before.
+    _seconds: float | None = None  # trainer.max_time
+    _stored: Situation | None = None
+    _stored_oracle: type[Oracle] | None = None
     bound_remark = ""  # What to make of the closing lower bound.
     _run: tuple[State, Run] | None = None
 
@@ -89,11 +99,16 @@ class PSRO(LightningModule):
         workers: int | None = None,
         ray: str | None = None,
         progress_interval: int = 5,
+        memory: Literal["none", "traces", "gru"] = "none",
+        baselines: list[str] | str | None = None,
+        opponents: list[str] | str | None = None,
+        opponent_share: float = 0.5,
+        start_from: str | None = None,
     ) -> None:
         """
         Args:
             game: An OpenSpiel game string, `mixture`, the path of a matrix or .efg file,
-                `pettingzoo:ID` or `pettingzoo:MODULE:CALLABLE`.
+                `pettingzoo:ID`, `pettingzoo:MODULE:CALLABLE` or `batched:MODULE:CALLABLE`.
             population: `shared`: each member plays all seats. `per_seat`: a population for each.
             oracle: What trains a response.
             initializer: The weights that a response starts from.
@@ -116,12 +131,22 @@ class PSRO(LightningModule):
             ray: The address of a Ray cluster to run those workers on.
             progress_interval: For a game without exact scores, iterations between matches against
                 a random player and an earlier solution; 0 for none at all.
+            memory: What a network keeps of its seat's past, where observations forget. `traces`:
+                what has happened, and what lately. `gru`, for PPO: what it learns to keep.
+            baselines: Entrants that the progress matches also play: a run, an .onnx file, random,
+                mcts:N, ismcts:N, or your bot as MODULE:NAME.
+            opponents: Entrants to train against.
+            opponent_share: The share of episodes in which they are met.
+            start_from: An entrant that the first member copies: by its weights where they fit,
+                and else by imitation.
         """
         super().__init__()
         self.automatic_optimization = False
         one_of("model.population", population, ("shared", "per_seat"))
         self.shared, self.diagnostics = population == "shared", diagnostics
-        self.scoring = scoring.resolved(has_move_budget=max_moves is not None)
+        one_of("model.memory", memory, MEMORIES)
+        self._scoring_given = scoring
+        self.guests = Guests(baselines, opponents, opponent_share, start_from)
         self.max_episodes = (
             max_episodes if max_episodes is None else count("model.max_episodes", max_episodes)
         )
@@ -137,6 +162,7 @@ class PSRO(LightningModule):
             source_of(game),
             node_limit=count("model.node_limit", node_limit, 0, MAX_NODE_LIMIT),
             payoff_episodes=count("model.payoff_episodes", payoff_episodes, 2, 10**7),
+            memory=memory,
         )
 
         self.diversity = build(diversity, Diversity) if diversity else None
@@ -147,17 +173,20 @@ class PSRO(LightningModule):
             "schedule": schedule and build(schedule, Schedule),
             "solution": solution,
         }
-        self._assemble(source)
+        self.game = load_game(source)
+        self._assemble()
         self._fit_scope = ExitStack()
 
-    def _assemble(self, source: Source, stored_oracle: type[Oracle] | None = None) -> None:
-        """Load the game, fill in the defaults that suit it, and check that the parts fit."""
-        self.game = load_game(source)
+    def _assemble(self) -> None:
+        """Fill in the defaults that suit the game and the budget, and check that the parts fit."""
+        has_budget = bool(self.max_moves or self._seconds)
         given = {name: value for name, value in self._given.items() if value is not None}
-        kind = type(given["oracle"]) if "oracle" in given else stored_oracle
-        chosen = (
-            default_settings(source.name, kind or default_oracle(self.game), self.game.is_zero_sum)
-            | given
+        kind = type(given["oracle"]) if "oracle" in given else self._stored_oracle
+        kind = kind or default_oracle(self.game, has_budget or self.guests.need_gradients)
+        chosen = default_settings(self.game.source.name, kind, self.game.is_zero_sum) | given
+        before, self.scoring = (
+            getattr(self, "oracle", None),
+            self._scoring_given.resolved(has_budget),
         )
         self.oracle = build(chosen["oracle"], Oracle)
         self.initializer = build(chosen["initializer"], Initializer)
@@ -167,18 +196,60 @@ class PSRO(LightningModule):
         check_solution(self.game, self.solution)
 
         headroom = self.diversity.reward_headroom(self.game) if self.diversity else 0.0
+        if before is not None:
+            self.oracle.to(before.device).compute_dtype = before.compute_dtype
+        situation = self._stored or Situation(
+            self._budget,
+            bool(self.guests.start_name),
+            self.guests.start_shape(self.game),
+        )
+        self.chosen_options = self.oracle.choose(self.game, situation)
         self.oracle.attach(self.game, headroom)
+        self._check_episodes()
         if self.diversity is not None:
             self.oracle.check_diversity(self.diversity)
         if not self.game.is_zero_sum:
             self._check_general()
         for part in (self.initializer, self.schedule, self.diagnostics):
             part.check(self.oracle)
-        if self.max_moves and not (self.oracle.plays_episodes and self.game.has_episodes):
+
+    @property
+    def _budget(self) -> int | None:
+        """The run's moves, as far as can be told before it starts."""
+        by_time = int((self._seconds or 0) * usual_pace(self.game))
+        return min(filter(None, (self.max_moves, by_time)), default=None)
+
+    def _check_episodes(self) -> None:
+        game, name = self.game, type(self.oracle).__name__
+        if self.max_moves and not (self.oracle.plays_episodes and game.has_episodes):
             raise FpsroError(
-                f"the {type(self.oracle).__name__} oracle plays no episodes, so it would never use "
-                "up model.max_moves. Use trainer.max_epochs."
+                f"the {name} oracle plays no episodes, so it would never use up model.max_moves. "
+                "Use trainer.max_epochs."
             )
+        if game.source.memory == "gru":
+            parts = self.initializer, self.schedule, self.diagnostics
+            reads_values = self.diversity or any(getattr(p, "needs_networks", False) for p in parts)
+            if reads_values or not self.oracle.plays_itself:
+                raise FpsroError(
+                    "model.memory gru needs PPO, and no part that asks a network about single "
+                    "states, as diversity and distillation do. Use model.memory traces."
+                )
+
+    def _keep(self, stored: dict[str, Any], chosen: dict[str, Any] | None) -> None:
+        """Leave what the defaults decide as a stored run's `model` section has it."""
+        self._stored = kept_options(stored, chosen)
+        if self._given["oracle"] is None and "oracle" in stored:
+            self._stored_oracle = find_class(flattened(stored)["oracle"], Oracle)
+        self._assemble()
+
+    def _prepare(self, seconds: float | None, is_new: bool) -> None:
+        """Settle the defaults for a fit of so many seconds, and open its entrants."""
+        if seconds != self._seconds and is_new:
+            self._seconds = seconds
+            self._assemble()
+        self.guests.open(self.oracle, is_new)
+        if self.guests.start is not None and is_new:
+            self._assemble()
 
     def _check_general(self) -> None:
         """Refuse the parts that need two seats and a constant sum."""
@@ -208,6 +279,11 @@ class PSRO(LightningModule):
             self.max_episodes,
             self.max_moves,
         )
+        if self.guests.opponents is not None:
+            iteration.guests = self.guests.opponents, self.guests.share
+        if (timer := clock.timer_of(self.trainer)) and self.oracle.plays_itself:
+            by_time = clock.expected_moves(self.state.metrics, timer.time_remaining() or 0.0)
+            iteration.expected_moves = min(by_time, self.max_moves or by_time)
         # Oracles choose their own types, so that members always play in full precision.
         with torch.autocast(self.device.type, enabled=False), iteration.meter.running():
             self.schedule.run(iteration)
@@ -285,6 +361,8 @@ class PSRO(LightningModule):
                 "payoff_episodes": source.payoff_episodes,
                 "threads": self.threads,
                 "progress_interval": self.progress_interval,
+                "memory": source.memory,
+                **self.guests.settings,
                 **{name: asdict(getattr(self, name)) for name in OPTION_GROUPS},
             }
         )
@@ -324,6 +402,12 @@ class PSRO(LightningModule):
         self.check_memory(trainer.max_epochs)
 
     def check_memory(self, max_epochs: int | None) -> None:
+        if self.max_moves and self.game.typical_moves > max(self.max_moves / 3, _LONG_EPISODE):
+            raise FpsroError(
+                f"an episode of {self.game.source.name} takes about {self.game.typical_moves:,.0f} "
+                f"moves, so model.max_moves holds hardly one. Give it at least "
+                f"{1_000 * round(self.game.typical_moves):,}."
+            )
         lengths = {"trainer.max_epochs": max_epochs} if max_epochs and max_epochs > 0 else {}
         if isinstance(oracle := self.oracle, NetworkOracle):
             by_moves = self.max_moves and self.max_moves / oracle.game.typical_moves
@@ -341,6 +425,7 @@ class PSRO(LightningModule):
 
     def on_fit_start(self) -> None:
         self._fit_scope.close()
+        self._prepare(clock.seconds_of(self.trainer), not hasattr(self, "state"))
         self._fit_scope.enter_context(configured_processor(self.threads))
         self._fit_scope.callback(self.schedule.close)
         has_workers = self._fit_scope.enter_context(self.game.simulated_on(self.workers, self.ray))
@@ -353,7 +438,15 @@ class PSRO(LightningModule):
             # Under a budget, even the first payoffs wait for the first iteration's meter.
             is_eager = needs_payoffs(self.game, self.meta_solver) and not self.max_moves
             is_eager |= self.game.has_exact_payoffs and self.game.is_zero_sum
-            self.state = State.first(self.oracle, self.shared, self.seed, is_eager)
+            has_start = self.guests.start is not None
+            self.state = State.first(
+                self.oracle, self.shared, self.seed, is_eager and not has_start
+            )
+            if has_start:
+                with Meter(self.max_moves or UNLIMITED).running():
+                    self.state = self.guests.started(
+                        self.state, self.oracle, self.seed, self._budget
+                    )
         elif (
             self.state.iteration >= (self.trainer.max_epochs or 0) >= 0
             and not self.trainer.ckpt_path
@@ -363,6 +456,12 @@ class PSRO(LightningModule):
                 "counts them all. Raise it to go on."
             )
         self.state = resuming.on_device(self.state, self.oracle)
+        if self.chosen_options and self.state.iteration == 0:
+            chosen = ", ".join(
+                f"{k} {v:.3g}" if isinstance(v, float) else f"{k} {describe(v)}"
+                for k, v in self.chosen_options.items()
+            )
+            logging.getLogger("fpsro").info(f"Chosen for this game and budget: {chosen}.")
         if self.meta_solver.reads_payoffs:
             import_module("cvxpy")  # Now, so that its seconds of loading count as no iteration's.
         elapsed = self.state.metrics[-1]["seconds"] if self.state.metrics else 0.0
@@ -382,21 +481,16 @@ class PSRO(LightningModule):
 
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         resuming.save(checkpoint, self.state, self.oracle, self.settings, self.seed, self.trainer)
+        checkpoint[KEY]["chosen"] = describe(self.chosen_options)
 
     def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         with unpacking("the checkpoint"):
             saved = check_version(checkpoint, "the checkpoint")
-            # What was left to the defaults stays as the stored run has it.
-            stored_oracle = (
-                find_class(saved["model"]["oracle"]["class_path"], Oracle)
-                if self._given["oracle"] is None
-                else None
-            )
             source = replace(self.game.source, revision=saved_source(saved).revision)
-        if source != self.game.source or stored_oracle not in (None, type(self.oracle)):
-            dtype = self.oracle.compute_dtype
-            self._assemble(source, stored_oracle)
-            self.oracle.compute_dtype = dtype
+            if source != self.game.source:
+                self.game = load_game(source)
+            self._seconds = self._seconds or saved["trainer"].get("max_time")
+            self._keep(saved["model"], saved.get("chosen"))
         if self._trainer is not None:
             self.to(self.trainer.strategy.root_device)
         self.state, seed = resuming.restore(checkpoint, self.oracle, self.settings)

@@ -11,6 +11,7 @@ from fpsro.games.stored import check_same_game, game_record
 from fpsro.oracles import Oracle
 from fpsro.runtime.version import VERSION
 from fpsro.state import State
+from fpsro.training.clock import seconds_of
 
 
 def save(
@@ -27,7 +28,11 @@ def save(
         "fpsro_version": VERSION,
         "seed": seed,
         "model": settings,
-        "trainer": {"max_epochs": trainer.max_epochs, "precision": trainer.precision},
+        "trainer": {
+            "max_epochs": trainer.max_epochs,
+            "precision": trainer.precision,
+            "max_time": seconds_of(trainer),
+        },
         "stopped": bool(trainer.should_stop) and state.iteration >= (trainer.min_epochs or 0),
         **game_record(oracle.game),
         "reward_headroom": float(oracle.reward_headroom),

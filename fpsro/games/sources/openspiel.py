@@ -16,6 +16,7 @@ from fpsro.games.base import REVISION
 from fpsro.games.scorers.base import PlanScorer
 from fpsro.games.sources import native
 from fpsro.games.sources.observers import tensor_reader
+from fpsro.games.sources.views import SpielScreen
 from fpsro.networks.choices import Board
 from fpsro.rollouts.batch import Batch
 from fpsro.runtime.bots import Bot
@@ -50,7 +51,8 @@ class Rules:
         not_enumerable: Why the game can have no tree, whatever its size.
     """
 
-    is_picklable, part_features = False, 0
+    is_picklable, part_features, may_forget, bot_call = False, 0, False, "bot(state)"
+    screen = SpielScreen
 
     def __init__(self, name: str, game: Any, revision: int = REVISION) -> None:
         _check_solvable(name, game)
@@ -127,7 +129,8 @@ class Rules:
                 "observation tensor, with the seat added. Scores are over true information "
                 "states."
             )
-            if not self.hides_nothing and kind.information != _TYPE.Information.PERFECT_INFORMATION:
+            self.may_forget = kind.information != _TYPE.Information.PERFECT_INFORMATION
+            if self.may_forget:
                 self.notes.append(
                     "An observation may forget what a seat saw earlier, which an opponent who "
                     "remembers can exploit. To let networks remember, set model.memory to traces."
@@ -171,6 +174,18 @@ class Rules:
         state = self.replay(history)
         return state.current_player(), self.features(state), state.legal_actions()
 
+    def answer(self, decide: Callable[..., int], *seen: Any) -> int:
+        (state,) = seen
+        if (seat := state.current_player()) < 0:
+            raise ValueError("no one player moves here; a simultaneous game is played in turns")
+        legal = np.isin(np.arange(self.num_actions), state.legal_actions())
+        return decide(seat, self.features(state), legal, state)
+
+    def describe(self) -> list[str]:
+        tensor = (self._tensor or "information_state_tensor").replace("_", " ")
+        seen = f"the {tensor}" if self.num_features else "one feature per information state"
+        return [f"every seat sees {seen}, and has {self.num_actions:,} action ids"]
+
     def own_moves(self, history: Sequence[int]) -> list[int]:
         state = self.replay(history)
         return [
@@ -180,8 +195,8 @@ class Rules:
         ]
 
     def consult(self, bot: Bot, state: Any, seated: dict[Any, Any], seed: int) -> int:
-        """Return a bot's action. `seated` keeps a batch's instances, by episode's seed and seat."""
-        if (key := (seed, seat := state.current_player())) not in seated:
+        """Return a bot's action. `seated` keeps a batch's instances, by the episode's seed."""
+        if (key := (bot, seed, seat := state.current_player())) not in seated:
             seated[key] = bot.new(seed + seat)
         action, legal = bot.call(seated[key], state.clone()), state.legal_actions()
         if not isinstance(action, int | np.integer) or action not in legal:
@@ -226,7 +241,7 @@ class Rules:
             return [0.0] * self.seats
         returns = state.returns()
         is_checked = is_terminal and self.is_zero_sum
-        if is_checked and abs(sum(returns) - self.reward_sum) > 1e-6 * self.payoff_bound:
+        if is_checked and abs(sum(returns) - (self.reward_sum or 0)) > 1e-6 * self.payoff_bound:
             raise FpsroError(
                 f"{self.name} is not constant-sum as it declares: an episode ends with the "
                 f"returns {returns[0]:g} and {returns[1]:g}."
@@ -312,6 +327,9 @@ class SpielBatch:
 
     def returns(self) -> np.ndarray:
         return self._returns.copy()
+
+    def state(self, episode: int) -> Any:
+        return self._states[episode]
 
     def consult(self, bot: Bot, episodes: np.ndarray) -> np.ndarray:
         ask, states, seeds = self._rules.consult, self._states, self._seeds

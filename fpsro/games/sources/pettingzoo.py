@@ -1,18 +1,20 @@
 """A PettingZoo environment as a stepped game."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
 
 from fpsro.environments.batches import Copies
-from fpsro.environments.probe import Findings, probe
+from fpsro.environments.findings import Findings
+from fpsro.environments.probe import probe
 from fpsro.environments.recipes import Recipe, is_unnamed
 from fpsro.environments.seats import Layout
 from fpsro.errors import FpsroError
 from fpsro.games.base import Source
+from fpsro.games.sources.pettingzoo_screen import EnvironmentScreen
 from fpsro.games.stepped import SteppedGame
 from fpsro.networks.choices import Board
 from fpsro.rollouts.batch import Batch
@@ -22,6 +24,9 @@ _probed: dict[tuple[Any, ...], Findings] = {}  # A command loads its game more t
 
 class Environment:
     """A `Simulator`, whose features are laid out by `Layout`."""
+
+    may_forget, bot_call = True, "bot(agent, observation, info)"
+    screen = EnvironmentScreen
 
     def __init__(self, recipe: Recipe, layout: Layout, findings: Findings) -> None:
         self.recipe, self.payoff_bound = recipe, findings.payoff_bound
@@ -60,11 +65,37 @@ class Environment:
     def start_from(self, seeds: np.ndarray) -> Batch:
         return self.stepper.start_from(seeds)
 
+    def answer(self, decide: Callable[..., int], *seen: Any) -> Any:
+        agent, observation, info = (*seen, None) if len(seen) == 2 else seen
+        layout, chosen = self.stepper.layout, list[int]()
+        seat = layout.seats[index := [seat.agent for seat in layout.seats].index(agent)]
+        try:
+            sight = seat.sight(observation, info)
+        except FpsroError as error:
+            raise self.recipe.failure(error) from None
+        for _ in seat.actions.sizes:
+            features, legal = (
+                np.zeros(self.num_features, np.float32),
+                np.zeros(self.num_actions, bool),
+            )
+            layout.write(index, sight, chosen, features, legal)
+            # In a parallel form of a turn-based game, an agent that waits has no legal action.
+            chosen.append(
+                decide(index, features, legal) if legal.any() else seat.actions.starts[len(chosen)]
+            )
+        return seat.actions.decode(chosen)
+
+    def describe(self) -> list[str]:
+        return [
+            f"{seat.agent} sees {seat.space} and chooses from {seat.actions.space}"
+            for seat in self.stepper.layout.seats
+        ]
+
     def own_moves(self, history: Sequence[int]) -> list[int]:
         return []
 
     def observe_after(self, history: Sequence[int]) -> tuple[int, np.ndarray, list[int]]:
-        raise FpsroError(f"{self.recipe.name} has no OpenSpiel histories. Use `Run.policy()`.")
+        raise FpsroError(f"{self.recipe.name} has no OpenSpiel histories. Use `Run.bot()`.")
 
 
 def _layout(recipe: Recipe) -> Layout:

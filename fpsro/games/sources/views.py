@@ -4,15 +4,20 @@ import re
 from collections import Counter
 from typing import Any
 
-from fpsro.games.sources.openspiel import Rules
+import numpy as np
+
+from fpsro.games.sources.screens import Screen
 
 _RANKS = ("Jack", "Queen", "King")
 
 
-def move_names(rules: Rules, state: Any) -> dict[str, int]:
+def move_names(rules: Any, state: Any) -> dict[str, int]:
     """Return the legal actions by OpenSpiel's names, made unique."""
     seat, actions = state.current_player(), state.legal_actions()
-    names = [re.sub(r"^\[P\d\]Bid: ", "", state.action_to_string(seat, a)).strip() for a in actions]
+    names = [
+        re.sub(r"^(\[P\d\]Bid: |player=\d move=)", "", state.action_to_string(seat, a)).strip()
+        for a in actions
+    ]
     uses = Counter(names)
     return {
         name if name and uses[name] == 1 else f"{name}#{action}": action
@@ -20,7 +25,7 @@ def move_names(rules: Rules, state: Any) -> dict[str, int]:
     }
 
 
-def _public_moves(rules: Rules, state: Any, seat: int) -> str:
+def _public_moves(rules: Any, state: Any, seat: int) -> str:
     """Return the moves so far, of a game in which all of them are public."""
     replayed, moves = rules.game.new_initial_state(), []
     for action in state.history():
@@ -33,7 +38,7 @@ def _public_moves(rules: Rules, state: Any, seat: int) -> str:
     return f"Moves: {', '.join(moves) or 'none yet'}."
 
 
-def _own_cards(rules: Rules, state: Any, seat: int, kind: str) -> str:
+def _own_cards(rules: Any, state: Any, seat: int, kind: str) -> str:
     dealt = [move.action for move in state.full_history() if move.player < 0]
     if kind == "kuhn_poker":
         return f"Your card: {_RANKS[dealt[seat]]}."
@@ -48,17 +53,46 @@ def _own_cards(rules: Rules, state: Any, seat: int, kind: str) -> str:
     return f"Your dice: {faces}. A bid is quantity-face; {wild} is wild."
 
 
-def view(rules: Rules, state: Any, seat: int) -> str:
+def view(rules: Any, state: Any, seat: int) -> str:
     """Return what a seat knows at its own turn, or at the end."""
     kind = rules.game.get_type()
-    if rules.native is not None and kind.short_name in ("kuhn_poker", "leduc_poker", "liars_dice"):
+    is_plain = rules.native is not None and rules.seats == 2
+    if is_plain and kind.short_name in ("kuhn_poker", "leduc_poker", "liars_dice"):
         return (
             f"{_own_cards(rules, state, seat, kind.short_name)} {_public_moves(rules, state, seat)}"
         )
     if rules.hides_nothing:
         return str(state)
-    if kind.provides_information_state_string:
+    return _known(rules, state, seat) or "(This game has no text for what you see.)"
+
+
+def _known(rules: Any, state: Any, seat: int) -> str | None:
+    kind = rules.game.get_type()
+    # Dark Hex's strings count the other seat's tries.
+    if kind.provides_information_state_string and not rules.strings_leak:
         return state.information_state_string(seat)
-    if kind.provides_observation_string:
-        return state.observation_string(seat)
-    return "(This game has no text for what you see.)"
+    return state.observation_string(seat) if kind.provides_observation_string else None
+
+
+class SpielScreen(Screen):
+    def __init__(self, game: Any, rng: np.random.Generator) -> None:
+        super().__init__(game, rng)
+        self._rules = game.rules
+
+    @property
+    def _state(self) -> Any:
+        return self.batch.state(0)
+
+    def view(self, seat: int) -> str:
+        return view(self._rules, self._state, seat)
+
+    def moves(self) -> dict[str, int]:
+        return move_names(self._rules, self._state)
+
+    def is_public(self, seat: int) -> bool:
+        """It is if each legal move would leave the seat knowing something else."""
+        rules, state = self._rules, self._state
+        if rules.hides_nothing or rules.is_simultaneous:
+            return rules.hides_nothing
+        after = [_known(rules, state.child(action), seat) for action in state.legal_actions()]
+        return len(set(after)) == len(after) > 1

@@ -80,7 +80,7 @@ def clone(
 
     def study(lesson: _Lesson, rate: float) -> float:
         inputs, legal = Inputs(lesson.features.toarray()), lesson.legal.toarray()
-        targets, rows = lesson.targets.toarray(), actor.trained_rows(np.True_, legal)
+        targets, rows = lesson.targets.toarray(), actor.trained_rows(legal.any(1), legal)
         agreed, parts = 0, math.ceil(len(rows) / _BATCH_ROWS)
         for chosen in filter(len, actor.minibatches(rows, lesson.chains, parts, rng)):
             policy = masked_softmax(actor.logits(inputs, chosen, lesson.chains), legal[chosen])

@@ -261,7 +261,8 @@ class PPO(NetworkOracle):
     @torch.no_grad()
     def improve(self, learner: Learner, task: Task) -> Outcome:
         game, memory = self.game, learner.memory
-        outcome, moves = Outcome(*np.zeros((2, len(task.opponents.members))), updates=0), 0
+        totals, counts = np.zeros((2, len(task.opponents.members)))
+        outcome, moves = Outcome(totals, counts, updates=0), 0
         sums, rounds = defaultdict[str, float](float), Counter[str]()
         budget = self.episodes or self._response_moves(task.max_moves)
         largest_round, ledger = math.inf, learner.scratch

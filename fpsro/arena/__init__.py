@@ -1,0 +1,1 @@
+"""A round robin among entrants: its matches, ratings and report."""

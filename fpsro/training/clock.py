@@ -1,0 +1,52 @@
+"""`trainer.max_time` as a budget: the moves that a run can expect to make in its time."""
+
+from collections.abc import Sequence
+from datetime import timedelta
+from typing import Any
+
+from lightning import Trainer
+from lightning.pytorch.callbacks import Timer
+
+from fpsro.errors import FpsroError
+
+_FIRST_GUESS = 100_000  # So small that the first response is one round, which shows the pace.
+_RECENT_ITERATIONS = 20
+
+
+def timer_of(trainer: Trainer) -> Timer | None:
+    timers = (c for c in trainer.callbacks if isinstance(c, Timer))  # type: ignore[attr-defined]
+    return next((timer for timer in timers if timer.time_remaining() is not None), None)
+
+
+def seconds_of(trainer: Trainer) -> float | None:
+    if (timer := timer_of(trainer)) is None:
+        return None
+    return float(round((timer.time_remaining() or 0) + timer.time_elapsed()))
+
+
+def usual_pace(game: Any) -> int:
+    """Return a rough number of moves a second, by which options are chosen before any is known."""
+    is_in_python = game.has_episodes and not game.has_exact_payoffs and game.rules.stepper
+    return 25_000 if is_in_python else 120_000
+
+
+def seconds_in(max_time: str | timedelta | dict[str, int] | None) -> float | None:
+    try:
+        return Timer(max_time).time_remaining()
+    except Exception:
+        raise FpsroError(
+            f"trainer.max_time must be DD:HH:MM:SS, such as 00:01:30:00, not {max_time}."
+        ) from None
+
+
+def expected_moves(rows: Sequence[dict[str, Any]], seconds_left: float) -> int:
+    """Return the moves at the end, if the run keeps its recent pace."""
+    if not rows or not rows[-1].get("moves"):
+        return _FIRST_GUESS
+    last = rows[-1]
+    # The first iteration pays for imports, and may follow an imitation.
+    then = rows[max(len(rows) - 1 - _RECENT_ITERATIONS, 0)]
+    if then is last:
+        return last["moves"] + _FIRST_GUESS
+    pace = (last["moves"] - then["moves"]) / max(last["seconds"] - then["seconds"], 1e-3)
+    return last["moves"] + max(round(pace * seconds_left), 1)
