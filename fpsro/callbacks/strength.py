@@ -72,7 +72,7 @@ def _matches(module: Any, is_closing: bool) -> dict[str, float | None]:
         mean, stderr = estimate(gains.mean(1))
         # Equal results would claim a certainty that so few games cannot give.
         if len(gains) > 1:
-            stderr = max(stderr, (np.abs(gains).max() or game.payoff_bound) / gains.size)
+            stderr = max(stderr, (np.ptp(gains.mean(1)) or game.payoff_bound) / gains.size)
             scores["progress_episodes"] = game.seats * episodes
         scores |= {f"against_{name}": mean, f"against_{name}_stderr": float(stderr)}
         if name == "random":

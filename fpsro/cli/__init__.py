@@ -1,6 +1,7 @@
 """The `fpsro` command. A command's module, and what it needs, is imported only when it runs."""
 
 import contextlib
+import gc
 import importlib
 import logging
 import os
@@ -77,4 +78,6 @@ def main() -> NoReturn:
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     # Read by OpenBLAS when NumPy loads: it would start a spinning thread for every core.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    sys.exit(run(sys.argv[1:]))
+    status = run(sys.argv[1:])
+    gc.freeze()  # Spares the interpreter a last collection, which takes a second.
+    sys.exit(status)

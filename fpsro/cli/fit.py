@@ -1,17 +1,23 @@
 """`fpsro fit`, and its closing summary."""
 
 import argparse
+import gc
+import os
 from pathlib import Path
 
 from fpsro.answers.matches import Z
 from fpsro.answers.solutions import SOLUTIONS
 from fpsro.callbacks.progress import duration, payoffs_text
+from fpsro.errors import FpsroError
 from fpsro.files.text import printable
 from fpsro.fitting.folder import command, resume_command, shell_word
 from fpsro.fitting.launch import fit
 from fpsro.fitting.request import parse
 from fpsro.oracles.network_oracle import NetworkOracle
+from fpsro.training.clock import seconds_of
 from fpsro.training.psro import PSRO
+
+_WORTH_MORE_CORES = 45  # Seconds.
 
 
 def _scores(model: PSRO) -> tuple[list[str], str]:
@@ -84,9 +90,29 @@ def _strength(model: PSRO) -> list[str]:
     ]
 
 
+def _more_cores(model: PSRO) -> list[str]:
+    cores = (
+        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    )
+    is_alone = model.trainer.world_size == 1 and model.device.type == "cpu" and not model.workers
+    if not is_alone or cores == 1 or model.state.metrics[-1]["seconds"] < _WORTH_MORE_CORES:
+        return []
+    try:
+        model.check_ranks(cores)
+    except FpsroError:
+        return []
+    return [
+        f"This run used one core of {cores}. --trainer.devices {cores} would train on them all."
+    ]
+
+
 def _going_on(model: PSRO) -> str:
     """Return the options that make a run twice as long."""
     row, limit = model.state.metrics[-1], model.trainer.max_epochs or -1
+    if seconds := seconds_of(model.trainer):
+        minutes, seconds = divmod(2 * int(seconds), 60)
+        more = f" --model.max_moves {2 * model.max_moves}" if model.max_moves else ""
+        return f" --trainer.max_time 00:{minutes // 60:02}:{minutes % 60:02}:{seconds:02}{more}"
     if model.max_moves and limit < 0 and not model.max_episodes:
         return f" --model.max_moves {2 * row['moves']}"
     more = f" --trainer.max_epochs {2 * row['iteration']}"
@@ -112,13 +138,16 @@ def summary(model: PSRO, folder: Path) -> str:
         f"{resume_command(folder)}{_going_on(model)}",
     ]
     episodes = f" and {row['episodes']:,} episodes" * (row["episodes"] > 0)
-    episodes += f" ({row.get('moves') or 0:,} moves)" * bool(model.max_moves)
+    episodes += f" ({row.get('moves') or 0:,} moves)" * bool(
+        model.max_moves or seconds_of(model.trainer)
+    )
     lines = [
         f"Finished {row['iteration']} iterations{episodes} in {duration(row['seconds'])}.",
         *_baselines(model),
         *lines,
         *[f"With itself in every seat:{text}" for text in [payoffs_text(row)] if text],
         *_strength(model),
+        *_more_cores(model),
         f"The files are in {folder}. Next:",
         *(f"  {line}" for line in commands),
     ]
@@ -126,4 +155,9 @@ def summary(model: PSRO, folder: Path) -> str:
 
 
 def main(options: argparse.Namespace) -> None:
-    print(summary(*fit(parse(options.rest))))
+    request = parse(options.rest)
+    gc.freeze()  # Else each full collection walks the libraries' objects, for a tenth of a run.
+    try:
+        print(summary(*fit(request)))
+    finally:
+        gc.unfreeze()

@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 import torch
@@ -15,7 +15,6 @@ from lightning import Trainer
 from lightning.pytorch.accelerators import CPUAccelerator, CUDAAccelerator, MPSAccelerator
 from lightning.pytorch.callbacks import Checkpoint, LambdaCallback
 from lightning.pytorch.loggers import CSVLogger, TensorBoardLogger
-from lightning.pytorch.plugins.environments import ClusterEnvironment, LightningEnvironment
 from lightning.pytorch.utilities.exceptions import MisconfigurationException
 
 from fpsro.callbacks.board import Backfill
@@ -26,10 +25,11 @@ from fpsro.files.atomic import write_failure
 from fpsro.files.checkpoint import KEY
 from fpsro.files.lock import locked
 from fpsro.fitting import folder as folders
-from fpsro.fitting import slurm
+from fpsro.fitting import processes, slurm
 from fpsro.fitting.request import Request
 from fpsro.parts import flattened
 from fpsro.runtime.interruptions import Interrupted, interruptible
+from fpsro.runtime.ranks import RankLost
 from fpsro.runtime.slow_steps import silenced
 from fpsro.training.psro import COMPUTE_TYPES, PSRO
 
@@ -62,15 +62,10 @@ def check_trainer(options: dict[str, Any]) -> None:
         raise FpsroError(
             "trainer.enable_checkpointing cannot be off: last.ckpt is the run's result."
         )
-    devices = options["devices"]
-    if (
-        (len(devices) > 1 if isinstance(devices, list) else str(devices) not in ("1", "auto"))
-        or options["num_nodes"] != 1
-        or options["strategy"] != "auto"
-    ):
+    if options["strategy"] not in ("auto", *["ddp"] * (processes.world_size(options) > 1)):
         raise FpsroError(
-            "a run uses one device and one process: leave trainer.devices, num_nodes and strategy "
-            "as they are. For more, use `fpsro study` or the Pipeline schedule's workers."
+            "trainer.strategy must be auto: a run uses one device and one process, or Lightning's "
+            "DDP where trainer.devices or num_nodes asks for more."
         )
     if str(options["precision"]) not in ("None", "32", "bf16"):
         one_of("trainer.precision", str(options["precision"]), COMPUTE_TYPES)
@@ -137,15 +132,13 @@ def _trainer(options: dict[str, Any], files: RunFiles, request: Request, quiet: 
     if request.checkpoint and (used := [x for x in tables if Path(x.log_dir).exists()]):
         callbacks.append(Backfill(used))
     plugins = [*_as_list(options["plugins"]), CheckedIO(request.checkpoint)]
-    if not any(isinstance(plugin, ClusterEnvironment) for plugin in plugins):
-        # Under SLURM, Lightning would take sibling runs for its ranks.
-        plugins.append(LightningEnvironment())
     ours = {
         "default_root_dir": files.folder,
         "devices": 1 if options["devices"] == "auto" else options["devices"],
         "callbacks": callbacks,
         "logger": logger,
         "plugins": plugins,
+        "strategy": processes.strategy_for(options),
         "enable_checkpointing": any(isinstance(c, Checkpoint) for c in callbacks),
         "enable_progress_bar": False,
         "enable_model_summary": False,
@@ -211,13 +204,45 @@ def _train(
     request.checkpoint = None  # Its tensors now belong to the model alone.
     if not is_over:
         folders.write_config(folder, request.config_text(request.shown_folder or folder))
-    trainer.fit(model, ckpt_path=path)
+    with processes.started(options, options["plugins"][-1], request.config_text()):
+        trainer.fit(model, ckpt_path=path)
+
+
+def _follow(request: Request, model: PSRO, options: dict[str, Any]) -> NoReturn:
+    """Play and learn as one of the ranks that write nothing, and end the process."""
+    callbacks = _as_list(options["callbacks"])
+    silent: dict[str, Any] = {
+        "logger": False,
+        "enable_progress_bar": False,
+        "enable_model_summary": False,
+    }
+    silent["enable_checkpointing"] = any(isinstance(c, Checkpoint) for c in callbacks)
+    try:
+        with (
+            lightning_quiet(),
+            interruptible(),
+            processes.started(options, options["plugins"][-1], request.config_text()),
+        ):
+            Trainer(**options | silent | {"strategy": processes.strategy_for(options)}).fit(model)
+    except (RankLost, Interrupted, RuntimeError) as end:
+        if isinstance(end, RuntimeError) and "gloo" not in str(end):
+            raise
+        raise SystemExit(getattr(end, "exit_status", 1)) from None  # Rank 0 says what happened.
+    finally:
+        model.release()
+    raise SystemExit(0)
 
 
 def _fit(request: Request, quiet: bool) -> tuple[PSRO, Path]:
     model, options = request.build()
     check_trainer(options)
     _check_accelerator(options["accelerator"])
+    model.check_ranks(processes.world_size(options))
+    plugins = _as_list(options["plugins"])
+    environment = processes.environment_for(options, plugins)
+    options["plugins"] = [*(plugin for plugin in plugins if plugin is not environment), environment]
+    if not processes.is_leader(options, environment):
+        _follow(request, model, options)
     files = RunFiles(request.folder or folders.new_folder(model.game.source.name))
     requeued_at = slurm.requeue_signals(_as_list(options["plugins"]))
     try:
@@ -233,6 +258,10 @@ def _fit(request: Request, quiet: bool) -> tuple[PSRO, Path]:
         if interruption.number in requeued_at:
             interruption.message += slurm.requeue()
         raise
+    except RuntimeError as error:  # Lightning's own messages between the ranks.
+        if "gloo" not in str(error):
+            raise
+        raise RankLost(f"another of the run's processes has ended.{_how_to_go_on(files)}") from None
     except (RunFailure, OSError) as error:
         failure = write_failure(files.folder, error) if isinstance(error, OSError) else error
         raise RunFailure(f"{failure}{_how_to_go_on(files)}") from None

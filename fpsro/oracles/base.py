@@ -15,6 +15,7 @@ from fpsro.parts import Part
 from fpsro.population.meta_game import MetaStrategy
 from fpsro.population.table import Population
 from fpsro.rollouts.budget import Meter, OutOfMoves
+from fpsro.runtime.ranks import Ranks
 
 _CERTAIN = 1e6  # An exact payoff weighs as much as this many episodes.
 
@@ -68,6 +69,7 @@ class Task:
         population: With `meta`, what `diversity` measures against; None without such a term.
         self_play: For an oracle that `plays_itself`, the share of episodes in which it does.
         moves: The run's moves before this turn, of its budget `max_moves`.
+        ranks: The processes that take this turn together, for an oracle that `plays_itself`.
     """
 
     seats: tuple[int, ...]
@@ -81,6 +83,7 @@ class Task:
     self_play: float = 0.0
     moves: int = 0
     max_moves: int | None = None
+    ranks: Ranks = field(default_factory=Ranks)
 
 
 @dataclass(frozen=True)

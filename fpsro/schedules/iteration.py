@@ -22,6 +22,7 @@ from fpsro.population.joint import checked_joint, independent, marginals
 from fpsro.population.meta_game import MetaStrategy, checked_strategies, padded
 from fpsro.population.table import Population
 from fpsro.rollouts.budget import UNLIMITED, Meter, OutOfMoves
+from fpsro.runtime.ranks import Ranks
 from fpsro.seeds import stream
 from fpsro.state import State
 
@@ -95,6 +96,7 @@ class Iteration:
         self._opponents: dict[int, Mixture] = {}
         self._streams: Counter[str] = Counter()
         self.max_moves = self.expected_moves = max_moves
+        self.ranks = Ranks()
         self.guests: tuple[Mixture, float] | None = None
         self._fills_payoffs = needs_payoffs(self.population.game, meta_solver)
         self.meter = Meter(max_moves or UNLIMITED, state.moves or 0)
@@ -181,6 +183,7 @@ class Iteration:
     ) -> Outcome:
         """Spend a share of a response's budget on a learner."""
         task = self.task(learner.side, opponents, self.rng("response"), share, self_play=self_play)
+        task.ranks = self.ranks
         with self.timed("response"):
             outcome, moves = take_turn(self.oracle, learner, task, self.meter.left)
         self.account(learner, task, outcome, moves)

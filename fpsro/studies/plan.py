@@ -12,6 +12,7 @@ from fpsro.errors import FpsroError, count, suggestion
 from fpsro.files.presets import find_config
 from fpsro.files.settings import read_settings, split_assignments
 from fpsro.fitting.launch import check_trainer
+from fpsro.fitting.processes import world_size
 from fpsro.fitting.request import parse
 from fpsro.games import Source
 from fpsro.oracles.network_oracle import NetworkOracle
@@ -77,6 +78,7 @@ def _arm(name: str, arguments: list[str], stored: dict[str, Any] | None) -> Arm:
         request = parse(arguments, stored=stored)
         model, trainer = request.build()
         check_trainer(trainer)
+        model.check_ranks(ranks := world_size(trainer))
     except FpsroError as error:
         raise FpsroError(f"arm {name!r}: {error}") from None
     config = yaml.safe_load(request.config_text())
@@ -85,7 +87,7 @@ def _arm(name: str, arguments: list[str], stored: dict[str, Any] | None) -> Arm:
     # Only networks gain by a GPU, so other runs do not queue for one.
     is_open = accelerator == "auto" and isinstance(model.oracle, NetworkOracle)
     gpus = None if is_open else int(accelerator in ("gpu", "cuda"))
-    cpus = max(model.threads or 1, 1 if model.ray else model.workers or 1)
+    cpus = ranks * max(model.threads or 1, 1 if model.ray else model.workers or 1)
     return Arm(name, config, model.game.source, cpus, gpus, model.game.notes)
 
 

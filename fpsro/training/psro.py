@@ -1,6 +1,7 @@
 """The PSRO loop, as a LightningModule whose epochs are iterations."""
 
 import inspect
+import io
 import logging
 import os
 import secrets
@@ -38,6 +39,7 @@ from fpsro.oracles.network_oracle import NetworkOracle
 from fpsro.parts import build, describe, find_class, flattened
 from fpsro.rollouts.budget import UNLIMITED, Meter
 from fpsro.runtime.processor import configured_processor
+from fpsro.runtime.ranks import Ranks
 from fpsro.schedules import Iteration, Schedule
 from fpsro.schedules.iteration import needs_payoffs
 from fpsro.state import State
@@ -75,6 +77,7 @@ class PSRO(LightningModule):
     _seconds: float | None = None  # trainer.max_time
     _stored: Situation | None = None
     _stored_oracle: type[Oracle] | None = None
+    _ranks = Ranks()
     bound_remark = ""  # What to make of the closing lower bound.
     _run: tuple[State, Run] | None = None
 
@@ -283,7 +286,10 @@ class PSRO(LightningModule):
             iteration.guests = self.guests.opponents, self.guests.share
         if (timer := clock.timer_of(self.trainer)) and self.oracle.plays_itself:
             by_time = clock.expected_moves(self.state.metrics, timer.time_remaining() or 0.0)
-            iteration.expected_moves = min(by_time, self.max_moves or by_time)
+            iteration.expected_moves = self._ranks.from_first(
+                min(by_time, self.max_moves or by_time)
+            )
+        iteration.ranks = self._ranks
         # Oracles choose their own types, so that members always play in full precision.
         with torch.autocast(self.device.type, enabled=False), iteration.meter.running():
             self.schedule.run(iteration)
@@ -304,6 +310,10 @@ class PSRO(LightningModule):
 
     def on_train_batch_end(self, *_: Any) -> None:
         self._scored = None
+        if self._ranks.size > 1:  # For callbacks that watch a score on every rank.
+            self.trainer.callback_metrics.update(
+                self._ranks.from_first(self.trainer.callback_metrics)
+            )
 
     @property
     def run(self) -> Run:
@@ -387,19 +397,37 @@ class PSRO(LightningModule):
         return _IterationCounter()
 
     def configure_callbacks(self) -> list[Callback]:
+        if self.trainer.world_size > 1 and not self.trainer.is_global_zero:
+            return []
         return [Score(), Strength(), Diagnose(), LogMetrics()]
 
     def setup(self, stage: str) -> None:
         trainer = self.trainer
-        if trainer.world_size > 1:
-            raise FpsroError(
-                "a run uses one device and one process. For more, run a study with --workers or "
-                "--ray, or use the Pipeline schedule's workers."
-            )
+        self.check_ranks(trainer.world_size)
+        self._ranks = (
+            Ranks(trainer.global_rank, trainer.world_size) if trainer.world_size > 1 else Ranks()
+        )
         trainers.adapt(trainer)
         one_of("trainer.precision", trainer.precision, COMPUTE_TYPES)
         self.oracle.compute_dtype = COMPUTE_TYPES[trainer.precision]
         self.check_memory(trainer.max_epochs)
+
+    def check_ranks(self, size: int) -> None:
+        if size > 1 and not self.oracle.plays_itself:
+            raise FpsroError(
+                f"with {type(self.oracle).__name__}, a run uses one device and one process. For "
+                "more, use --model.oracle PPO, model.workers, `fpsro study` or the Pipeline "
+                "schedule's workers."
+            )
+        samples = self.meta_solver.reads_payoffs and not self.game.has_exact_payoffs
+        if size > 1 and (
+            samples or self.initializer.needs_networks or not self.schedule.takes_any_game
+        ):
+            raise FpsroError(
+                "several processes share only PPO's training, so they need the schedule League or "
+                "Sequential, and no other part that plays episodes. Use the default parts, or "
+                "model.workers."
+            )
 
     def check_memory(self, max_epochs: int | None) -> None:
         if self.max_moves and self.game.typical_moves > max(self.max_moves / 3, _LONG_EPISODE):
@@ -425,6 +453,8 @@ class PSRO(LightningModule):
 
     def on_fit_start(self) -> None:
         self._fit_scope.close()
+        if self._ranks.rank > 0:
+            self._follow()
         self._prepare(clock.seconds_of(self.trainer), not hasattr(self, "state"))
         self._fit_scope.enter_context(configured_processor(self.threads))
         self._fit_scope.callback(self.schedule.close)
@@ -447,16 +477,15 @@ class PSRO(LightningModule):
                     self.state = self.guests.started(
                         self.state, self.oracle, self.seed, self._budget
                     )
-        elif (
-            self.state.iteration >= (self.trainer.max_epochs or 0) >= 0
-            and not self.trainer.ckpt_path
+        elif self.state.iteration >= (self.trainer.max_epochs or 0) >= 0 and not (
+            self.trainer.ckpt_path or self._ranks.rank
         ):
             logging.getLogger("fpsro").warning(
                 f"The model has done {self.state.iteration} iterations already, and max_epochs "
                 "counts them all. Raise it to go on."
             )
         self.state = resuming.on_device(self.state, self.oracle)
-        if self.chosen_options and self.state.iteration == 0:
+        if self.chosen_options and self.state.iteration == 0 == self._ranks.rank:
             chosen = ", ".join(
                 f"{k} {v:.3g}" if isinstance(v, float) else f"{k} {describe(v)}"
                 for k, v in self.chosen_options.items()
@@ -468,6 +497,17 @@ class PSRO(LightningModule):
         self._started = time.perf_counter() - elapsed
         resuming.set_loop_position(self.trainer, self.state.iteration)
         self.trainer.should_stop = self.finished
+        if self._ranks.size > 1 and self._ranks.rank == 0:
+            self.on_save_checkpoint(checkpoint := dict[str, Any]())
+            torch.save(checkpoint, sent := io.BytesIO())
+            self._ranks.from_first((sent.getvalue(), self.trainer.should_stop))
+
+    def _follow(self) -> None:
+        """Take rank 0's seed, defaults and state, which no other rank need be able to read."""
+        sent, self.trainer.should_stop = self._ranks.from_first((b"", False))
+        checkpoint = torch.load(io.BytesIO(sent), "cpu", weights_only=True)
+        self.game, self._seed_given = load_game(saved_source(checkpoint[KEY])), False
+        self.on_load_checkpoint(checkpoint)
 
     def release(self) -> None:
         """Undo what a fit did to the process. `Score` calls it after an exception."""

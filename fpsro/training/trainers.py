@@ -12,6 +12,7 @@ from lightning.pytorch.callbacks import (
 from lightning.pytorch.utilities import rank_zero_only
 
 from fpsro.callbacks.progress import NotebookProgress, in_notebook
+from fpsro.errors import FpsroError
 
 
 def _is_default(callback: Callback, *kinds: type) -> bool:
@@ -24,7 +25,12 @@ def _is_default(callback: Callback, *kinds: type) -> bool:
 
 def adapt(trainer: Trainer) -> None:
     # Lightning reads a rank from SLURM_PROCID or RANK, and lets only rank 0 write.
-    rank_zero_only.rank = 0  # type: ignore[attr-defined]
+    rank_zero_only.rank = trainer.global_rank * (trainer.world_size > 1)  # type: ignore[attr-defined]
+    if trainer.world_size > 1:
+        if getattr(trainer.strategy, "_start_method", None) != "popen":
+            raise FpsroError("a run on several processes needs the strategy `ddp`, and a script.")
+        # Members are no parameters, so there is nothing to wrap: the oracle fuses its own weights.
+        trainer.strategy.configure_ddp = lambda: None  # type: ignore[attr-defined]
     trainer.log_every_n_steps = 1  # type: ignore[attr-defined]
     # Lightning's use of a class that torch deprecates, which no user can mend.
     warnings.filterwarnings("ignore", ".*LeafSpec", FutureWarning, r"lightning\.")

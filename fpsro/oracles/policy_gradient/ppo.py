@@ -31,7 +31,7 @@ from fpsro.oracles.policy_gradient.critic import Critic, critic_sizes
 from fpsro.oracles.policy_gradient.defaults import FORMER, USUAL_MOVES, chosen_options
 from fpsro.oracles.policy_gradient.update import Settings, Update
 from fpsro.policies.actors import Ensemble
-from fpsro.rollouts.budget import meter
+from fpsro.rollouts.budget import Meter, OutOfMoves, meter
 from fpsro.rollouts.loop import LEARNER, Transcript
 from fpsro.runtime import user_modules
 
@@ -260,19 +260,40 @@ class PPO(NetworkOracle):
 
     @torch.no_grad()
     def improve(self, learner: Learner, task: Task) -> Outcome:
-        game, memory = self.game, learner.memory
+        update, ranks = self._open(learner, task), task.ranks
+        if ranks.size > 1:
+            update.rng = task.rng.spawn(ranks.size)[ranks.rank]
         totals, counts = np.zeros((2, len(task.opponents.members)))
-        outcome, moves = Outcome(totals, counts, updates=0), 0
-        sums, rounds = defaultdict[str, float](float), Counter[str]()
+        outcome = Outcome(totals, counts, updates=0)
+        is_whole = self._train(update, task, outcome)
+        if (
+            ranks.size > 1
+        ):  # Between turns all ranks are alike, so rank 0's checkpoint is everyone's.
+            ranks.add_up([sums := torch.tensor(np.array([totals, counts]), device=self.device)])
+            outcome.totals, outcome.counts = sums.cpu().numpy()
+            memory = {key: tensor.cpu() for key, tensor in learner.memory.items()}
+            learner.memory, outcome.updates = ranks.from_first((memory, outcome.updates))
+        if not is_whole:
+            raise OutOfMoves
+        return outcome
+
+    def _train(self, update: Update, task: Task, outcome: Outcome) -> bool:
+        """Play and learn round by round. Return False if the run's moves ran out."""
+        learner, ranks, game = update.learner, task.ranks, self.game
+        memory, moves, sums, rounds = (
+            learner.memory,
+            0,
+            defaultdict[str, float](float),
+            Counter[str](),
+        )
         budget = self.episodes or self._response_moves(task.max_moves)
         largest_round, ledger = math.inf, learner.scratch
         if len(task.seats) == 1 and not self.episodes:  # Each side gets its hundred responses.
-            budget = largest_round = (task.max_moves or USUAL_MOVES) / _RESPONSES / game.seats
-            ledger = memory
+            budget = (task.max_moves or USUAL_MOVES) / _RESPONSES / game.seats
+            largest_round, ledger = budget / ranks.size, memory
         # A turn ends with a whole round, and later turns make up for what that adds.
         due = round((learner.progress + task.share) * budget) - round(learner.progress * budget)
         due -= int(ledger.get("overrun", 0))
-        update = self._open(learner, task)
         while (spent := outcome.episodes if self.episodes else moves) < due:
             done = learner.progress + spent / budget
             by_moves = (task.moves + moves) / (task.max_moves or USUAL_MOVES)
@@ -284,21 +305,34 @@ class PPO(NetworkOracle):
             length = float(memory.get("episode_moves", game.typical_moves))
             size = round(min(settings.batch_moves * self.minibatches, largest_round) / length)
             size = min(max(size, self.least_episodes), game.batch_episodes)
-            size = min(size, due - spent) if self.episodes else size
-            transcript = self._play_round(update, task, size, outcome)
-            memory["episode_moves"] = torch.tensor(max(transcript.moves / size, 1.0))
-            moves += max(transcript.moves, size)
-            if transcript.moves == 0:
-                continue
-            for name, value in update.learn(transcript, settings).items():
-                sums[name], rounds[name] = sums[name] + value, rounds[name] + 1
-            learner.statistics = {name: sums[name] / rounds[name] for name in sums}
-            learner.loss, outcome.updates = learner.statistics.pop("loss"), update.steps
+            size = min(size, ranks.share(due - spent)) if self.episodes else size
+            is_cut = False
+            with Meter(ranks.share(meter().left)).running() as own:
+                try:
+                    transcript = self._play_round(update, task, size, outcome)
+                except OutOfMoves:
+                    is_cut = True
+            if not is_cut and size > 0:
+                memory["episode_moves"] = torch.tensor(max(transcript.moves / size, 1.0))
+            if not is_cut and transcript.moves > 0:
+                for name, value in update.learn(transcript, settings).items():
+                    sums[name], rounds[name] = sums[name] + value, rounds[name] + 1
+                learner.statistics = {name: sums[name] / rounds[name] for name in sums}
+                learner.loss, outcome.updates = learner.statistics.pop("loss"), update.steps
+            made, played, cuts = update.end_round(
+                ranks, [own.moves, size * (not is_cut), is_cut], settings
+            )
+            meter().spend(made)
+            meter().episodes += played
+            outcome.episodes += played
+            if cuts and meter().left == 0:
+                return False
+            moves += max(made, played) * (not cuts)
             if self.magnet_weight > 0:
-                step = transcript.moves / (_MAGNET_LAG * (task.moves + moves))
+                step = made / max(_MAGNET_LAG * (task.moves + moves), 1)
                 memory["magnet"].lerp_(learner.weights, min(step, 1.0))
         ledger["overrun"] = torch.tensor(spent - due)
-        return outcome
+        return True
 
     def _open(self, learner: Learner, task: Task) -> Update:
         design, dtype, memory = self.architecture, self.compute_dtype, learner.memory
@@ -318,7 +352,7 @@ class PPO(NetworkOracle):
         return update
 
     def _play_round(self, update: Update, task: Task, size: int, outcome: Outcome) -> Transcript:
-        game, rng = self.game, task.rng
+        game, rng = self.game, update.rng
         seated = np.full((size, game.seats), LEARNER)
         met = np.flatnonzero(rng.random(size) >= task.self_play)  # The episodes against members.
         seats = rng.choice(task.seats, len(met))
@@ -328,8 +362,6 @@ class PPO(NetworkOracle):
         payoffs = transcript.returns[met, seats]
         np.add.at(outcome.totals, drawn, payoffs)
         np.add.at(outcome.counts, drawn, 1)
-        outcome.episodes += size
-        meter().episodes += size
         if len(met):
             update.learner.curve.append([size, float(payoffs.mean())])
         return transcript

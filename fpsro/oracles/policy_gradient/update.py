@@ -18,7 +18,9 @@ from fpsro.oracles.policy_gradient.loss import clipped_loss, health
 from fpsro.policies.actors import Ensemble
 from fpsro.policies.states import masked_softmax
 from fpsro.rollouts.loop import Transcript
+from fpsro.runtime.ranks import Ranks
 
+_LONGEST_STEP = 2.0
 _NEGLIGIBLE = 1e-20  # A dead unit's lag would decay into denormals, which are slow.
 
 
@@ -51,6 +53,7 @@ class Update:
     shaping: Shaping | None = None
     ensemble: Ensemble | None = None
     steps: int = 0  # The actor's.
+    _before: torch.Tensor | None = None  # Its weights before the round.
 
     def learn(self, moves: Transcript, settings: Settings) -> dict[str, float]:
         """Train the actor and the critic on a round, and return its statistics."""
@@ -76,9 +79,8 @@ class Update:
         weighted = advantages.weighted_advantages(moves, histories, values[:, 0], td_errors)
 
         batches = max(round(len(returns) / settings.batch_moves), 1)
-        before = self.learner.weights.clone()
+        self._before = self.learner.weights.clone()
         statistics = self._train_actor(moves, inputs, weighted, batches, settings) | statistics
-        self._damp(before, settings.damping)
 
         pairs, shape = (histories.of_move, moves.actions), values[:, 0].shape
         visits = advantages.by_action(*pairs, np.ones(len(returns)), shape)[:, None]
@@ -89,6 +91,23 @@ class Update:
             )
             self.critic.descend(errors * (batches / len(returns)), settings.critic_rate)
         return statistics
+
+    def end_round(self, ranks: Ranks, counts: list[int], settings: Settings) -> list[int]:
+        """Fuse the ranks' weights, and damp them. Return the sums of some counts over the ranks."""
+        weights, critic = self.learner.weights, self.learner.memory["critic"]
+        before, self._before = self._before, None
+        if ranks.size > 1:
+            before = weights.clone() if before is None else before
+            # The mean of the steps is less noisy than one, and so may be longer.
+            weights.copy_(before.lerp(weights, min(ranks.size**0.5, _LONGEST_STEP)))
+            digits = weights.new_tensor(
+                [divmod(count, 2**10) for count in counts]
+            )  # Exact in float32.
+            ranks.add_up([weights.div_(ranks.size), critic.div_(ranks.size), digits])
+            counts = [int(high) * 2**10 + int(low) for high, low in digits.tolist()]
+        if before is not None:
+            self._damp(before, settings.damping)
+        return counts
 
     def _train_actor(
         self,
