@@ -16,7 +16,7 @@ import numpy as np
 import pyspiel
 import torch
 
-from benchmarks import simulators
+from benchmarks import joint, simulators
 from benchmarks.products import products_of
 from fpsro import PSRO, _core
 from fpsro.answers.export import policy_data
@@ -226,6 +226,9 @@ ROWS = {
 }
 
 
+OWN_ROWS = joint.ROWS | simulators.ROWS
+
+
 def seconds(work: Work, at_least: float = 0.3) -> float:
     """Return the time of one call, repeating a short one."""
     started, calls = time.perf_counter(), 0
@@ -250,7 +253,7 @@ def measure(row: Row) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    known = [*ROWS, *simulators.ROWS]
+    known = [*ROWS, *OWN_ROWS]
     parser.add_argument("rows", nargs="*", metavar="ROW", help=", ".join(known))
     names = parser.parse_args().rows or known
     if unknown := set(names) - set(known):
@@ -258,8 +261,8 @@ def main() -> None:
     print("| row | fpsro | peer | ratio | spread |\n| --- | --- | --- | --- | --- |", flush=True)
     with configured_processor(1):
         for name in names:
-            if name in simulators.ROWS:  # These have figures of their own kinds.
-                print(f"{name}: {simulators.ROWS[name]()}", flush=True)
+            if name in OWN_ROWS:  # These have figures of their own kinds.
+                print(f"{name}: {OWN_ROWS[name]()}", flush=True)
                 continue
             with contextlib.redirect_stdout(io.StringIO()):  # The peer prints its settings.
                 figures = measure(ROWS[name])

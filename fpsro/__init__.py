@@ -1,4 +1,4 @@
-"""Fusion-PSRO: solve two-player zero-sum games with populations of policies."""
+"""Strong policies for games of two to ten players, by self-play and policy fusion."""
 
 from importlib import import_module
 from importlib.util import find_spec

@@ -1,4 +1,4 @@
-"""Run one tiny iteration of every two-player zero-sum game that OpenSpiel registers.
+"""Run one tiny iteration of every game of two or more players that OpenSpiel loads by name.
 
 Each game must train, or be refused with a reason. The exit status is 1 if one crashes or hangs.
 """
@@ -11,33 +11,29 @@ import sys
 import tempfile
 import time
 
-import numpy as np
 import open_spiel.python.games  # noqa: F401  (Registers the games that are written in Python.)
 import pyspiel
 
 import fpsro
 from fpsro.fitting.launch import fit
 from fpsro.fitting.request import parse
-from fpsro.games import SteppedGame
-from fpsro.meta_solvers import Nash
 
 TIME_LIMIT = 300
 TINY = {
+    "oracle": "PPO",
     "oracle.episodes": 4,
-    "oracle.hidden": [8],
-    "oracle.batch_size": 2,
-    "oracle.buffer_size": 64,
-    "oracle.episodes_per_update": 2,
-    "payoff_episodes": 2,
+    "oracle.hidden": [16],
+    "oracle.critic_hidden": [16],
+    "progress_interval": 0,
     "scoring.approx_interval": 0,
     "scoring.best_interval": 0,
+    "scoring.exact_interval": 0,
 }
 
 
 def candidates() -> list[str]:
-    utilities = pyspiel.GameType.Utility.ZERO_SUM, pyspiel.GameType.Utility.CONSTANT_SUM
-    kinds = (kind for kind in pyspiel.registered_games() if kind.utility in utilities)
-    return sorted(k.short_name for k in kinds if k.min_num_players <= 2 <= k.max_num_players)
+    kinds = (kind for kind in pyspiel.registered_games() if kind.default_loadable)
+    return sorted(k.short_name for k in kinds if pyspiel.load_game(k.short_name).num_players() > 1)
 
 
 def attempt(name: str) -> str:
@@ -48,7 +44,7 @@ def attempt(name: str) -> str:
             model, _ = fit(parse([*arguments, f"--trainer.default_root_dir={folder}"]), quiet=True)
         except fpsro.FpsroError as error:
             return f"refused: {error}"
-    return "stepped" if isinstance(model.game, SteppedGame) else "compiled"
+    return "compiled" if model.game.has_exact_payoffs else "stepped"
 
 
 def outcome_of(name: str) -> str:
@@ -68,7 +64,6 @@ def main() -> int:
     logging.getLogger("fpsro").setLevel(logging.ERROR)
     os.environ["OMP_NUM_THREADS"] = "1"
     attempt("kuhn_poker")  # Pays once for what is imported on first use.
-    Nash().solve(np.eye(2))
     counts: collections.Counter[str] = collections.Counter()
     for name in sys.argv[1:] or candidates():
         started, outcome = time.perf_counter(), outcome_of(name)

@@ -3,6 +3,8 @@
 import argparse
 from typing import Any
 
+import numpy as np
+
 from fpsro.answers.entrants import kind_of_entrant, open_entrants
 from fpsro.answers.matches import both_measures, sampled_returns
 from fpsro.cli.output import show
@@ -35,7 +37,8 @@ def main(options: argparse.Namespace) -> None:
         if (game.has_exact_payoffs and is_scorable) or not options.approximate:
             scores = game.exact_scorer().scores(scored.mixtures)
             result |= both_measures(scores.nash_conv, "", game.seats)
-            result["values"] = game.in_own_units(scores.values).tolist()
+            is_known = np.isfinite(scores.values).all()
+            result["values"] = game.in_own_units(scores.values).tolist() if is_known else None
             result |= {"cce_gap": scores.cce_gap} if scored.is_joint else {}
         notes = list(scored.home.notes)
         if options.approximate:

@@ -12,6 +12,7 @@ from fpsro.errors import FpsroError
 from fpsro.files.settings import parse_value, split_assignments
 from fpsro.meta_solvers import MetaSolver, Nash, sequence_form
 from fpsro.parts import build
+from fpsro.population import meta_game
 from fpsro.population.meta_game import MetaStrategy, checked_strategies, nash_conv
 from fpsro.readers.matrices import Matrix
 from fpsro.readers.tables.table import own_columns
@@ -42,15 +43,6 @@ def _solve(
     except FpsroError as error:
         raise FpsroError(f"{options.matrix}: {error}") from None
     return (found.behaviours[0][1:], found.behaviours[1][1:]), found.value, found.notes
-
-
-def _ranking(
-    earned: np.ndarray, strategy: np.ndarray, scale: float
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return the strategies from best to worst, and their ranks. The support ties for first."""
-    behind = ((earned.max() - earned) / (scale or 1.0)).round(7)
-    order = np.lexsort((-strategy.round(9), behind))
-    return order, 1 + np.searchsorted(behind[order], behind[order])
 
 
 def _show_strategy(matrix: Matrix, seat: int, strategy: np.ndarray) -> None:
@@ -117,14 +109,14 @@ def show_equilibrium(
 ) -> None:
     payoffs, (row, column) = matrix.payoffs, strategies
     gap, earned = nash_conv(payoffs, strategies), payoffs @ column
-    order, ranks = _ranking(earned, row, np.ptp(payoffs))
+    order, ranks = meta_game.ranking(earned, row, np.ptp(payoffs))
     names, own = matrix.names(0), own_columns(matrix.row_labels, matrix.column_labels)
     ranking = [
         {"rank": rank, "name": names[i], "payoff": float(earned[i]), "probability": float(row[i])}
         for i, rank in zip(order.tolist(), ranks.tolist(), strict=True)
     ]
     if options.plot:
-        by_column = _ranking(-(row @ payoffs), column, np.ptp(payoffs))[0]
+        by_column = meta_game.ranking(-(row @ payoffs), column, np.ptp(payoffs))[0]
         _plot(
             options.plot, matrix, (row, column), (order, np.array(own)[order] if own else by_column)
         )

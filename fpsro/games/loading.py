@@ -1,5 +1,6 @@
 """From the value of `model.game` to a game."""
 
+import contextlib
 import copyreg
 import functools
 import os
@@ -18,7 +19,7 @@ from fpsro.games.sequential import SequentialGame
 from fpsro.games.sources.batched import load_batched
 from fpsro.games.stepped import SteppedGame, StepperOf
 from fpsro.games.tree import TreeGame
-from fpsro.readers.matrices import Matrix, read_matrix
+from fpsro.readers.matrices import Hints, Matrix, read_matrix
 
 FILE_KINDS = ("matrix", "efg", "acpc")  # A checkpoint holds the content of these.
 
@@ -45,9 +46,13 @@ def _as_tree(path: Path) -> str | None:
     """Return a strategic form that is no zero-sum matrix as a tree of unseen moves."""
     if path.suffix.lower() != ".nfg":
         return None
-    from fpsro.games.sources.game_files import general_form_as_tree
+    with contextlib.suppress(FpsroError):
+        read_matrix(path)
+        return None
+    from fpsro.games.sources.efg import tensor_text
 
-    return general_form_as_tree(path)
+    form = read_matrix(path, Hints(seat=0)).form
+    return form and tensor_text(form.payoffs, form.strategies)
 
 
 def load_game(source: Game | Source | str) -> Game:

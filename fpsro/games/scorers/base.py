@@ -36,6 +36,10 @@ class PlanScorer(ABC):
     def payoff(self, first: Mixture, second: Mixture) -> float: ...
 
     @abstractmethod
+    def nash_conv_and_payoff(self, solution: Sequence[Mixture]) -> tuple[float, float]:
+        """Return both from one asking of the members; the payoff as NaN if memory is short."""
+
+    @abstractmethod
     def sequences_at(self, seat: int, features: np.ndarray, legal: np.ndarray) -> np.ndarray:
         """Return each action's place in a plan [rows, actions]; any place if it is illegal."""
 
@@ -56,7 +60,8 @@ class PlanScorer(ABC):
         return self.payoff(*solution) * np.array([1.0, -1.0])
 
     def scores(self, solution: Sequence[Mixture]) -> Scores:
-        return Scores(self.values(solution), gap := self.nash_conv(solution), gap)
+        gap, payoff = self.nash_conv_and_payoff(solution)
+        return Scores(payoff * np.array([1.0, -1.0]), max(gap, 0.0), max(gap, 0.0))
 
     def cost(self, solution: Sequence[Mixture]) -> float:
         """Return about how long `nash_conv` takes, in the units of `sweep_cost`."""

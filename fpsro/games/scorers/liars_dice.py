@@ -37,6 +37,16 @@ class LiarsDiceScorer(PlanScorer):
         step = SlowStep("Scoring exactly")
         return self.core.payoff(self.plan(0, first, step), self.plan(1, second, step))
 
+    def nash_conv_and_payoff(self, solution: Sequence[Mixture]) -> tuple[float, float]:
+        try:
+            self.check_memory(self.plan_bytes)
+        except FpsroError:
+            return self.nash_conv(solution), np.nan
+        step = SlowStep("Scoring exactly")
+        first, second = (self.plan(seat, solution[seat], step) for seat in (0, 1))
+        gap = self.core.best_response(0, second) + self.core.best_response(1, first)
+        return gap, self.core.payoff(first, second)
+
     def sequences_at(self, seat: int, features: np.ndarray, legal: np.ndarray) -> np.ndarray:
         if self.recall:
             raise FpsroError(

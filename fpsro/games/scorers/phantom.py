@@ -44,5 +44,10 @@ class PhantomScorer(PlanScorer):
         plan, payoffs = self.sequence_payoffs([first, second])[0]
         return float(plan @ payoffs)
 
+    def nash_conv_and_payoff(self, solution: Sequence[Mixture]) -> tuple[float, float]:
+        (plan, first), (_, second) = self.sequence_payoffs(solution)
+        payoff = float(plan @ first)  # A best response overwrites its payoffs.
+        return self.core.best_response(0, first) + self.core.best_response(1, second), payoff
+
     def sequences_at(self, seat: int, features: np.ndarray, legal: np.ndarray) -> np.ndarray:
         return self.core.locate(seat, features)[:, None] + np.maximum(legal.cumsum(1) - 1, 0)

@@ -9,14 +9,12 @@ from pathlib import Path
 from fpsro.errors import FpsroError
 from fpsro.files.text import read_text
 from fpsro.games.base import FILES_DIGEST, Source
-from fpsro.games.sources.efg import load_efg, plain_text, tensor_text
+from fpsro.games.sources.efg import load_efg, plain_text
 from fpsro.games.sources.lookup import load_spiel
 from fpsro.games.sources.openspiel import Rules
 from fpsro.readers.game_files.acpc import parse_acpc
 from fpsro.readers.game_files.efg import parse_efg
-from fpsro.readers.game_files.nfg import parse_nfg, parse_strategic_form
 from fpsro.readers.matrices import naming
-from fpsro.readers.model import Reading, Unreadable
 
 _NAMED_FILE = re.compile(r"([en]fg_game)\(filename=((?:[^()]|\([^()]*\))*)\)")
 
@@ -51,17 +49,6 @@ def load_efg_file(source: Source) -> tuple[Source, Rules]:
     source, rules = loaded or _from_plain_text(source, plain_text(tree))
     rules.notes += tree.notes
     return source, rules
-
-
-def general_form_as_tree(path: Path) -> str | None:
-    """Return the plain .efg text of an .nfg file; None if it has two seats and a constant sum."""
-    text = read_text(path)
-    with naming(path):
-        payoffs, _, names = parse_strategic_form(text)
-        with contextlib.suppress(Unreadable):
-            parse_nfg(text, Reading())
-            return None
-    return tensor_text(payoffs, names)
 
 
 def load_acpc_file(source: Source) -> tuple[Source, Rules]:

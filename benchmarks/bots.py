@@ -1,0 +1,57 @@
+"""Rule-based bots that others wrote, as entrants: `--import benchmarks.bots`."""
+
+from typing import Any
+
+import numpy as np
+import pyspiel
+
+
+class SimpleGinRummy:
+    """OpenSpiel's bot for `gin_rummy`."""
+
+    bot = None
+
+    def __call__(self, state: Any) -> int:
+        if self.bot is None:
+            parameters = state.get_game().get_parameters()
+            self.bot = pyspiel.make_simple_gin_rummy_bot(parameters, state.current_player())
+        return self.bot.step(state)
+
+
+_ACTIONS = "call", "raise", "fold", "check"
+
+
+def _rlcard_move(rules: Any, observation: dict[str, np.ndarray], **shown: Any) -> int:
+    """RLCard's bots read its raw state, which is put together here from the observation."""
+    legal = [
+        name for name, allowed in zip(_ACTIONS, observation["action_mask"], strict=True) if allowed
+    ]
+    return _ACTIONS.index(rules.step({"raw_legal_actions": legal, "raw_obs": shown}))
+
+
+def leduc_rules(agent: str, observation: dict[str, np.ndarray], info: Any) -> int:
+    """RLCard's `leduc-holdem-rule-v2`, for `pettingzoo:classic/leduc_holdem-v4`."""
+    from rlcard.models.leducholdem_rule_models import LeducHoldemRuleAgentV2
+
+    seen = observation["observation"]
+    hand, public = (
+        f"S{'JQK'[part.argmax()]}" if part.any() else None for part in (seen[:3], seen[3:6])
+    )
+    return _rlcard_move(LeducHoldemRuleAgentV2(), observation, hand=hand, public_card=public)
+
+
+class HoldemRules:
+    """RLCard's `limit-holdem-rule-v1`, for `pettingzoo:classic/texas_holdem-v4`."""
+
+    hand: list[str] | None = None
+
+    def __call__(self, agent: str, observation: dict[str, np.ndarray], info: Any) -> int:
+        from rlcard.models.limitholdem_rule_models import LimitholdemRuleAgentV1
+
+        indices = np.flatnonzero(observation["observation"][:52]).tolist()
+        cards = ["SHDC"[index // 13] + "A23456789TJQK"[index % 13] for index in indices]
+        self.hand = self.hand or cards  # Each seat first moves before any card is public.
+        public = [card for card in cards if card not in self.hand]
+        return _rlcard_move(
+            LimitholdemRuleAgentV1(), observation, hand=self.hand, public_cards=public
+        )
