@@ -1,0 +1,112 @@
+"""One run on several ranks, and a budget of time."""
+
+import os
+import signal
+import socket
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pytest
+
+import fpsro
+from fpsro.fitting.request import parse
+from fpsro.training import clock
+from tests.running import metrics_in
+
+RUN = [
+    "fit",
+    "--model.game=leduc_poker",
+    "--model.max_moves=60000",
+    "--model.oracle.hidden=[32]",
+    "--model.oracle.round_moves=300",
+    "--model.oracle.magnet_weight=0.1",
+    "--model.scoring.best_interval=0",
+    "--trainer.accelerator=cpu",
+    "--trainer.logger=false",
+    "--seed_everything=0",
+]
+pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="It reads /proc.")
+
+
+def start(*words, **variables):
+    command = [sys.executable, "-m", "fpsro", *RUN, *words]
+    environment = os.environ | {"GLOO_SOCKET_IFNAME": "lo"} | variables
+    return subprocess.Popen(
+        command, env=environment, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True
+    )
+
+
+def test_two_ranks_or_two_nodes_train_one_run_that_survives_a_kill_and_repeats(cli):
+    with socket.socket() as free:
+        free.bind(("127.0.0.1", 0))
+        place = {"MASTER_ADDR": "127.0.0.1", "MASTER_PORT": str(free.getsockname()[1])}
+    options = "--trainer.num_nodes=2", "--trainer.default_root_dir=nodes"
+    nodes = [start(*options, NODE_RANK=str(rank), **place) for rank in range(2)]
+    outputs = [node.communicate(timeout=200)[0] for node in nodes]
+    assert [node.returncode for node in nodes] == [0, 0], outputs
+    assert "Finished" in outputs[0] and "Finished" not in outputs[1]
+    whole = metrics_in("nodes")
+    assert whole[-1]["moves"] == "60000" and float(whole[-1]["nash_conv"]) < 0.6 * float(
+        whole[0]["nash_conv"]
+    )
+
+    leader = start("--trainer.devices=2", "--trainer.default_root_dir=cut")
+    while not leader.stdout.readline().startswith("iteration 5"):
+        assert leader.poll() is None
+    (child,) = map(int, Path(f"/proc/{leader.pid}/task/{leader.pid}/children").read_text().split())
+    os.kill(child, signal.SIGKILL)
+    output = leader.communicate(timeout=60)[0]
+    assert leader.returncode == 1 and "processes has ended" in output and "Traceback" not in output
+    assert 5 <= fpsro.load("cut").iteration < len(whole) and not Path(f"/proc/{child}").exists()
+
+    cli(*RUN, "--ckpt_path=cut", "--trainer.default_root_dir=alone")
+    assert metrics_in("alone")[-1]["moves"] == "60000" and metrics_in("alone") != whole
+    cli(*RUN, "--trainer.devices=2", "--trainer.default_root_dir=cut", "--resume")
+    assert metrics_in("cut") == whole
+
+
+def test_no_rank_outlives_a_first_one_that_is_killed_as_they_start():
+    leader = start("--trainer.devices=2", "--trainer.default_root_dir=a")
+    children = Path(f"/proc/{leader.pid}/task/{leader.pid}/children")
+    while not children.read_text():
+        time.sleep(0.05)
+    leader.kill()
+    assert "Traceback" not in leader.communicate(timeout=100)[0]  # The child holds this pipe too.
+
+
+@pytest.mark.parametrize(
+    ("option", "words"),
+    [("--model.oracle=DQN", "--model.oracle PPO"), ("--trainer.num_nodes=2", "MASTER_ADDR")],
+)
+def test_what_cannot_use_several_ranks_names_what_can(cli, option, words):
+    assert (
+        words in cli("fit", "--model.game=phantom_ttt", "--trainer.devices=2", option, status=2).err
+    )
+
+
+def test_a_budget_of_time_runs_the_schedules_to_their_end(cli, monkeypatch):
+    """The clock is one that ticks with the moves, at 10,000 a second."""
+    shares, settings_at, now = [], fpsro.oracles.PPO.settings_at, [0.0]
+    play = fpsro.oracles.PPO._play_round
+
+    def timed(*arguments):
+        now[0] += (transcript := play(*arguments)).moves / 10_000
+        return transcript
+
+    monkeypatch.setattr(fpsro.oracles.PPO, "_play_round", timed)
+    monkeypatch.setattr(
+        fpsro.oracles.PPO, "settings_at", lambda s, x: shares.append(x) or settings_at(s, x)
+    )
+    fake = type(
+        "time", (), dict.fromkeys(["monotonic", "perf_counter"], staticmethod(lambda: now[0]))
+    )
+    for module in ("lightning.pytorch.callbacks.timer", "fpsro.training.psro"):
+        monkeypatch.setattr(f"{module}.time", fake)
+    options = [word for word in RUN if "max_moves" not in word]
+    out = cli(*options, "--trainer.max_time=00:00:00:10", "--trainer.default_root_dir=a").out
+    rows = fpsro.load("a").metrics
+    assert 100_000 <= rows[-1]["moves"] < 102_000 and "--trainer.max_time 00:00:00:20" in out
+    assert shares[len(shares) // 2] == pytest.approx(0.5, abs=0.03) and shares[-1] > 0.98
+    assert clock.seconds_in(parse(["--ckpt_path=a"]).build()[1]["max_time"]) == 10
