@@ -5,6 +5,7 @@ the copy's mistakes do not compound (Ross et al.'s DAgger).
 """
 
 import contextlib
+import logging
 import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -24,8 +25,10 @@ from fpsro.policies.solution import Solution
 from fpsro.policies.states import masked_softmax
 from fpsro.rollouts.budget import OutOfMoves
 from fpsro.rollouts.loop import LEARNER
+from fpsro.runtime.bots import BotFailure
 from fpsro.runtime.slow_steps import SlowStep
 
+_log = logging.getLogger(__name__)
 _ROUND_MOVES, _BATCH_ROWS = 8_192, 256
 _REPLAYS = 8  # Earlier rounds that are learnt again after each new one.
 _RATE = 2e-3
@@ -43,7 +46,8 @@ class _Lesson(NamedTuple):
 class _Straying(Policy):
     """Notes what a teacher would play, and mostly plays that."""
 
-    def __init__(self, teacher: Policy, student: Policy) -> None:
+    def __init__(self, teacher: Policy, student: Policy, share: float) -> None:
+        self.share = share
         self.teacher, self.student, self.answers = teacher, student, list[np.ndarray]()
         self.is_scripted, self._split = teacher.is_scripted, teacher.state_size or 0
         self.state_size = self._split + (student.state_size or 0)
@@ -52,7 +56,7 @@ class _Straying(Policy):
         taught, first = self.teacher.act(decisions, state[:, : self._split])
         own, second = self.student.act(decisions, state[:, self._split :])
         self.answers.append(taught)
-        return (1 - _STRAYING) * taught + _STRAYING * own, np.hstack([first, second])
+        return (1 - self.share) * taught + self.share * own, np.hstack([first, second])
 
 
 def clone(
@@ -78,6 +82,8 @@ def clone(
     )
     progress, made, length = SlowStep("Imitating model.start_from"), 0, game.typical_moves
 
+    share = _STRAYING
+
     def study(lesson: _Lesson, rate: float) -> float:
         inputs, legal = Inputs(lesson.features.toarray()), lesson.legal.toarray()
         targets, rows = lesson.targets.toarray(), actor.trained_rows(legal.any(1), legal)
@@ -94,7 +100,16 @@ def clone(
             size = math.ceil(min(_ROUND_MOVES, moves / 20) / length)
             cast = np.full((min(size, game.batch_episodes), game.seats), LEARNER)
             drawn = game.policy_of(guests.members[guests.draw(1, rng)[0]])
-            played = game.transcribe([], cast, rng, straying := _Straying(drawn, actor.policy()))
+            straying = _Straying(drawn, actor.policy(), share)
+            try:
+                played = game.transcribe([], cast, rng, straying)
+            except BotFailure as failure:
+                if not share:
+                    raise
+                # A bot that plans several moves ahead counts on their being made.
+                _log.info(f"From now on every move of the bot is made as it chose, since {failure}")
+                share = 0.0
+                continue
             made, length = made + max(played.moves, len(cast)), max(played.moves / len(cast), 1)
             if not straying.answers:
                 continue
