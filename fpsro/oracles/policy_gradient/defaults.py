@@ -16,11 +16,30 @@ FORMER: dict[str, Any] = {
     "clip": 0.05,
     "damping": 0.03,
     "round_moves": 2_560,
+    "passes": 2,
+    "minibatches": 2,
     "magnet_weight": 0.0,
     "round_growth": 1.0,
     "least_episodes": 32,
     "critic_speed": 1.0,
     "critic_head_start": 0.0,
+}
+# The entropy term's bias adds up over the seats, so it falls further, and the magnet steadies play.
+_GENERAL: dict[str, Any] = {
+    "final_entropy_weight": 0.005,
+    "magnet_weight": 0.1,
+    "round_growth": 4.0,
+    "passes": 4,
+    "minibatches": 4,
+}
+# Large steps, the pull towards uniform play and a critic that knows nothing would each undo a copy.
+_AFTER_A_START: dict[str, Any] = {
+    "learning_rate": 1e-4,
+    "final_learning_rate": 1e-5,
+    "entropy_weight": 0.005,
+    "final_entropy_weight": 0.002,
+    "critic_speed": 10.0,
+    "critic_head_start": 0.2,
 }
 USUAL_MOVES = 10_000_000  # What the schedules run over, in a run without a budget.
 _LEAST_ROUNDS = 20
@@ -28,6 +47,10 @@ _LEAST_ROUNDS = 20
 
 def chosen_options(game: SequentialGame, situation: Situation) -> dict[str, Any]:
     moves, options = situation.moves or USUAL_MOVES, dict(FORMER)
+    if not game.is_zero_sum:
+        options |= _GENERAL
+    if situation.has_start:
+        options |= _AFTER_A_START
     fitting = int(moves / game.typical_moves / _LEAST_ROUNDS)
     options["least_episodes"] = min(max(fitting, 1), options["least_episodes"])
     return options

@@ -57,6 +57,8 @@ _OPEN: dict[str, Callable[[str, Any], Any]] = {
     "clip": _positive,
     "damping": partial(in_range, low=0, high=1),
     "round_moves": partial(count, high=10**8),
+    "passes": partial(count, high=1_000),
+    "minibatches": partial(count, high=10_000),
     "magnet_weight": _not_negative,
     "round_growth": partial(in_range, low=1, high=1_000),
     "least_episodes": partial(count, high=10**6),
@@ -84,6 +86,8 @@ class PPO(NetworkOracle):
     clip: float
     damping: float
     round_moves: int
+    passes: int
+    minibatches: int
     magnet_weight: float
     round_growth: float
     least_episodes: int
@@ -103,8 +107,8 @@ class PPO(NetworkOracle):
         damping: float | None = None,
         trace_decay: float = 0.85,
         round_moves: int | None = None,
-        passes: int = 2,
-        minibatches: int = 2,
+        passes: int | None = None,
+        minibatches: int | None = None,
         network: NetworkChoice | str | dict[str, Any] | None = None,
         critic_network: NetworkChoice | str | dict[str, Any] | None = None,
         magnet_weight: float | None = None,
@@ -153,8 +157,6 @@ class PPO(NetworkOracle):
         vars(self).update(FORMER | self._given)
         self.episodes = episodes if episodes is None else count(key + "episodes", episodes)
         self.trace_decay = in_range(key + "trace_decay", trace_decay, 0, 1)
-        self.passes = count(key + "passes", passes, high=1_000)
-        self.minibatches = count(key + "minibatches", minibatches, high=10_000)
         self._decays_within_a_response = False
         self.network = chosen_network(key + "network", network)
         self.critic_network = chosen_network(key + "critic_network", critic_network)
@@ -237,6 +239,9 @@ class PPO(NetworkOracle):
         responder = copy.copy(self)
         responder.episodes = episodes or math.ceil(_RESPONDER_MOVES / self.game.typical_moves)
         responder.entropy_weight, responder.final_entropy_weight = 0.08, 0.01
+        if self.critic_head_start:  # The run's small steps guard a copy, and would find no exploit.
+            for name in ("learning_rate", "final_learning_rate", "critic_speed"):
+                setattr(responder, name, FORMER[name])
         # Its opponent stands still.
         responder.damping = responder.magnet_weight = responder.critic_head_start = 0.0
         responder._decays_within_a_response = True
