@@ -135,7 +135,8 @@ def _tell_of_nothing_learnt(module: Any) -> None:
             "This run learnt nothing: its budget ended before the first update. A random episode "
             f"takes about {game.typical_moves:,.0f} moves; give it thousands of episodes."
         )
-    elif not game.has_exact_payoffs and game.scorer is None:
+    elif not game.has_exact_payoffs and game.scorer is None and module.scoring.approx_interval != 0:
+        # These episodes are outside the budget, so a run without sampled scores plays none.
         episodes = int(np.clip(module.state.episodes // 50, 4, 200))
         own = solutions.mixtures(module.state, module.oracle, module.solution)
         tables = own, [Mixture.playing(RandomPolicy())] * game.seats
