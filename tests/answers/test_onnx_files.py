@@ -88,7 +88,7 @@ def test_a_wrong_file_or_option_is_refused_by_name(trained, cli):
     write_uniform("fixed.onnx", 2, batch=1)
     Path("text.onnx").write_text("no network")
     newer = onnx.load(trained / "policy.onnx")
-    helper.set_model_props(newer, {"fpsro_format_version": "2"})
+    helper.set_model_props(newer, {"fpsro_format_version": "3"})
     onnx.save(newer, "newer.onnx")
     for command, message in {
         "evaluate uniform.onnx": "Add --game",
@@ -96,10 +96,10 @@ def test_a_wrong_file_or_option_is_refused_by_name(trained, cli):
         "evaluate fixed.onnx --game kuhn_poker": "free batch size",
         "evaluate text.onnx --game kuhn_poker": "is no ONNX file",
         "evaluate missing.onnx --game kuhn_poker": "missing.onnx",
-        "evaluate newer.onnx": "network format 2, newer",
+        "evaluate newer.onnx": "network format 3, newer",
         "evaluate uniform.onnx --game mixture": "has no features",
         "evaluate uniform.onnx --game kuhn_poker --solution meta": "--solution is for a run",
-        f"evaluate {trained} --game kuhn_poker": "--game is for an .onnx file",
+        f"evaluate {trained} --game kuhn_poker": f"--game is kuhn_poker, but {trained} plays",
         f"export {trained} a.onnx --solution average": "Use --solution fused",
         f"export {trained} a.json": "to an .onnx file",
     }.items():

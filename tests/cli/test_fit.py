@@ -27,7 +27,7 @@ def test_a_runs_folder_holds_the_promised_files(kuhn_run):
     ]
     assert float(rows[0]["nash_conv"]) == pytest.approx(2 * float(rows[0]["exploitability"]))
     assert yaml.safe_load((kuhn_run / "config.yaml").read_text())["seed_everything"] == 0
-    assert torch.load(kuhn_run / "last.ckpt", weights_only=True)["fpsro"]["format_version"] == 2
+    assert torch.load(kuhn_run / "last.ckpt", weights_only=True)["fpsro"]["format_version"] == 3
     assert list(kuhn_run.glob("events.out.tfevents.*"))
 
 

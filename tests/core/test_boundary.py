@@ -124,7 +124,7 @@ def calls():
             [singles(2, 3), np.ones((2, 2), bool), ints.copy()],
         ),
         "draw_actions": (_core.draw_actions, [np.full((2, 2), 0.5), ints.copy(), np.full(2, 0.5)]),
-        "opposing_moves": (_core.opposing_moves, [ints.copy(), ints.copy(), 2]),
+        "opposing_moves": (_core.opposing_moves, [ints.copy(), ints.copy(), 2, 3]),
         "traced_returns": (
             _core.traced_returns,
             [ints.copy(), *(np.ones(2) for _ in range(3)), 0.5],

@@ -85,11 +85,8 @@ def test_a_reward_counts_from_the_move_that_earns_it():
 @pytest.mark.parametrize(
     ("name", "message"),
     [
-        (f"{TOYS}:Pennies(fault=general)", "not zero-sum.*fpsro_difference=true"),
-        (f"{TOYS}:Pennies(fault=cooperative)", "is cooperative"),
-        ("pettingzoo:classic/hanabi-v5", "is cooperative"),
-        (f"{TOYS}:Pennies(fault=three)", "has 3 possible_agents"),
-        (f"{TOYS}:Pennies(fault=continuous)", "continuous actions for even.*wrapper"),
+        (f"{TOYS}:Pennies(fault=three,fpsro_difference=true)", "is for two agents.*has 3"),
+        (f"{TOYS}:Pennies(fault=continuous)", "gives even continuous actions.*fpsro_bins=N"),
         (f"{TOYS}:Pennies(fault=ragged)", "Sequence observations"),
         (f"{TOYS}:Pennies(fault=outside)", "observation outside its space"),
         (f"{TOYS}:Pennies(fault=no move)", "without a legal action"),
@@ -107,6 +104,21 @@ def test_a_reward_counts_from_the_move_that_earns_it():
 def test_what_cannot_be_trained_is_refused_by_its_cause(name, message):
     with pytest.raises(fpsro.FpsroError, match=message):
         load_game(name)
+
+
+@pytest.mark.parametrize(
+    ("name", "seats", "reward_sum"),
+    [
+        (f"{TOYS}:Pennies(fault=general)", 2, None),
+        (f"{TOYS}:Pennies(fault=cooperative)", 2, None),
+        ("pettingzoo:classic/hanabi-v5", 2, None),
+        (f"{TOYS}:Pennies(fault=three)", 3, 0),
+    ],
+)
+def test_other_sums_and_more_agents_are_not_taken_for_zero_sum(name, seats, reward_sum):
+    game = load_game(name)
+    assert (game.seats, game.reward_sum, game.is_zero_sum) == (seats, reward_sum, False)
+    assert any("Self-play has no guarantee" in note for note in game.notes)
 
 
 def test_options_admit_general_sums_and_endless_episodes():

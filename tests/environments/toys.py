@@ -106,6 +106,8 @@ class Pennies(ParallelEnv):
         self.agents = [] if is_over else self.agents
         seen = {"even": actions["odd"], "odd": actions["even"]}
         rewards = {"even": won, "odd": odd}
+        if self.fault == "three":
+            seen["third"], rewards["third"] = actions["even"], 0
         return seen, rewards, self._both(is_over), self._both(False), self._both({})
 
     def _risk_dying(self):

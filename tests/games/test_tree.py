@@ -107,7 +107,7 @@ def test_a_members_softmax_reuses_its_values_and_no_other_member_does():
         return by_action.expand(len(features), 2)
 
     def chances_of_betting(member):
-        return np.concatenate([behaviour[2::2] for behaviour in game.behaviours(member)])
+        return np.concatenate([game.behaviour(member, seat)[2::2] for seat in (0, 1)])
 
     greedy = Member(by_action, values)
     np.testing.assert_allclose(chances_of_betting(greedy), 1)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import fpsro
-from fpsro.callbacks import Diagnostics, Scoring
+from fpsro.callbacks import Diagnostics, Scoring, scores
 from fpsro.games import SteppedGame
 from fpsro.initializers import FisherFusion
 from fpsro.meta_solvers import Uniform
@@ -68,15 +68,22 @@ def test_the_last_members_payoffs_are_sampled_within_the_budget():
 
 
 def test_the_closing_lower_bound_of_a_budgeted_run_plays_few_episodes(monkeypatch):
-    played, roll_out = [], SteppedGame.roll_out
-    monkeypatch.setattr(
-        SteppedGame, "roll_out", lambda *a: played.append(len(a[2])) or roll_out(*a)
-    )
+    played, start, lower_bound = [], SteppedGame.start, scores.lower_bound
+
+    def counted(*arguments):
+        with monkeypatch.context() as patch:
+            patch.setattr(SteppedGame, "start", lambda *a: played.append(a[1]) or start(*a))
+            return lower_bound(*arguments)
+
+    monkeypatch.setattr(scores, "lower_bound", counted)
     model = fpsro.PSRO(
         "matrix_mp", oracle=small_ppo(), node_limit=0, max_moves=2000, progress_interval=0, seed=0
     )
     row = fit(model, -1).state.metrics[-1]
-    assert row["approx_exploitability"] is not None and played == [row["episodes"] // 20] * 2
+    few = row["episodes"] // 20
+    assert row["approx_exploitability"] is not None and max(played) == few
+    # Each response trains. It and the solution are tried on half as many, and then scored.
+    assert sum(played) <= 2 * few + 3 * (few // 2 + few)
 
 
 def test_payoffs_are_sampled_only_when_something_reads_them():

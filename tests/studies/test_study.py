@@ -177,10 +177,8 @@ def test_shipped_studies_are_valid_and_give_an_arms_name_one_meaning_per_preset(
         study = yaml.safe_load(path.read_text("utf-8"))
         for name, arm in study["arms"].items():
             meaning = study.get("overrides"), arm
-            assert (
-                meanings.setdefault((str(study.get("config", path.stem)), name), meaning) == meaning
-            ), (
-                path,
-                name,
-            )
+            preset = str(study.get("config", path.stem))
+            # The preset jpsro names no game, so there the study's own game is part of the setting.
+            game = study["overrides"]["model.game"] if preset == "jpsro" else None
+            assert meanings.setdefault((preset, game, name), meaning) == meaning, (path, name)
     assert [arm.name for arm in read_study("leduc").arms] == ["psro", "fusion", "psd", "psd_fusion"]

@@ -139,7 +139,7 @@ def test_an_openspiel_game_is_a_game_and_its_checkpoint_stands_alone(make):
         ([[1, np.nan]], "finite number"),
         ([["1", "2"]], "real numbers"),
         ([[1], [2, 3]], "no matrix"),
-        (pyspiel.create_matrix_game([[1, 0], [0, 1]], [[1, 0], [0, 1]]), "general-sum"),
+        (pyspiel.load_game("catch"), "has 1 player"),
         (None, "not a NoneType"),
     ],
     ids=str,
@@ -147,6 +147,12 @@ def test_an_openspiel_game_is_a_game_and_its_checkpoint_stands_alone(make):
 def test_an_object_that_is_no_game_is_refused(game, message):
     with pytest.raises(fpsro.FpsroError, match=message):
         fpsro.PSRO(game)
+
+
+def test_a_general_sum_openspiel_object_gets_self_play():
+    model = fpsro.PSRO(pyspiel.create_matrix_game([[1, 0], [0, 1]], [[1, 0], [0, 1]]))
+    assert not model.game.is_zero_sum
+    assert type(model.oracle) is fpsro.oracles.PPO and model.solution == "fused"
 
 
 @pytest.mark.parametrize("node_limit", [10_000, 0])

@@ -111,7 +111,9 @@ def test_a_games_identity_covers_the_file_in_its_string():
         games.append(load_game("nfg_game(filename=m.nfg)"))
     assert games[0].identity == games[1].identity != games[2].identity
     assert pyspiel.load_game(games[2].rules.name).max_utility() == 3
-    check_same_game({"game_identity": "matrix_nfg[]", "stepped": False}, games[2])  # As released.
+    model = {"game": "nfg_game(filename=m.nfg)"}
+    released = {"game_identity": "matrix_nfg[]", "stepped": False, "model": model}
+    check_same_game(released, games[2])
 
 
 @pytest.mark.parametrize("oracle", [small_dqn, small_rainbow, lambda: ReweightedDQN(episodes=200)])

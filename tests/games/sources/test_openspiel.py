@@ -92,12 +92,20 @@ def test_rewards_before_the_end_count_in_a_constant_sum_game(node_limit):
 
 
 @pytest.mark.parametrize(
+    ("name", "seats", "reward_sum"),
+    [("kuhn_poker(players=3)", 3, 0), ("matrix_pd", 2, None), ("tiny_hanabi", 2, None)],
+)
+def test_other_sums_and_more_players_are_not_taken_for_zero_sum(name, seats, reward_sum):
+    game = load_game(name)
+    assert (game.seats, game.reward_sum, game.is_zero_sum) == (seats, reward_sum, False)
+    assert any("Self-play has no guarantee" in note for note in game.notes)
+
+
+@pytest.mark.parametrize(
     ("name", "message"),
     [
-        ("kuhn_poker(players=3)", "has 3 players"),
         ("catch", "has 1 player;"),
-        ("matrix_pd", "general-sum"),
-        ("tiny_hanabi", "cooperative"),
+        ("mfg_crowd_modelling", "is a mean-field game"),
         ("leduc_pokr", "Did you mean 'leduc_poker'"),
         ("goofspiel(num_card=4)", "Did you mean 'num_cards'"),
         ("goofspiel(num_cards=four)", "num_cards"),

@@ -38,11 +38,12 @@ def test_returns_histories_and_advantages_equal_those_of_a_loop_over_each_episod
             opposing = [i for i in indices if i < t and moves.seats[i] != moves.seats[t]]
             seen = (moves.rows[opposing[-1]], moves.actions[opposing[-1]]) if opposing else (-1, -1)
             history = histories.of_move[t]
-            assert (*histories.rows[history], histories.actions[history]) == (moves.rows[t], *seen)
+            assert (*histories.rows[history], *histories.actions[history]) == (moves.rows[t], *seen)
             estimates = own[t].copy()
             estimates[moves.actions[t]] += (returns[t] - taken[t]) / policy[t, moves.actions[t]]
             weighted[moves.rows[t]] += policy[t] * (estimates - policy[t] @ estimates)
-    assert advantages.lambda_returns(moves, taken, expected, scale, decay) == pytest.approx(returns)
+    traced = advantages.lambda_returns(moves, taken[:, None], expected[:, None], scale, decay)
+    assert traced == pytest.approx(returns[:, None])
     found = advantages.weighted_advantages(moves, histories, values, returns - taken)
     np.testing.assert_allclose(found, weighted, atol=1e-4)
 
@@ -73,7 +74,8 @@ def test_with_a_full_trace_a_wrong_critic_leaves_the_gradient_unbiased():
         )
         taken = values[histories.of_move, moves.actions]
         expected = (values[histories.of_move] * moves.probabilities[moves.rows]).sum(1)
-        td_errors = advantages.lambda_returns(moves, taken, expected, 1.0, 1.0) - taken
+        traced = advantages.lambda_returns(moves, taken[:, None], expected[:, None], 1.0, 1.0)
+        td_errors = traced[:, 0] - taken
         estimates.append(
             advantages.weighted_advantages(moves, histories, values, td_errors) / 200_000
         )

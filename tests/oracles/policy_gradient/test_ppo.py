@@ -6,10 +6,8 @@ import fpsro
 from fpsro.callbacks import Diagnostics, Scoring
 from fpsro.initializers import Distillation, FisherFusion
 from fpsro.meta_solvers import PRD
-from fpsro.networks.passes import Inputs
 from fpsro.networks.scaled_adam import ScaledAdam
 from fpsro.oracles import PPO, Learner, Task
-from fpsro.policies.member import NetworkPolicy
 from fpsro.rollouts.loop import LEARNER
 from fpsro.schedules import Anytime, League, Pipeline, SelfPlay
 from tests.policy_functions import uniform
@@ -48,15 +46,14 @@ def test_the_actor_never_sees_the_other_seats_inputs_and_the_critic_does():
     oracle, rng = model.oracle, np.random.default_rng(0)
     learner = Learner(0, *(oracle.new_weights(rng) for _ in range(2)))
     update, seen = oracle._open(learner, Task((0, 1), None, rng)), {"actor": [], "critic": []}
-    for name, passes in ("actor", update.actor), ("critic", update.critic._passes):
+    for name, passes in ("actor", update.actor.passes), ("critic", update.critic._passes):
 
         def recording(inputs, forward=passes.forward, rows=seen[name]):
             rows.extend(inputs.dense())
             return forward(inputs)
 
         passes.forward = recording
-    actor = NetworkPolicy(lambda features: update.actor.forward(Inputs(features)))
-    moves = model.game.transcribe([], np.full((50, 2), LEARNER), rng, actor)
+    moves = model.game.transcribe([], np.full((50, 2), LEARNER), rng, update.actor.policy())
     update.learn(moves, oracle.settings_at(0))
     own_states = {
         row.tobytes() for row in fpsro.games.load_game("leduc_poker").states.features.numpy()
@@ -90,7 +87,7 @@ def test_payoffs_of_another_scale_give_the_same_run(monkeypatch):
     plain = fit(
         fpsro.PSRO("kuhn_poker", oracle=small_ppo(), node_limit=0, scoring=UNSCORED, seed=0), 2
     )
-    start, seen = plain.game.rules.start, []
+    start, seen = plain.game.start, []
 
     class Scaled:
         def __init__(self, *arguments):
