@@ -4,15 +4,81 @@ import json
 import shutil
 from pathlib import Path
 
+import numpy as np
+import pyspiel
 import pytest
+import torch
 
 import fpsro
-from tests.spiel import nash_conv_of_file
+from fpsro.parts import flattened
+from tests.spiel import nash_conv_of_file, tabular_policy
 
 FIXTURES = Path(__file__).parent / "fixtures" / "v1"
 EXPECTED = json.loads((FIXTURES / "expected.json").read_text())
 SECOND = FIXTURES.parent / "v2"
 SECOND_EXPECTED = json.loads((SECOND / "expected.json").read_text())
+THIRD = FIXTURES.parent / "v3"
+THIRD_EXPECTED = json.loads((THIRD / "expected.json").read_text())
+
+
+def assert_scores(cli, path, name):
+    scores = cli("evaluate", path, "--json").json
+    for key, expected in THIRD_EXPECTED[name]["scores"].items():
+        assert scores[key] == pytest.approx(expected, abs=1e-5), key
+
+
+@pytest.mark.parametrize("name", THIRD_EXPECTED)
+def test_a_checkpoint_of_format_3_scores_as_it_did_and_resumes(cli, name):
+    shutil.copytree(THIRD / name, "run")
+    assert torch.load("run/last.ckpt", weights_only=True)["fpsro"]["format_version"] == 3
+    assert_scores(cli, "run", name)
+    run = fpsro.load("run")
+    longer = f"--trainer.max_epochs={run.iteration + 1}"
+    cli("fit", "--config=run/config.yaml", "--ckpt_path=run/last.ckpt", longer)
+    resumed = fpsro.load("run")
+    assert resumed.iteration == run.iteration + 1
+    assert resumed.metrics[: run.iteration - 1] == run.metrics[:-1]
+    assert set(THIRD_EXPECTED[name]["columns"]) <= set(resumed.metrics[-1])
+    assert flattened(run.settings).items() <= flattened(resumed.settings).items()
+    assert_scores(cli, f"run@{run.iteration}", name)
+
+
+def test_a_network_with_memory_and_its_export_play_as_they_did(cli):
+    import onnxruntime
+
+    stored, run = THIRD / "gru" / "policy.onnx", fpsro.load(THIRD / "gru")
+    assert_scores(cli, stored, "gru")
+    run.export("again.onnx")
+    sessions = [onnxruntime.InferenceSession(path) for path in (stored, "again.onnx")]
+    assert sessions[0].get_modelmeta().custom_metadata_map["fpsro_format_version"] == "2"
+    types = {"features": "f4", "seat": "i8", "legal": bool, "memory": "f4", "last_action": "i8"}
+    outputs, policy = ["probabilities", "next_memory"], run.to_openspiel()
+    for decision in THIRD_EXPECTED["gru"]["decisions"]:
+        inputs = {key: np.array(decision[key], kind) for key, kind in types.items()}
+        for session in sessions:
+            for key, answer in zip(outputs, session.run(outputs, inputs), strict=True):
+                np.testing.assert_allclose(answer, decision[key], atol=1e-5)
+        state = policy.game.new_initial_state()
+        for action in decision["history"]:
+            state.apply_action(action)
+        expected = {
+            action: decision["probabilities"][0][action] for action in state.legal_actions()
+        }
+        assert policy.action_probabilities(state) == pytest.approx(expected, abs=1e-5)
+
+
+def test_a_joint_export_is_still_what_it_was():
+    fpsro.load(THIRD / "joint").export("policy.json")
+    old, new = (json.loads((f / "policy.json").read_text()) for f in (THIRD / "joint", Path()))
+    assert (new["game"], new["format_version"]) == (old["game"], old["format_version"])
+    assert old["format_version"] == 2 and new["members"] == old["members"]
+    assert new["joint"] == [e | {"weight": pytest.approx(e["weight"])} for e in old["joint"]]
+    first, values = pyspiel.load_game(old["game"]).new_initial_state(), np.zeros(3)
+    for entry in old["joint"]:
+        tables = [own[i] for own, i in zip(old["members"], entry["members"], strict=True)]
+        returns = pyspiel.expected_returns(first, tabular_policy(tables), -1, True)
+        values += entry["weight"] * np.array(returns)
+    assert values == pytest.approx(THIRD_EXPECTED["joint"]["scores"]["values"], abs=1e-9)
 
 
 @pytest.mark.parametrize("name", SECOND_EXPECTED)
