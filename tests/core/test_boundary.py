@@ -81,10 +81,49 @@ def firing_passes(widths, weights, head_layer, features, by_head, atoms, gradien
     passes.backward(weights, head_layer, by_head, atoms, True, gradient)
 
 
+def three_seats():
+    """Each seat in turn takes one of two actions, and sees nothing."""
+    nodes = np.arange(15)
+    depth = np.log2(nodes + 1).astype(int)
+    player = np.where(depth < 3, depth, NODES["player"][-1])
+    returns = (depth == 3)[:, None] * np.arange(45.0).reshape(15, 3)
+    return [(nodes - 1) // 2, (nodes + 1) % 2, np.ones(15), player, depth, returns]
+
+
+JOINT = _core.Tree(*three_seats())
+
+
+def build_and_score_jointly(*columns):
+    tree = _core.Tree(*columns)
+    plans = [np.ones((2, len(tree.sequences(seat)[4]))) for seat in range(3)]
+    payoffs = tree.joint_sequence_payoffs(2, plans, np.ones((2, 2)))
+    return tree.joint_payoffs(plans), tree.best_response(2, payoffs)
+
+
+def walk_jointly(count, seed, actions):
+    walkers = _core.Walkers(JOINT, count, seed)
+    for _ in range(3):
+        walkers.step(actions)
+        walkers.observe(), walkers.nodes(), walkers.states()
+    return walkers.returns()
+
+
 def calls():
     """Each entry point, with arguments that it accepts."""
     ints = np.array([0, 1])
+    plans = [np.full((members, 3), 0.5) for members in (2, 3, 4)]
     return {
+        "joint_tree": (build_and_score_jointly, three_seats()),
+        "joint_payoffs": (lambda *own: JOINT.joint_payoffs(own), plans),
+        "joint_payoffs_of_a_list": (JOINT.joint_payoffs, [plans]),
+        "joint_sequence_payoffs": (
+            lambda seat, joint, *own: JOINT.joint_sequence_payoffs(seat, own, joint),
+            [1, np.full((2, 4), 0.125), *plans],
+        ),
+        "joint_response": (JOINT.best_response, [2, np.ones(3), 1e-9]),
+        "joint_walkers": (walk_jointly, [2, 0, ints.copy()]),
+        "leduc_seats": (lambda seats: step(_core.leduc(seats), 2, 0, ints * 0 + 1), [3]),
+        "replicate_seats": (_core.replicate_seats, [np.ones((3, 2, 3, 2)), 5, 0.1, 0.01]),
         "tree": (build_and_score, [column.copy() for column in NODES.values()]),
         "hex": (
             lambda *board: _core.phantom(_core.PhantomBoard.hex(*board, False)).compile(50),
@@ -263,7 +302,7 @@ def test_spoilt_arguments_never_crash_the_process(name, data):
     function(*calls()[name][1])
     for index in data.draw(st.sets(st.integers(0, len(arguments) - 1), min_size=1, max_size=2)):
         arguments[index] = spoilt(arguments[index], data)
-    if name == "replicate" and isinstance(arguments[1], int):
+    if name.startswith("replicate") and isinstance(arguments[1], int):
         arguments[1] = min(arguments[1], 100)  # Billions of steps are valid, but slow.
     with contextlib.suppress(ValueError, TypeError):
         function(*arguments)
@@ -278,6 +317,26 @@ def test_spoilt_arguments_never_crash_the_process(name, data):
         ("tree", 0, np.arange(58)),
         ("tree", 1, np.zeros(58)),
         ("tree", 5, np.full(58, np.inf)),
+        ("joint_tree", 3, np.full(15, 3)),
+        ("joint_tree", 5, np.zeros((15, 2))),
+        ("joint_tree", 5, np.zeros((15, 11))),
+        ("joint_tree", 5, np.zeros((14, 3))),
+        ("joint_tree", 5, np.full((15, 3), np.nan)),
+        ("joint_payoffs", 0, np.ones(3)),
+        ("joint_payoffs", 2, np.ones((2, 4))),
+        ("joint_payoffs_of_a_list", 0, [np.ones((2, 3))] * 2),
+        ("joint_payoffs_of_a_list", 0, [np.ones((1000, 3))] * 3),
+        ("joint_sequence_payoffs", 0, 3),
+        ("joint_sequence_payoffs", 0, -1),
+        ("joint_sequence_payoffs", 1, np.ones((4, 2))),
+        ("joint_response", 0, 3),
+        ("leduc_seats", 0, 1),
+        ("leduc_seats", 0, 11),
+        ("opposing_moves", 1, np.array([0, 3])),
+        ("opposing_moves", 3, 11),
+        ("replicate_seats", 0, np.ones((2, 2, 3, 2))),
+        ("replicate_seats", 0, np.full((2, 2, 2), np.nan)),
+        ("rollout", 0, JOINT),
         ("history", 0, 58),
         ("locate", 0, [0, 0]),
         ("inspect", 0, [0, 1, 0]),
