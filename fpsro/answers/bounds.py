@@ -16,6 +16,8 @@ from fpsro.oracles.defaults import first_weights, responder_for
 from fpsro.policies.solution import Solution
 from fpsro.seeds import draw_seed, stream
 
+_TELLING_EPISODES = 2_000  # Two responses that trained on fewer differ by luck, not by memory.
+
 
 class Bound(NamedTuple):
     """
@@ -68,7 +70,8 @@ def lower_bound(
         _search, oracle, Solution(solution), training_episodes, scoring_episodes, draw_seed(rng)
     )
     plain = search(game)
-    if game.source.memory != "none" or not game.rules.may_forget:
+    is_brief = (training_episodes or _TELLING_EPISODES) < _TELLING_EPISODES
+    if is_brief or game.source.memory != "none" or not game.rules.may_forget:
         return plain
     remembering = search(RememberingGame(replace(game.source, memory="traces"), game))
     (less, error), (more, other_error) = plain.exploitability, remembering.exploitability

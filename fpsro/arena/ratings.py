@@ -13,6 +13,7 @@ from fpsro.population.meta_game import ranking
 
 ELO_PER_LOGIT = 400 / np.log(10)
 _PRIOR_GAMES = 0.5  # Won and lost in each pair, so that an unbeaten entrant stays finite.
+_LEAST_WINS = 1e-3  # A resample may give the prior's games no weight at all.
 _RESAMPLES = 1_000
 
 
@@ -75,6 +76,7 @@ def standings(
         # The Bayesian bootstrap, in which the prior's games keep a sweep from looking certain.
         weights = np.vstack([deals / deals.sum(), rng.dirichlet(deals, _RESAMPLES)])
         won = (games := deals.sum() * margins.shape[1]) * weights @ shares
+        won = won.clip(_LEAST_WINS, games - _LEAST_WINS)
         wins[i, j], resampled[:, i, j] = won[0], won[1:]
         wins[j, i], resampled[:, j, i] = games - won[0], games - won[1:]
     payoffs, errors = payoffs - payoffs.T, errors + errors.T

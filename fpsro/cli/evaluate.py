@@ -23,8 +23,8 @@ def main(options: argparse.Namespace) -> None:
         is_scorable = game.can_score(scored.mixtures)
         if game.scorer and not is_scorable and not options.approximate:
             raise FpsroError(
-                f"{game.source.name} has no exact score for a policy with memory, or for a bot. "
-                "--approximate gives a lower bound."
+                f"in {game.source.name} there is no exact score for this entrant, as it may "
+                "remember more than the score's states tell. --approximate gives a lower bound."
             )
         result: dict[str, Any] = {
             "game": game.source.name,

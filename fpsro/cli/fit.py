@@ -42,6 +42,10 @@ def _scores(model: PSRO) -> tuple[list[str], str]:
         advice = f"{model.bound_remark} Do not compare runs by their bounds: match them."
         return [*lines, f"That is a lower bound. {advice.strip()}"], model.solution
     strongest = min(taken, key=lambda name: round(taken[name], 9))
+    # One network is easier to ship than a mixture, and a run against opponents has another aim.
+    is_close = taken[strongest] > 0.95 * taken.get(model.solution, float("inf"))
+    if model.solution == "fused" and (is_close or model.guests.opponent_names):
+        return [*lines, "That is exact."], model.solution
     verdict = (
         "That is exact." if len(taken) == 1 else f"The solution '{strongest}' is the strongest."
     )

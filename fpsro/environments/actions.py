@@ -69,7 +69,7 @@ class _Leaf:
                 raise ValueError
             bits = np.ravel(mask)  # As Gymnasium has it: 0 or 1 fixes a bit, and 2 frees it.
             return np.column_stack([bits != 1, bits != 0]).ravel()
-        is_ragged = isinstance(mask, tuple | list) and np.ndim(mask[0]) > 0
+        is_ragged = isinstance(mask, tuple | list) and not np.isscalar(mask[0])
         return np.concatenate([*map(self.flat_mask_rows, mask)]) if is_ragged else np.ravel(mask)
 
     def flat_mask_rows(self, mask: Any) -> np.ndarray:

@@ -185,7 +185,8 @@ class PSRO(LightningModule):
         has_budget = bool(self.max_moves or self._seconds)
         given = {name: value for name, value in self._given.items() if value is not None}
         kind = type(given["oracle"]) if "oracle" in given else self._stored_oracle
-        kind = kind or default_oracle(self.game, has_budget or self.guests.need_gradients)
+        needs_gradients = self.guests.need_gradients or self.game.source.memory != "none"
+        kind = kind or default_oracle(self.game, has_budget or needs_gradients)
         chosen = default_settings(self.game.source.name, kind, self.game.is_zero_sum) | given
         before, self.scoring = (
             getattr(self, "oracle", None),

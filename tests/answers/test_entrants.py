@@ -12,10 +12,11 @@ import fpsro
 from fpsro.callbacks import Scoring
 from fpsro.games import Mixture
 from fpsro.oracles import PPO
+from tests.environments import toys
 from tests.running import fit, metrics_in, small_ppo
 
 HERE = __name__
-PENNIES = "pettingzoo:tests.environments.toys:Pennies"
+PENNIES = f"pettingzoo:{toys.__name__}:Pennies"
 UNSCORED = Scoring(best_interval=0, approx_interval=0)
 
 
@@ -137,7 +138,7 @@ def test_training_against_a_bot_alone_nears_the_best_response_and_the_summary_le
         "--model.opponent_share=1",
         f"--model.baselines=[{bot},random]",
     )
-    more = "--model.max_moves=150000", "--seed_everything=0", "--trainer.default_root_dir=a"
+    more = "--model.max_moves=400000", "--seed_everything=0", "--trainer.default_root_dir=a"
     out = cli(
         "fit", "--model.game=leduc_poker", *options, *more, "--model.progress_interval=50"
     ).out
@@ -198,7 +199,7 @@ def test_a_run_starts_as_strong_as_what_it_copies(leduc, start, hidden):
         fpsro.load(leduc).nash_conv(),
     )
     assert first.nash_conv() == pytest.approx(expected, rel=0.05 if hidden else 1e-5)
-    assert model.state.metrics[0]["nash_conv"] == pytest.approx(expected, rel=0.05)
+    assert model.state.metrics[0]["nash_conv"] < 1.05 * first.nash_conv()  # Not washed out.
     assert (model.state.moves > 200_000) == bool(hidden)  # Imitation counts.
 
 

@@ -59,7 +59,7 @@ def test_its_log_gives_solve_the_same_ranking_workers_change_nothing_and_names_s
 ):
     name = "=1+<b>x"
     shutil.copytree(kuhn_run, name)
-    entrants = name, f"{name}@1", "random", "ismcts:5"
+    entrants = name, f"{name}@1", "random", "mcts:5"
     result = cli("arena", *entrants, "--out=a", "--episodes=300", "--workers=1", "--json").json
     spread = cli("arena", *entrants, "--out=b", "--episodes=300", "--workers=2", "--json").json
     assert spread["ranking"] == result["ranking"]

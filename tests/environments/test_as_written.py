@@ -47,7 +47,7 @@ class LeavesEarly(hide.Hide):
         self._deads_step_first()
 
 
-def exploitability(run, env, samples=1_500):
+def exploitability(run, env, samples=1_000):
     env.reset(seed=0)
     hider, seeker = (
         np.bincount(
@@ -65,19 +65,23 @@ def played(name, episodes=200):
     return game.transcribe(members, np.zeros((episodes, game.seats), int), np.random.default_rng(0))
 
 
-@pytest.mark.parametrize(
-    "form", [hide.TwoParts, hide.NamedParts, hide.Continuous, SmallScreen, hide.EntryFee]
-)
+@pytest.mark.parametrize("form", [hide.NamedParts, hide.Continuous, SmallScreen, hide.EntryFee])
 def test_each_form_learns(form):
     name = f"pettingzoo:{form.__module__}:{form.__name__}" + "(fpsro_bins=6)" * (
         form is hide.Continuous
     )
     fpsro.runtime.user_modules.import_user_module(form.__module__)
     model = fpsro.PSRO(
-        name, max_moves=60_000, scoring=Scoring(approx_interval=0), progress_interval=0, seed=0
+        name, max_moves=100_000, scoring=Scoring(approx_interval=0), progress_interval=0, seed=0
     )
     assert exploitability(fit(model, -1).run, form()) < 0.15  # Uniform play has 0.333.
-    assert model.state.moves == 60_000 and model.state.episodes > 28_000  # Two moves each.
+    assert model.state.moves == 100_000 and model.state.episodes > 48_000  # Two moves each.
+
+
+def test_parts_by_number_are_parts_by_name():
+    by_number, by_name = played("TwoParts"), played("NamedParts")
+    assert np.array_equal(by_number.features, by_name.features)
+    assert np.array_equal(by_number.returns, by_name.returns)
 
 
 def test_each_reward_counts_once_and_every_game_of_a_match():

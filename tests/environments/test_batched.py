@@ -1,13 +1,12 @@
 import shutil
 
 import numpy as np
+import pyspiel
 import pytest
 
 import fpsro
 from examples.numpy_game import Boards, TicTacToe
 from fpsro.callbacks import Scoring
-from fpsro.games import Mixture, load_game
-from fpsro.policies.base import RandomPolicy
 from tests.running import ROOT, all_weights, fit, small_ppo
 
 GAME = "batched:examples.numpy_game:TicTacToe"
@@ -48,15 +47,19 @@ def test_a_fault_is_named_with_its_method(cli, fault):
     assert f"{FAULTS[fault][0]}()" in error and FAULTS[fault][2] in error
 
 
-def test_the_example_is_pettingzoos_tic_tac_toe():
-    members, cast = Mixture.playing(RandomPolicy()).members, np.zeros((100, 2), int)
-    ours, theirs = (
-        load_game(name).transcribe(members, cast, np.random.default_rng(0))
-        for name in (GAME, "pettingzoo:classic/tictactoe-v3")
-    )
-    assert np.array_equal(ours.actions, theirs.actions) and np.array_equal(
-        ours.returns, theirs.returns
-    )
+def test_the_example_is_openspiels_tic_tac_toe():
+    rng, batch = np.random.default_rng(0), Boards(100)
+    states = [pyspiel.load_game("tic_tac_toe").new_initial_state() for _ in range(100)]
+    while len((seen := batch.observe())[0]):
+        actions = []
+        for episode, seat, _, legal in zip(*seen, strict=True):
+            state = states[episode]
+            assert (seat, list(legal)) == (state.current_player(), state.legal_actions_mask())
+            actions.append(rng.choice(state.legal_actions()))
+            state.apply_action(actions[-1])
+        batch.step(np.array(actions))
+    assert all(state.is_terminal() for state in states)
+    assert np.array_equal(batch.returns(), [state.returns() for state in states])
 
 
 def test_it_trains_alike_on_workers_and_meets_bots():

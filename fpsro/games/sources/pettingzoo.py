@@ -42,8 +42,8 @@ class Environment:
         self.notes = []
         if self.seats == 2 and not (self.is_zero_sum or recipe.general_sum):
             self.notes.append(
-                "The two agents' rewards do not add up to a constant. If they should, that is a "
-                "bug in the environment; fpsro_difference=true would train on their difference."
+                "The two agents' rewards do not add up to a constant. If they are rivals, that may "
+                "be a bug in the environment; fpsro_difference=true trains on their difference."
             )
         if not findings.is_repeatable:
             self.notes.append(

@@ -14,6 +14,9 @@ _LOPSIDED = 3  # A zero-sum game is centred if random play's mean is so many tim
 _CENTRE_RATE = 0.1
 # Adam moves every weight alike, so a unit's step is in proportion to the sum of its inputs.
 _MOST_INPUT = 64
+_SHADED_INPUT = (
+    6  # What a picture's pixels add up to: unlike marks, they are all lit in every state.
+)
 
 
 def note_first_round(memory: dict[str, Tensor], game: SequentialGame, moves: Transcript) -> None:
@@ -24,7 +27,8 @@ def note_first_round(memory: dict[str, Tensor], game: SequentialGame, moves: Tra
         memory["payoff_centre"] = torch.from_numpy(means)
     sizes = np.abs(moves.features)
     if (mass := float((sizes / np.maximum(sizes.max(0), 1)).sum(1).mean())) > _MOST_INPUT:
-        memory["crowding"] = torch.tensor(mass / _MOST_INPUT)
+        is_shaded = 2 * np.count_nonzero(sizes == 1) < np.count_nonzero(sizes)
+        memory["crowding"] = torch.tensor(mass / (_SHADED_INPUT if is_shaded else _MOST_INPUT))
 
 
 def in_units(
