@@ -89,8 +89,8 @@ class WhichCameFirst(_Game):
 
     width = choices = 3
 
-    def __init__(self, wait: int = 9) -> None:
-        self.rounds = wait + 3
+    def __init__(self, wait: int = 9, shown: int = 2) -> None:
+        self.rounds, self.shown = wait + 3, shown
 
     def deal(self, rng: np.random.Generator) -> None:
         self.signs = rng.permutation(3)[:2]
@@ -98,7 +98,8 @@ class WhichCameFirst(_Game):
     def seen(self, seat: int) -> tuple[np.ndarray, np.ndarray]:
         now = len(self.past)
         legal = np.arange(3) < (3 if now == self.rounds - 1 else 1)
-        return (np.arange(3) == (self.signs[now] if now < 2 else -1)).astype(np.float32), legal
+        sign = self.signs[now] if now < self.shown else -1
+        return (np.arange(3) == sign).astype(np.float32), legal
 
     def payoff(self) -> float:
         return float(self.past[-1][0] == self.signs[0]) - float(self.past[-1][1] == self.signs[0])
