@@ -292,3 +292,21 @@ def test_a_tensor_past_the_limit_is_refused_and_the_default_length_fits(cli):
     assert "at most 17 iterations" in cli(*command, "--trainer.max_epochs=30", status=2).err
     assert fpsro.fitting.request.parse(list(command[1:])).build()[1]["max_epochs"] == 17
     assert not Path("runs").exists()
+
+
+def test_a_game_without_a_tensor_is_read_by_its_text():
+    game = load_game("coin_game")
+    members = Mixture.playing(RandomPolicy()).members
+    played = game.transcribe(members, np.zeros((1, 2), int), np.random.default_rng(0))
+    assert played.features.shape[1] == 2 + 4_093 and "characters" in " ".join(game.notes)
+    state = pyspiel.load_game("coin_game").new_initial_state()
+    while state.is_chance_node():
+        state.apply_action(state.legal_actions()[0])
+    marks = {2 + (97 * i + b) % 4_093 for i, b in enumerate(state.observation_string().encode())}
+    assert set(np.flatnonzero(game.rules.features(state))) == {0} | marks
+    assert np.array_equal(played.features[:, :2].argmax(1), played.seats)
+
+
+def test_a_round_of_a_game_with_very_many_actions_fits_in_memory():
+    model = fpsro.PSRO("dou_dizhu", max_moves=10_000_000)
+    assert sum(model.oracle.memory_needs().values()) < 8e9

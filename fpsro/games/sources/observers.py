@@ -11,6 +11,7 @@ from open_spiel.python import observation
 from fpsro.games.sources.lookup import errors_reported
 
 _CHECKED_EPISODES, _CHECKED_MOVES = 3, 60
+TEXT_FEATURES = 4_093  # A prime, so that places fall apart.
 
 
 def _some_decisions(game: Any) -> Iterator[Any]:
@@ -25,11 +26,21 @@ def _some_decisions(game: Any) -> Iterator[Any]:
             state.apply_action(rng.choice(state.legal_actions()))
 
 
+def _text_features(text: str) -> np.ndarray:
+    """Mark each byte at its place. docs/games.md gives the rule, which stored networks rely on."""
+    codes, row = np.frombuffer(text.encode(), np.uint8), np.zeros(TEXT_FEATURES, np.float32)
+    row[(97 * np.arange(len(codes)) + codes) % TEXT_FEATURES] = 1
+    return row
+
+
 def tensor_reader(game: Any, method: str) -> Callable[[Any, int], Any]:
     """Return a function of a state and a seat that gives what the state's `method` does.
 
     Its answer holds only until its next call.
     """
+
+    if method.endswith("string"):
+        return lambda state, seat: _text_features(getattr(state, method)(seat))
 
     def by_state(state: Any, seat: int) -> Any:
         return getattr(state, method)(seat)

@@ -15,7 +15,7 @@ from fpsro.errors import MAX_SEATS, FpsroError
 from fpsro.games.base import REVISION
 from fpsro.games.scorers.base import PlanScorer
 from fpsro.games.sources import native
-from fpsro.games.sources.observers import tensor_reader
+from fpsro.games.sources.observers import TEXT_FEATURES, tensor_reader
 from fpsro.games.sources.views import SpielScreen
 from fpsro.networks.choices import Board
 from fpsro.rollouts.batch import Batch
@@ -142,6 +142,20 @@ class Rules:
             shape = getattr(self.game, f"{self._tensor}_shape")()
             self.board = Board(tuple(shape), planes_last=False)
 
+    def read_text(self) -> bool:
+        """Let networks read a game's strings, where it has no tensor. Return whether it has any."""
+        kind = self.game.get_type()
+        if not (self._has_strings or kind.provides_observation_string):
+            return False
+        self._tensor = "information_state_string" if self._has_strings else "observation_string"
+        self.num_features, self.added_features = self.seats + TEXT_FEATURES, self.seats
+        self.may_forget = not self.hides_nothing
+        self.notes.append(
+            f"This game has no tensor, so networks read the characters of its "
+            f"{self._tensor.replace('_', ' ')}. A tensor would be learnt far sooner."
+        )
+        return True
+
     def scorer(self) -> PlanScorer | None:
         return native.scorer(*self._resolved)
 
@@ -232,7 +246,7 @@ class Rules:
         if self._tensor is not None:
             seat = state.current_player()
             row[seat] = 1
-            row[self.seats :] = getattr(state, self._tensor)(seat)
+            row[self.seats :] = self.tensor_reader(state, seat)
         return row
 
     def rewards_so_far(self, state: Any) -> Sequence[float]:

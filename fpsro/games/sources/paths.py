@@ -46,9 +46,9 @@ def _build(source: Source, rules: Rules) -> Game:
             return kind(source, rules, compiler.compile_tree(rules, limit, nodes), moves)
         except compiler.TooLarge as excess:
             reason = str(excess)
-    if rules.num_features == 0:
+    if rules.num_features == 0 and not rules.read_text():
         raise FpsroError(
-            f"{source.name} cannot be trained: it has no tensor for a network to read, and it "
+            f"{source.name} cannot be trained: it has no tensor or text for a network, and it "
             f"cannot be compiled, as {reason}."
         )
     return SteppedGame(source, rules, reason, moves, rules.scorer())

@@ -43,12 +43,24 @@ _AFTER_A_START: dict[str, Any] = {
 }
 USUAL_MOVES = 10_000_000  # What the schedules run over, in a run without a budget.
 _LEAST_ROUNDS = 20
+_MOST_ROUND_BYTES = 4e9
+
+
+def decision_bytes(game: SequentialGame) -> int:
+    """Return what a decision takes while its round is learnt, the networks' units aside."""
+    return 4 * game.row_bytes + 60 * game.num_actions * (1 if game.is_zero_sum else game.seats)
 
 
 def chosen_options(game: SequentialGame, situation: Situation) -> dict[str, Any]:
     moves, options = situation.moves or USUAL_MOVES, dict(FORMER)
     if not game.is_zero_sum:
         options |= _GENERAL
+        # Some such games have tens of thousands of actions, and the critic values each per seat.
+        most = _MOST_ROUND_BYTES / decision_bytes(game) / game.typical_decisions
+        options["least_episodes"] = min(options["least_episodes"], max(int(most), 1))
+        most = max(int(most * game.typical_moves), 1)
+        options["round_moves"] = min(options["round_moves"], most)
+        options["round_growth"] = min(options["round_growth"], most / options["round_moves"])
     if situation.has_start:
         options |= _AFTER_A_START
     fitting = int(moves / game.typical_moves / _LEAST_ROUNDS)

@@ -28,7 +28,12 @@ from fpsro.oracles.base import Learner, Outcome, Situation, Task
 from fpsro.oracles.network_oracle import NetworkOracle
 from fpsro.oracles.policy_gradient.actor import trained_actor
 from fpsro.oracles.policy_gradient.critic import Critic, critic_sizes
-from fpsro.oracles.policy_gradient.defaults import FORMER, USUAL_MOVES, chosen_options
+from fpsro.oracles.policy_gradient.defaults import (
+    FORMER,
+    USUAL_MOVES,
+    chosen_options,
+    decision_bytes,
+)
 from fpsro.oracles.policy_gradient.update import Settings, Update
 from fpsro.policies.actors import Ensemble
 from fpsro.rollouts.budget import Meter, OutOfMoves, meter
@@ -223,11 +228,8 @@ class PPO(NetworkOracle):
         least = self.least_episodes * game.typical_moves
         moves = max(self.round_moves * self.round_growth, least)
         rows = int(moves * game.typical_decisions / game.typical_moves)
-        per_row = 4 * game.row_bytes + 60 * game.num_actions * (
-            1 if game.is_zero_sum else game.seats
-        )
         # Activations grow with the round, and so count with it.
-        per_row += 12 * (self.architecture.units + self._critic.units)
+        per_row = decision_bytes(game) + 12 * (self.architecture.units + self._critic.units)
         return {
             _KEY + "hidden": self.working_bytes(0),
             _KEY + "critic_hidden": self.working_bytes(0, self._critic),
