@@ -32,6 +32,16 @@ _GENERAL: dict[str, Any] = {
     "passes": 4,
     "minibatches": 4,
 }
+# In a long game of that kind luck drowns the signal, and cycles are the lesser danger.
+_LONG_GENERAL: dict[str, Any] = {
+    "learning_rate": 2e-3,
+    "entropy_weight": 0.02,
+    "final_entropy_weight": 0.003,
+    "clip": 0.2,
+    "damping": 0.0,
+    "minibatches": 4,
+}
+_LONG_MOVES, _LONG_ROUNDS, _LONG_ROUND_MOVES = 20, 250, 10_240
 # Large steps, the pull towards uniform play and a critic that knows nothing would each undo a copy.
 _AFTER_A_START: dict[str, Any] = {
     "learning_rate": 1e-4,
@@ -54,7 +64,11 @@ def decision_bytes(game: SequentialGame) -> int:
 def chosen_options(game: SequentialGame, situation: Situation) -> dict[str, Any]:
     moves, options = situation.moves or USUAL_MOVES, dict(FORMER)
     if not game.is_zero_sum:
-        options |= _GENERAL
+        if game.typical_moves < _LONG_MOVES:
+            options |= _GENERAL
+        else:
+            size = min(max(moves // _LONG_ROUNDS, options["round_moves"]), _LONG_ROUND_MOVES)
+            options |= _LONG_GENERAL | {"round_moves": size}
         # Some such games have tens of thousands of actions, and the critic values each per seat.
         most = _MOST_ROUND_BYTES / decision_bytes(game) / game.typical_decisions
         options["least_episodes"] = min(options["least_episodes"], max(int(most), 1))
