@@ -25,3 +25,8 @@ class Normalised(nn.Sequential):
 class TwoHeads(nn.Linear):
     def forward(self, features):
         return super().forward(features), features.sum(1)
+
+
+class Viewing(nn.Linear):
+    def forward(self, features):
+        return super().forward(features.view(len(features), 1, -1)).view(len(features), -1)

@@ -120,3 +120,16 @@ def test_opening_a_run_does_not_import_its_network(cli, tmp_path, monkeypatch):
 def test_a_network_that_cannot_be_a_member_is_refused(network, message):
     with pytest.raises(fpsro.FpsroError, match=message):
         fpsro.PSRO("kuhn_poker", oracle=PPO(network=network))
+
+
+def test_a_network_that_views_by_the_batchs_length_is_exported_for_any_batch(cli):
+    import onnxruntime
+
+    run = "fit", "--model.game=kuhn_poker", *SHORT, f"--model.oracle.network={OWN}.Viewing"
+    cli(*run, "--trainer.max_epochs=1", "--trainer.default_root_dir=a")
+    cli("export", "a", "policy.onnx")
+    network = onnxruntime.InferenceSession("policy.onnx")
+    features = np.random.default_rng(0).random((7, network.get_inputs()[0].shape[1]), np.float32)
+    inputs = {"features": features, "seat": np.zeros(7, int), "legal": np.ones((7, 2), bool)}
+    rows = [network.run(None, {k: v[[i]] for k, v in inputs.items()})[0] for i in range(7)]
+    np.testing.assert_allclose(network.run(None, inputs)[0], np.vstack(rows), atol=1e-6)
