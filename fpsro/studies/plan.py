@@ -1,6 +1,8 @@
 """A study file, read and checked in full."""
 
+import itertools
 import json
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -19,7 +21,8 @@ from fpsro.oracles.network_oracle import NetworkOracle
 from fpsro.studies.folder import MANIFEST_FILE, folder_name, read_manifest
 from fpsro.training.psro import MAX_SEED
 
-_KEYS = ("config", "seeds", "overrides", "arms", "metric", "window")
+_KEYS = ("config", "seeds", "overrides", "arms", "grid", "metric", "window")
+_MOST_ARMS = 1_000
 _OWN_KEYS = ("seed_everything", "ckpt_path", "trainer.default_root_dir", "print_config", "help")
 
 
@@ -56,6 +59,10 @@ class Study:
     window: int
 
 
+def _text(value: Any) -> str:
+    return value if isinstance(value, str) else json.dumps(value, default=str)
+
+
 def _arguments(section: Any, where: str, beside: Path) -> list[str]:
     """Return a mapping of dotted keys, with an optional `config`, as arguments of `fit`."""
     if not isinstance(section, dict | None):
@@ -68,9 +75,28 @@ def _arguments(section: Any, where: str, beside: Path) -> list[str]:
     for key in sorted(section, key=lambda key: key.count(".")):
         if key in _OWN_KEYS:
             raise FpsroError(f"{where} cannot set {key}: the study does.")
-        value = section[key]
-        arguments.append(f"--{key}={value if isinstance(value, str) else json.dumps(value)}")
+        arguments.append(f"--{key}={_text(section[key])}")
     return arguments
+
+
+def _crossed(arms: dict[str, Any], grid: Any) -> dict[str, tuple[Any, dict[str, Any]]]:
+    """Return each arm at each point of a grid, by a name that has the point's values."""
+    if not isinstance(grid, dict) or not all(isinstance(v, list) and v for v in grid.values()):
+        raise FpsroError(
+            "`grid` must give each key a list of values, such as {model.oracle.clip: [0.1, 0.2]}."
+        )
+    if (size := len(arms) * math.prod(map(len, grid.values()))) > _MOST_ARMS:
+        raise FpsroError(f"the study has {size:,} arms, and at most {_MOST_ARMS:,} are allowed.")
+    ends = [key.rpartition(".")[2] for key in grid]
+    labels = ends if len(set(ends)) == len(ends) else list(grid)
+    crossed = {}
+    for (arm, section), *values in itertools.product(arms.items(), *grid.values()):
+        point = [f"{label}={_text(value)}" for label, value in zip(labels, values, strict=True)]
+        name = " ".join(filter(None, [arm, *point])) if grid else arm
+        crossed[name] = section, dict(zip(grid, values, strict=True))
+    if len(crossed) < size:
+        raise FpsroError("`grid` lists a value twice, which would count one arm as two.")
+    return crossed
 
 
 def _arm(name: str, arguments: list[str], stored: dict[str, Any] | None) -> Arm:
@@ -124,9 +150,11 @@ def read_study(
     for key in settings:
         if key not in _KEYS:
             raise FpsroError(f"{path}: a study has no key {key!r}.{suggestion(key, _KEYS)}")
-    arms = settings.get("arms")
+    grid = settings.get("grid")
+    arms = settings.get("arms", {"": None} if grid else None)
     if not isinstance(arms, dict) or not arms:
         raise FpsroError(f"{path} needs `arms`, each a name with the keys that it sets.")
+    arms = _crossed(arms, {} if grid is None else grid)
     if len({folder_name(arm).casefold() for arm in arms}) < len(arms):
         raise FpsroError(
             f"{path}: two arms' names differ only in case, so they would share a folder."
@@ -137,8 +165,8 @@ def read_study(
     base = _arguments({"config": settings.get("config")}, "config", path.parent)
     base += _arguments(settings.get("overrides"), "overrides", path.parent)
     last = _arguments(split_assignments("--set", assignments), "--set", Path())
-    checked = [
-        _arm(arm, base + _arguments(section, f"arm {arm!r}", path.parent) + last, _stored(out, arm))
-        for arm, section in arms.items()
-    ]
+    checked = []
+    for arm, sections in arms.items():
+        own = [a for keys in sections for a in _arguments(keys, f"arm {arm!r}", path.parent)]
+        checked.append(_arm(arm, base + own + last, _stored(out, arm)))
     return Study(checked, seeds, metric and str(metric), window)

@@ -182,3 +182,38 @@ def test_shipped_studies_are_valid_and_give_an_arms_name_one_meaning_per_preset(
             game = study["overrides"]["model.game"] if preset == "jpsro" else None
             assert meanings.setdefault((preset, game, name), meaning) == meaning, (path, name)
     assert [arm.name for arm in read_study("leduc").arms] == ["psro", "fusion", "psd", "psd_fusion"]
+
+
+def test_a_grid_crosses_every_arm_with_every_point_and_a_baseline_can_judge(cli):
+    grid = {"model.oracle.clip": [0.1, 0.2], "model.oracle.hidden": [[8], [8, 8]]}
+    shared = {"model.game": "kuhn_poker", "model.max_moves": 3_000, "model.baselines": ["random"]}
+    study = {"seeds": [0], "overrides": shared, "grid": grid, "metric": "against_baseline_0"}
+    arms = {"a": {"model.oracle.clip": 0.9}, "b": {"model.oracle.passes": 1}}
+    Path("crossed.yaml").write_text(yaml.safe_dump(study | {"arms": arms}))
+    chosen = {
+        arm.name: arm.config["model"]["oracle"]["init_args"]
+        for arm in read_study("crossed.yaml").arms
+    }
+    assert len(chosen) == 8 and chosen["a clip=0.2 hidden=[8, 8]"]["clip"] == 0.2
+    assert [chosen["b clip=0.1 hidden=[8]"][key] for key in ("passes", "hidden")] == [1, [8]]
+
+    Path("grid.yaml").write_text(yaml.safe_dump(study | {"grid": {"model.oracle.clip": [0.1, 1]}}))
+    cli("study", "grid.yaml", "--out", "out", "--workers=1")
+    result = cli("report", "out", "--json").json
+    assert result["metric"] == "against_baseline_0"
+    assert list(result["arms"]) == ["clip=0.1", "clip=1"]
+    last = metrics_in(Path("out/clip=1/seed_0"))[-1]
+    assert result["arms"]["clip=1"]["by_seed"] == {"0": float(last["against_baseline_0"])}
+
+
+@pytest.mark.parametrize(
+    ("grid", "words"),
+    [
+        ({"model.oracle.batch_size": 8}, "a list of values"),
+        (["model.oracle.batch_size"], "a list of values"),
+        ({"model.oracle.batch_size": [8, 8]}, "a value twice"),
+        ({f"key{n}": list(range(10)) for n in range(12)}, "at most 1,000"),
+    ],
+)
+def test_a_faulty_grid_is_refused(cli, grid, words):
+    assert words in cli("study", write_study(grid=grid), "--out", "out", status=2).err
