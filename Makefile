@@ -5,7 +5,7 @@ PIP := $(BIN)/python -m pip install --quiet --no-compile --constraint .venv/cons
 EDITABLE := $(PIP) --no-build-isolation --config-settings build-dir=build/dev
 CPP := $(wildcard cpp/*.cc cpp/*.h cpp/*/*)
 
-.PHONY: install demo test lint format bench bench-large scaling all-games sanitize fuzz kills limits release-check no-python
+.PHONY: install demo test lint format bench bench-large scaling gauntlet all-games sanitize fuzz kills limits release-check no-python
 
 # A .venv that has lost its Python is set up anew.
 .venv/.installed: $(if $(realpath $(BIN)/python),,no-python) pyproject.toml constraints.txt CMakeLists.txt scripts/make_venv.sh $(CPP)
@@ -49,6 +49,10 @@ bench-large: install .venv/.extra-bench
 
 scaling: install
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.scaling $(ROWS)
+
+# About an hour and a half; `make gauntlet ROWS=pig` runs one game.
+gauntlet: install
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.gauntlet $(ROWS)
 
 all-games: install
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python scripts/all_games.py

@@ -2,8 +2,4 @@
 model:
   game: dark_hex
   max_moves: 10000000
-  oracle:
-    class_path: PPO
-    init_args:
-      # The first seat can force a win, so entropy buys little here and costs rare blunders.
-      final_entropy_weight: 0.015
+  oracle: PPO

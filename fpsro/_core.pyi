@@ -220,7 +220,7 @@ def opposing_moves(episodes: _Ints, seats: _Ints, count: int, num_seats: int, /)
     """For each move of so many episodes, each following seat's latest before it, or -1."""
 
 def traced_returns(
-    episodes: _Ints, taken: _Floats, expected: _Floats, returns: _Floats, decay: float, /
+    episodes: _Ints, taken: _Floats, expected: _Floats, returns: _Floats, decays: _Floats, /
 ) -> _Floats:
     """For each move G = V′ + λ(G′ − Q′), or its episode's return if it is the last."""
 

@@ -32,14 +32,15 @@ Array<int64_t> OpposingMoves(Ints episodes, Ints seats, int count, int num_seats
 }
 
 Array<double> TracedReturns(Ints episodes, Doubles taken_values, Doubles expected_values,
-                            Doubles final_returns, double decay) {
+                            Doubles final_returns, Doubles decays) {
   const py::ssize_t moves = episodes.size();
   std::vector<double> later = Vector(final_returns), returns(moves);
   const int64_t* episode = Below(episodes, moves, later.size());
   const double *taken = Data(taken_values, {moves}), *expected = Data(expected_values, {moves});
+  const double* decay = Data(decays, {moves});
   for (py::ssize_t move = moves; move-- > 0;) {
     returns[move] = later[episode[move]];
-    later[episode[move]] = expected[move] + decay * (returns[move] - taken[move]);
+    later[episode[move]] = expected[move] + decay[move] * (returns[move] - taken[move]);
   }
   return ToArray(returns);
 }

@@ -63,9 +63,9 @@ def tempered(game: Any, oracle: Any, solution: Solution, temperature: float) -> 
     def change(member: Member) -> Member:
         if member.values is None:
             return replace(member, policy=Tempered(game.plain.policy_of(member), temperature))
-        # A greedy network has no probabilities to flatten, and so becomes a softmax.
+        # Above 1 it is added, since a factor would hardly weaken a greedy network.
         spread = oracle.softmax_temperature * max(temperature - 1, 0)
-        return replace(member, temperature=member.temperature * temperature or spread)
+        return replace(member, temperature=member.temperature * min(temperature, 1) + spread)
 
     is_one = all(len(m.support()) == 1 and m.support()[0][1].player() for m in solution)
     if is_one or not game.has_exact_payoffs:

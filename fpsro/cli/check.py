@@ -54,11 +54,9 @@ def _survey(game: Any) -> tuple[dict[str, Any], list[str]]:
         f"No reward was seen in {len(returns):,} random episodes, so a learner may have nothing to "
         "follow. Reward progress, or start from a bot with model.start_from.": not returns.any(),
         f"All {len(returns):,} random episodes gave the same rewards, so a learner may have "
-        "nothing "
-        "to follow.": returns.any() and not np.ptp(returns, 0).any(),
+        "nothing to follow.": returns.any() and not np.ptp(returns, 0).any(),
         f"Episodes are very long: {lengths.mean():,.0f} moves. Learning takes thousands of "
-        "episodes, "
-        "so shorten them, or give a budget to match.": lengths.mean() > _LONG_EPISODE,
+        "episodes, so shorten them, or give a budget to match.": lengths.mean() > _LONG_EPISODE,
         "No decision had more than one legal action. Check the masks.": not (choices > 1).any(),
         f"The game is slow: a million moves take {1e6 / max(pace, 1) / 60:,.0f} minutes. Use more "
         "cores, with --trainer.devices.": 0 < pace < _SLOW_PACE,

@@ -2,12 +2,14 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 import torch
 
 from fpsro.games.base import Game, Source
 from fpsro.games.simulator import Simulator
+from fpsro.games.sources.openness import Openness, openness_of
 from fpsro.policies.actors import Player
 from fpsro.policies.base import Policy
 from fpsro.policies.functions import FunctionPolicy, PolicyFunction
@@ -71,6 +73,10 @@ class SequentialGame(Game):
     @property
     def plain(self) -> "SequentialGame":
         return self
+
+    @cached_property
+    def openness(self) -> Openness:
+        return openness_of(self.rules)
 
     def _fitting(self, rows: float) -> int:
         """Return how many episodes fit in a batch, if each keeps so many rows."""

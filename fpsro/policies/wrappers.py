@@ -74,6 +74,22 @@ class Tempered(_Wrapper):
         return masked_softmax(logits, decisions.legal, self.temperature), state
 
 
+def uniform_over(legal: np.ndarray) -> np.ndarray:
+    return legal / (legal @ np.ones(legal.shape[1]))[:, None]
+
+
+class Exploring(_Wrapper):
+    """Plays a share of its moves at random."""
+
+    def __init__(self, inner: Policy, share: float) -> None:
+        super().__init__(inner)
+        self.share = share
+
+    def act(self, decisions: Decisions, state: Any = None) -> tuple[np.ndarray, Any]:
+        probabilities, state = self.inner.act(decisions, state)
+        return (1 - self.share) * probabilities + self.share * uniform_over(decisions.legal), state
+
+
 def traced(decisions: Decisions, memory: np.ndarray, skipped: int) -> tuple[np.ndarray, np.ndarray]:
     """Return the features with their traces, and the next memory."""
     features, last_actions = map(torch.from_numpy, (decisions.features, decisions.last_actions))

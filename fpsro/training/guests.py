@@ -112,12 +112,13 @@ class Guests:
         asked = Decisions.of(
             side, moves.features[rows], moves.legal[rows], last_actions=np.full(len(rows), -1)
         )
-        members = game.plainly([copy])[0].members[0], self.start.mixtures[side].support()[0][1]
-        answers = [
+        copies = (game.plainly([own])[0].members[0] for own in (copy, copy.as_softmax(1.0)))
+        members = self.start.mixtures[side].support()[0][1], *copies
+        theirs, *ours = [
             policy.act(asked, np.zeros((len(rows), policy.state_size or 0), np.float32))[0]
             for policy in map(game.plain.policy_of, members)
         ]
-        return weights if np.allclose(answers[0], answers[1], atol=1e-3) else None
+        return weights if any(np.allclose(own, theirs, atol=1e-3) for own in ours) else None
 
     @torch.no_grad()
     def started(self, state: State, oracle: Oracle, seed: int, budget: int | None) -> State:

@@ -166,7 +166,7 @@ def calls():
         "opposing_moves": (_core.opposing_moves, [ints.copy(), ints.copy(), 2, 3]),
         "traced_returns": (
             _core.traced_returns,
-            [ints.copy(), *(np.ones(2) for _ in range(3)), 0.5],
+            [ints.copy(), *(np.ones(2) for _ in range(4))],
         ),
         "sum_rows": (_core.sum_rows, [singles(2, 3), ints.copy(), ints.copy(), 2]),
         "plan": (TREE.plan, [0, PLAN.copy()]),

@@ -137,7 +137,8 @@ def test_long_episodes_get_rounds_that_fit():
 
 def test_a_run_that_sees_no_reward_says_so_and_so_does_check(cli):
     game = f"pettingzoo:{__name__}:Unpaid"
-    assert "no reward" in cli("fit", f"--model.game={game}", "--model.max_moves=6000", *QUICK).err
+    options = "--model.max_moves=6000", *QUICK, "--model.scoring.approx_interval=null"
+    assert "no reward" in cli("fit", f"--model.game={game}", *options).err
     assert "No reward was seen" in cli("check", game, "--json").json["warnings"][0]
 
 

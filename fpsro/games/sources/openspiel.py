@@ -16,6 +16,7 @@ from fpsro.games.base import REVISION
 from fpsro.games.scorers.base import PlanScorer
 from fpsro.games.sources import native
 from fpsro.games.sources.observers import TEXT_FEATURES, tensor_reader
+from fpsro.games.sources.openness import Openness
 from fpsro.games.sources.views import SpielScreen
 from fpsro.networks.choices import Board
 from fpsro.rollouts.batch import Batch
@@ -105,6 +106,9 @@ class Rules:
         self._has_strings = kind.provides_information_state_string
         sees_all = kind.information == _TYPE.Information.PERFECT_INFORMATION
         self.hides_nothing = sees_all and not self.is_simultaneous
+        self.openness = Openness(
+            kind.chance_mode != _TYPE.ChanceMode.DETERMINISTIC, self.hides_nothing
+        )
         self.not_enumerable = None
         if kind.chance_mode == _TYPE.ChanceMode.SAMPLED_STOCHASTIC:
             self.not_enumerable = "it draws its own chance events, which our seed cannot repeat"

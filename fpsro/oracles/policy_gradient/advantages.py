@@ -5,11 +5,12 @@ latest input and action. Its heads are the seats' returns, counted from the move
 needs only the mover's.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fpsro import _core
+from fpsro.policies.wrappers import uniform_over
 from fpsro.rollouts.loop import Transcript
 
 
@@ -34,14 +35,16 @@ class Histories(NamedTuple):
 
 
 def lambda_returns(
-    moves: Transcript, taken: np.ndarray, expected: np.ndarray, scale: float, decay: float
+    moves: Transcript, taken: np.ndarray, expected: np.ndarray, scale: float, decay: Any
 ) -> np.ndarray:
     """Return the expected-SARSA λ-returns [moves, heads], in units of `scale`.
 
     `taken` is the critic's value of a move's action, and `expected` its mean over the policy.
     Then G = r + V′ + λ(G′ − Q′): the luck of later choices cancels where the critic is right.
+    `decay` is λ, or one for each move.
     """
     returns, heads = np.empty(taken.shape), taken.shape[1]
+    decay = np.full(len(taken), decay)
     signs = 1.0 - 2.0 * moves.seats if heads == 1 else 1.0
     for seat in range(heads):
         at = np.arange(len(taken)), (seat - moves.seats) % heads
@@ -49,6 +52,17 @@ def lambda_returns(
         values = earned + signs * taken[at], earned + signs * expected[at]
         returns[at] = signs * (_core.traced_returns(moves.episodes, *values, final, decay) - earned)
     return returns
+
+
+def unexplored(moves: Transcript, share: float) -> tuple[Transcript, np.ndarray]:
+    """Return the moves with the learner's own probabilities, as before `Exploring` mixed them,
+    and for each move the ratio of its own probability to that with which it was drawn."""
+    if share == 0:
+        return moves, np.ones(len(moves.rows))
+    shares, drawn = share * moves.is_learners[:, None], moves.probabilities
+    own = np.maximum(drawn - shares * uniform_over(moves.legal), 0) / (1 - shares)
+    taken = moves.rows, moves.actions
+    return moves._replace(probabilities=own), own[taken] / drawn[taken]
 
 
 def centred(moves: Transcript, centre: np.ndarray) -> Transcript:
@@ -106,4 +120,6 @@ def weighted_advantages(
 def own_later_sums(moves: Transcript, rewards: np.ndarray) -> np.ndarray:
     """Return for each move the sum of its seat's rewards from there to the episode's end."""
     chains, zeros = moves.episodes * moves.returns.shape[1] + moves.seats, np.zeros(len(rewards))
-    return rewards + _core.traced_returns(chains, zeros, rewards, np.zeros(moves.returns.size), 1.0)
+    return rewards + _core.traced_returns(
+        chains, zeros, rewards, np.zeros(moves.returns.size), zeros + 1
+    )

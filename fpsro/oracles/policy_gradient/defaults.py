@@ -15,6 +15,7 @@ FORMER: dict[str, Any] = {
     "final_entropy_weight": 0.025,
     "clip": 0.05,
     "damping": 0.03,
+    "trace_decay": 0.85,
     "round_moves": 2_560,
     "passes": 2,
     "minibatches": 2,
@@ -23,36 +24,20 @@ FORMER: dict[str, Any] = {
     "least_episodes": 32,
     "critic_speed": 1.0,
     "critic_head_start": 0.0,
+    "exploration": 0.0,
+    "temperature": 1.0,
 }
-# The entropy term's bias adds up over the seats, so it falls further, and the magnet steadies play.
-_GENERAL: dict[str, Any] = {
-    "final_entropy_weight": 0.005,
-    "magnet_weight": 0.1,
-    "round_growth": 4.0,
-    "passes": 4,
-    "minibatches": 4,
-}
-# In a long game of that kind luck drowns the signal, and cycles are the lesser danger.
-_LONG_GENERAL: dict[str, Any] = {
-    "learning_rate": 2e-3,
-    "entropy_weight": 0.02,
-    "final_entropy_weight": 0.003,
-    "clip": 0.2,
-    "damping": 0.0,
-    "minibatches": 4,
-}
-_LONG_MOVES, _LONG_ROUNDS, _LONG_ROUND_MOVES = 20, 250, 10_240
+_BOLD: dict[str, Any] = {"learning_rate": 2e-3, "clip": 0.2, "damping": 0.0, "minibatches": 4}
 # Large steps, the pull towards uniform play and a critic that knows nothing would each undo a copy.
 _AFTER_A_START: dict[str, Any] = {
+    "hidden": (256, 256),
     "learning_rate": 1e-4,
     "final_learning_rate": 1e-5,
-    "entropy_weight": 0.005,
-    "final_entropy_weight": 0.002,
     "critic_speed": 10.0,
     "critic_head_start": 0.2,
 }
 USUAL_MOVES = 10_000_000  # What the schedules run over, in a run without a budget.
-_LEAST_ROUNDS = 20
+_LEAST_ROUNDS, _LONG_MOVES = 20, 20
 _MOST_ROUND_BYTES = 4e9
 
 
@@ -61,22 +46,85 @@ def decision_bytes(game: SequentialGame) -> int:
     return 4 * game.row_bytes + 60 * game.num_actions * (1 if game.is_zero_sum else game.seats)
 
 
+def _between(low: float, value: float, high: float) -> float:
+    return float(f"{min(max(value, low), high):.2g}")
+
+
+def _for_hidden_information(game: SequentialGame, moves: int) -> dict[str, Any]:
+    """The entropy term keeps noise from being learnt, so its bias can go as the samples grow."""
+    options: dict[str, Any] = {"round_growth": _between(1, (moves / 2.5e6) ** 0.5, 16)}
+    if game.plain.has_exact_payoffs:
+        share = _between(0.04, (85 * sum(game.plain.plan_sizes) / moves) ** 0.3, 1)
+        exploration = _between(0, min(0.6 * share, 0.12) / game.typical_moves, 0.05)
+        options |= {"exploration": exploration, "trace_decay": 0.5}
+    elif game.plain.openness.has_chance:
+        share = _between(0.04, (1e7 / moves) ** 0.35, 1)
+    else:
+        share = _between(0.04, (5e6 / moves) ** 0.7, 1)
+    magnet = 0.1 if share < 1 or moves >= USUAL_MOVES else 0.0
+    return options | {"final_entropy_weight": round(0.025 * share, 4), "magnet_weight": magnet}
+
+
+def _for_many_seats(game: SequentialGame, moves: int) -> dict[str, Any]:
+    """The entropy term's bias adds up over the seats, so it falls further."""
+    options = _for_hidden_information(game, moves)
+    if "exploration" not in options:
+        options |= {"passes": 4, "minibatches": 4}
+    least = min(options["final_entropy_weight"], 0.005)
+    return options | {"final_entropy_weight": least, "magnet_weight": 0.1, "round_growth": 4.0}
+
+
+def _for_long_games(moves: int) -> dict[str, Any]:
+    """With many seats and many moves luck drowns the signal, and cycles are the lesser danger."""
+    return _BOLD | {
+        "entropy_weight": 0.02,
+        "final_entropy_weight": 0.003,
+        "trace_decay": 0.95,
+        "round_moves": int(_between(2_560, moves / 500, 10_240)),
+    }
+
+
+def _for_perfect_information(game: SequentialGame, moves: int) -> dict[str, Any]:
+    """Nothing cycles and nothing must be mixed: explore widely, and then play the best move."""
+    stake = min(25 / game.typical_moves, 1) ** 0.5  # One move decides less of a long game.
+    return _BOLD | {
+        "hidden": (256, 256),
+        "critic_hidden": (256, 256),
+        "entropy_weight": _between(0, 0.15 * stake, 1),
+        "final_entropy_weight": _between(0, 0.05 * stake * min(1e7 / moves, 1) ** 0.35, 1),
+        "trace_decay": _between(0.5, 1 - 10 / game.typical_moves, 0.9),
+        "round_growth": _between(1, (moves / 1e7) ** 0.5, 16),
+        "temperature": 0.2,
+    }
+
+
+def _within_memory(game: SequentialGame, options: dict[str, Any]) -> dict[str, Any]:
+    """Some games have tens of thousands of actions, and the critic values each per seat."""
+    episodes = _MOST_ROUND_BYTES / decision_bytes(game) / game.typical_decisions
+    most = max(int(episodes * game.typical_moves), 1)
+    size = min(options["round_moves"], most)
+    return {
+        "least_episodes": min(options["least_episodes"], max(int(episodes), 1)),
+        "round_moves": size,
+        "round_growth": min(options["round_growth"], most / size),
+    }
+
+
 def chosen_options(game: SequentialGame, situation: Situation) -> dict[str, Any]:
     moves, options = situation.moves or USUAL_MOVES, dict(FORMER)
-    if not game.is_zero_sum:
-        if game.typical_moves < _LONG_MOVES:
-            options |= _GENERAL
-        else:
-            size = min(max(moves // _LONG_ROUNDS, options["round_moves"]), _LONG_ROUND_MOVES)
-            options |= _LONG_GENERAL | {"round_moves": size}
-        # Some such games have tens of thousands of actions, and the critic values each per seat.
-        most = _MOST_ROUND_BYTES / decision_bytes(game) / game.typical_decisions
-        options["least_episodes"] = min(options["least_episodes"], max(int(most), 1))
-        most = max(int(most * game.typical_moves), 1)
-        options["round_moves"] = min(options["round_moves"], most)
-        options["round_growth"] = min(options["round_growth"], most / options["round_moves"])
     if situation.has_start:
-        options |= _AFTER_A_START
+        weight = _between(0, 0.02 / game.typical_moves, 0.005)  # Every move pays it.
+        options |= _AFTER_A_START | {"entropy_weight": weight, "final_entropy_weight": weight / 2}
+        if game.is_zero_sum and game.plain.openness.hides_nothing:
+            options["temperature"] = _for_perfect_information(game, moves)["temperature"]
+    elif not game.is_zero_sum:
+        is_long = game.typical_moves >= _LONG_MOVES
+        options |= _for_long_games(moves) if is_long else _for_many_seats(game, moves)
+    elif game.plain.openness.hides_nothing:
+        options |= _for_perfect_information(game, moves)
+    else:
+        options |= _for_hidden_information(game, moves)
+    options |= _within_memory(game, options)
     fitting = int(moves / game.typical_moves / _LEAST_ROUNDS)
     options["least_episodes"] = min(max(fitting, 1), options["least_episodes"])
     return options

@@ -36,6 +36,7 @@ from fpsro.oracles.policy_gradient.defaults import (
 )
 from fpsro.oracles.policy_gradient.update import Settings, Update
 from fpsro.policies.actors import Ensemble
+from fpsro.policies.wrappers import Exploring
 from fpsro.rollouts.budget import Meter, OutOfMoves, meter
 from fpsro.rollouts.loop import LEARNER, Transcript
 from fpsro.runtime import user_modules
@@ -61,6 +62,7 @@ _OPEN: dict[str, Callable[[str, Any], Any]] = {
     "final_entropy_weight": _not_negative,
     "clip": _positive,
     "damping": partial(in_range, low=0, high=1),
+    "trace_decay": partial(in_range, low=0, high=1),
     "round_moves": partial(count, high=10**8),
     "passes": partial(count, high=1_000),
     "minibatches": partial(count, high=10_000),
@@ -69,6 +71,8 @@ _OPEN: dict[str, Callable[[str, Any], Any]] = {
     "least_episodes": partial(count, high=10**6),
     "critic_speed": _positive,
     "critic_head_start": partial(in_range, low=0, high=1),
+    "exploration": partial(in_range, low=0, high=0.9),
+    "temperature": partial(in_range, low=0, high=1_000),
 }
 
 
@@ -90,6 +94,7 @@ class PPO(NetworkOracle):
     final_entropy_weight: float
     clip: float
     damping: float
+    trace_decay: float
     round_moves: int
     passes: int
     minibatches: int
@@ -98,6 +103,8 @@ class PPO(NetworkOracle):
     least_episodes: int
     critic_speed: float
     critic_head_start: float
+    exploration: float
+    temperature: float
 
     def __init__(
         self,
@@ -110,7 +117,7 @@ class PPO(NetworkOracle):
         final_entropy_weight: float | None = None,
         clip: float | None = None,
         damping: float | None = None,
-        trace_decay: float = 0.85,
+        trace_decay: float | None = None,
         round_moves: int | None = None,
         passes: int | None = None,
         minibatches: int | None = None,
@@ -121,6 +128,8 @@ class PPO(NetworkOracle):
         least_episodes: int | None = None,
         critic_speed: float | None = None,
         critic_head_start: float | None = None,
+        exploration: float | None = None,
+        temperature: float | None = None,
     ) -> None:
         """A number that is null is chosen for the game and the budget.
 
@@ -150,6 +159,9 @@ class PPO(NetworkOracle):
             least_episodes: Those of a round, however long they are.
             critic_speed: The critic's learning rate, as a multiple of the actor's.
             critic_head_start: The share of the budget in which only the critic learns.
+            exploration: The share of the learner's moves that are drawn at random, so that it
+                also learns to answer moves that it would not make.
+            temperature: That of members and of the solution. The learner plays at 1.
         """
         super().__init__()
         given, key = locals(), _KEY
@@ -161,7 +173,6 @@ class PPO(NetworkOracle):
         self._is_settled = False
         vars(self).update(FORMER | self._given)
         self.episodes = episodes if episodes is None else count(key + "episodes", episodes)
-        self.trace_decay = in_range(key + "trace_decay", trace_decay, 0, 1)
         self._decays_within_a_response = False
         self.network = chosen_network(key + "network", network)
         self.critic_network = chosen_network(key + "critic_network", critic_network)
@@ -210,8 +221,8 @@ class PPO(NetworkOracle):
             return super().new_weights(rng, scheme)
         return self.architecture.quiet_weights(rng).to(self.device)  # Uniform play.
 
-    def member(self, weights: Tensor, temperature: float = 1.0) -> Member:
-        return super().member(weights, temperature)
+    def member(self, weights: Tensor, temperature: float | None = None) -> Member:
+        return super().member(weights, self.temperature if temperature is None else temperature)
 
     @property
     def softmax_temperature(self) -> float:
@@ -246,6 +257,7 @@ class PPO(NetworkOracle):
                 setattr(responder, name, FORMER[name])
         # Its opponent stands still.
         responder.damping = responder.magnet_weight = responder.critic_head_start = 0.0
+        responder.exploration = 0.0
         responder._decays_within_a_response = True
         return responder
 
@@ -261,6 +273,7 @@ class PPO(NetworkOracle):
             clip=self.clip,
             damping=self.damping,
             trace_decay=self.trace_decay,
+            exploration=self.exploration,
             passes=self.passes,
             batch_moves=self.round_moves * self.round_growth**progress / self.minibatches,
         )
@@ -273,9 +286,8 @@ class PPO(NetworkOracle):
         totals, counts = np.zeros((2, len(task.opponents.members)))
         outcome = Outcome(totals, counts, updates=0)
         is_whole = self._train(update, task, outcome)
-        if (
-            ranks.size > 1
-        ):  # Between turns all ranks are alike, so rank 0's checkpoint is everyone's.
+        # Between turns all ranks are alike, so rank 0's checkpoint is everyone's.
+        if ranks.size > 1:
             ranks.add_up([sums := torch.tensor(np.array([totals, counts]), device=self.device)])
             outcome.totals, outcome.counts = sums.cpu().numpy()
             memory = {key: tensor.cpu() for key, tensor in learner.memory.items()}
@@ -287,12 +299,8 @@ class PPO(NetworkOracle):
     def _train(self, update: Update, task: Task, outcome: Outcome) -> bool:
         """Play and learn round by round. Return False if the run's moves ran out."""
         learner, ranks, game = update.learner, task.ranks, self.game
-        memory, moves, sums, rounds = (
-            learner.memory,
-            0,
-            defaultdict[str, float](float),
-            Counter[str](),
-        )
+        memory, moves = learner.memory, 0
+        sums, rounds = defaultdict[str, float](float), Counter[str]()
         budget = self.episodes or self._response_moves(task.max_moves)
         largest_round, ledger = math.inf, learner.scratch
         if len(task.seats) == 1 and not self.episodes:  # Each side gets its hundred responses.
@@ -354,7 +362,7 @@ class PPO(NetworkOracle):
             memory["magnet"] = memory.get("magnet", weights).to(self.device, copy=True)
             update.magnet = trained_actor(design, memory["magnet"], dtype)
         if (guide := learner.guide) is not None:
-            members = [self.member(own.to(self.device)) for own in guide.weights]
+            members = [self.member(own.to(self.device), 1.0) for own in guide.weights]
             update.ensemble = Ensemble(Mixture(members, np.array(guide.sigma)))
         return update
 
@@ -365,7 +373,9 @@ class PPO(NetworkOracle):
         seats = rng.choice(task.seats, len(met))
         seated[met] = task.opponents.cast(len(met), game.seats, rng)
         seated[met, seats], drawn = LEARNER, seated[met, (seats + 1) % game.seats]
-        transcript = game.transcribe(task.opponents.members, seated, rng, update.actor.policy())
+        policy = update.actor.policy()
+        policy = Exploring(policy, self.exploration) if self.exploration else policy
+        transcript = game.transcribe(task.opponents.members, seated, rng, policy)
         payoffs = transcript.returns[met, seats]
         np.add.at(outcome.totals, drawn, payoffs)
         np.add.at(outcome.counts, drawn, 1)

@@ -35,6 +35,7 @@ class Settings:
     clip: float
     damping: float
     trace_decay: float
+    exploration: float
     passes: int
     batch_moves: float
 
@@ -64,19 +65,23 @@ class Update:
             self.optimiser.use_scales(divisors)
             self.critic.use_scales(divisors)
         moves, scale = scales.in_units(memory, self.game, moves)
+        moves, ratios = advantages.unexplored(moves, settings.exploration)
 
         inputs, histories = Inputs(moves.features), advantages.Histories.of(moves)
         values = self.critic.values(inputs, histories)
         expected = np.einsum("hsa,ha->hs", values, moves.probabilities[histories.rows[:, 0]])
         taken = values[histories.of_move, :, moves.actions]
+        decays = settings.trace_decay * np.minimum(ratios, 1)  # As in Munos et al.'s Retrace.
         returns = advantages.lambda_returns(
-            moves, taken, expected[histories.of_move], scale, settings.trace_decay
+            moves, taken, expected[histories.of_move], scale, decays
         )
         td_errors, spread = returns[:, 0] - taken[:, 0], returns[:, 0].var()
         statistics = {"explained_variance": float(1 - td_errors.var() / spread) if spread else 0.0}
         if self.shaping is not None:
             td_errors += self._intrinsic_returns(self.shaping, moves) / scale
-        weighted = advantages.weighted_advantages(moves, histories, values[:, 0], td_errors)
+        weighted = advantages.weighted_advantages(
+            moves, histories, values[:, 0], td_errors * ratios
+        )
 
         batches = max(round(len(returns) / settings.batch_moves), 1)
         self._before = self.learner.weights.clone()
@@ -100,9 +105,8 @@ class Update:
             before = weights.clone() if before is None else before
             # The mean of the steps is less noisy than one, and so may be longer.
             weights.copy_(before.lerp(weights, min(ranks.size**0.5, _LONGEST_STEP)))
-            digits = weights.new_tensor(
-                [divmod(count, 2**10) for count in counts]
-            )  # Exact in float32.
+            # In two digits, a count is exact in float32.
+            digits = weights.new_tensor([divmod(count, 2**10) for count in counts])
             ranks.add_up([weights.div_(ranks.size), critic.div_(ranks.size), digits])
             counts = [int(high) * 2**10 + int(low) for high, low in digits.tolist()]
         if before is not None:

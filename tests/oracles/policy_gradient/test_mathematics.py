@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 import torch
 
-from fpsro.games import Source, load_game
+from fpsro.games import Mixture, Source, load_game
 from fpsro.oracles.policy_gradient import advantages
 from fpsro.oracles.policy_gradient.loss import clipped_loss, health
 from fpsro.policies.functions import FunctionPolicy
+from fpsro.policies.wrappers import Exploring
 from fpsro.rollouts.loop import LEARNER
 from tests.games import toll_game
 from tests.policy_functions import random_policy
@@ -120,3 +121,24 @@ def test_the_statistics_equal_those_of_sampled_decisions():
     sampled = -np.log(old[rows, actions]), ratios - 1 - np.log(ratios), abs(ratios - 1) > 0.2
     found = list(health(new, old, visits, 0.2).values())
     assert found == pytest.approx([x.mean() for x in sampled], rel=0.02)
+
+
+def test_exploring_moves_are_corrected_for():
+    """Kuhn's second seat moves once, so its gradient must not depend on how it explores."""
+    game, policy = load_game(Source("kuhn_poker", 0)), FunctionPolicy(random_policy(0))
+    cast, estimates = np.tile([0, LEARNER], (200_000, 1)), []
+    for share in (0.0, 0.5):
+        members, rng = Mixture.playing(policy).members, np.random.default_rng(0)
+        moves = game.transcribe(members, cast, rng, Exploring(policy, share))
+        drawn = moves.probabilities
+        moves, ratios = advantages.unexplored(moves, share)
+        assert (np.abs(drawn - moves.probabilities).max() > 0.05) == (share > 0)
+        histories, zeros = advantages.Histories.of(moves), np.zeros((len(ratios), 1))
+        returns = advantages.lambda_returns(moves, zeros, zeros, 1.0, 1.0)[:, 0]
+        values = np.zeros((len(histories.rows), 2), np.float32)
+        weighted = advantages.weighted_advantages(moves, histories, values, returns * ratios)
+        rows = np.flatnonzero(moves.is_learners)
+        rows = rows[np.lexsort(moves.features[rows].T)]
+        estimates.append(np.hstack([weighted[rows] / len(cast), moves.probabilities[rows]]))
+    assert np.abs(estimates[0][:, :2]).max() > 0.02
+    np.testing.assert_allclose(*estimates, atol=0.003)

@@ -1,0 +1,70 @@
+"""The options that PPO chooses, and what it must find out about a game to choose them."""
+
+import numpy as np
+import pytest
+import yaml
+
+import fpsro
+from fpsro.games import Source, load_game
+from fpsro.games.sources.openness import openness_of
+from tests.running import fit
+
+UNSCORED = "--model.scoring.approx_interval=0", "--model.progress_interval=0"
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "tic_tac_toe",
+        "connect_four",
+        "dots_and_boxes",
+        "phantom_ttt",
+        "phantom_ttt(gameversion=abrupt)",
+        "dark_hex",
+        "goofspiel(num_cards=4)",
+        "oshi_zumo",
+        "kuhn_poker",
+        "liars_dice",
+    ],
+)
+def test_twin_episodes_find_what_openspiel_declares(name, monkeypatch):
+    rules = load_game(Source(name, node_limit=0)).rules
+    declared = rules.openness
+    monkeypatch.setattr(rules, "openness", None)
+    assert openness_of(rules) == declared
+
+
+@pytest.mark.parametrize(
+    ("name", "has_chance", "hides_nothing"),
+    [("tictactoe-v3", False, True), ("rps-v2", False, False), ("leduc_holdem-v4", True, False)],
+)
+def test_pettingzoos_games_are_told_apart(name, has_chance, hides_nothing):
+    assert load_game(f"pettingzoo:classic/{name}").openness == (has_chance, hides_nothing)
+
+
+@pytest.mark.parametrize("game", ["phantom_ttt", "leduc_poker", "connect_four"])
+def test_a_larger_budget_brings_less_entropy_and_larger_rounds(game):
+    small, large = (fpsro.PSRO(game, max_moves=moves).oracle for moves in (10**6, 10**8))
+    assert large.final_entropy_weight < small.final_entropy_weight / 2
+    assert large.round_growth > 2 * small.round_growth
+    assert (large.magnet_weight > 0) == (large.temperature == 1) == (game != "connect_four")
+
+
+def test_a_game_that_hides_nothing_is_played_sharply_and_its_levels_still_differ(tmp_path):
+    model = fpsro.PSRO("tic_tac_toe", max_moves=100_000, seed=0, progress_interval=0)
+    run, scores = fit(model, -1).run, []
+    for temperature in (1, 2, 5):
+        run.export(path := tmp_path / f"{temperature}.onnx", temperature=temperature)
+        scores.append(run.against(path)[0].mean)
+    assert abs(scores[0]) < 1e-4 and np.diff(scores).min() > 0.03
+
+
+def test_a_resumed_run_keeps_what_its_first_budget_chose(cli, tmp_path):
+    command = "fit", "--model.game=kuhn_poker", "--trainer.default_root_dir=run", "--resume"
+    said = cli(*command, "--model.max_moves=20000", *UNSCORED).err
+    before = fpsro.load("run")._oracle.final_entropy_weight
+    assert f"final_entropy_weight {before:g}" in said
+    cli(*command, "--model.max_moves=200000", *UNSCORED)
+    stored = yaml.safe_load((tmp_path / "run/config.yaml").read_text())["model"]["oracle"]
+    assert stored["init_args"]["final_entropy_weight"] == before
+    assert fpsro.PSRO("kuhn_poker", max_moves=200_000).oracle.final_entropy_weight < before
