@@ -7,6 +7,12 @@ import sys
 import tempfile
 from pathlib import Path
 
+import numpy as np
+
+import fpsro
+
+SEEDS = 3
+
 
 def _start(folder: Path, game: str, moves: int, seed: int, ranks: int) -> subprocess.Popen[bytes]:
     options = [f"--model.game={game}", f"--model.max_moves={moves}", f"--seed_everything={seed}"]
@@ -27,28 +33,42 @@ def _pace(process: subprocess.Popen[bytes], folder: Path) -> float:
     )
 
 
+def _strengths(alone: Path, together: Path, rival: str | None) -> list[float]:
+    """Return both runs' payoffs against a rival; else exploitabilities; else against each other."""
+    runs = fpsro.load(alone), fpsro.load(together)
+    if rival:
+        return [run.against(rival, episodes=100)[0].mean for run in runs]
+    if runs[0]._game.scorer:
+        return [run.exploitability() for run in runs]
+    lead = runs[0].against(runs[1], episodes=3_000)[0].mean
+    return [lead, -lead]
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("game")
     parser.add_argument("moves", type=int)
     parser.add_argument("--ranks", type=int, default=2)
-    parser.add_argument("--out", type=Path, help="keep the runs here, to score or match them")
+    parser.add_argument("--against", help="an entrant to measure strength by")
     options = parser.parse_args()
+    game, moves, ranks = options.game, options.moves, options.ranks
     with tempfile.TemporaryDirectory() as scratch:
-        out, game, moves, ranks = (
-            options.out or Path(scratch),
-            options.game,
-            options.moves,
-            options.ranks,
+        out, apart, together = Path(scratch), [], []
+        for seed in range(SEEDS):
+            if seed % ranks == 0:
+                folders = {own: out / f"alone_{own}" for own in range(seed, seed + ranks)}
+                alone = [_start(folder, game, moves, own, 1) for own, folder in folders.items()]
+                apart.append(sum(map(_pace, alone, folders.values())))
+            folder = out / f"together_{seed}"
+            together.append(_pace(_start(folder, game, moves, seed, ranks), folder))
+        print(
+            f"{game}: {np.round(together, -2)} moves a second together, {np.round(apart, -2)} "
+            f"apart: {np.mean(together) / np.mean(apart):.0%}",
+            flush=True,
         )
-        folders = [out / f"alone_{seed}" for seed in range(ranks)]
-        alone = [_start(folder, game, moves, seed, 1) for seed, folder in enumerate(folders)]
-        apart = sum(map(_pace, alone, folders))
-        together = _pace(_start(out / "together_0", game, moves, 0, ranks), out / "together_0")
-    print(
-        f"{game}: {together:,.0f} moves a second together, {apart:,.0f} apart: "
-        f"{together / apart:.0%}"
-    )
+        pairs = ((out / f"alone_{seed}", out / f"together_{seed}") for seed in range(SEEDS))
+        one, many = np.round([_strengths(*pair, options.against) for pair in pairs], 4).T
+    print(f"strength on one rank {one}, and on {ranks} {many}")
 
 
 if __name__ == "__main__":

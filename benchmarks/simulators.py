@@ -22,13 +22,13 @@ from fpsro.environments.hosting import HostedBatch
 from fpsro.fitting.launch import fit
 from fpsro.fitting.request import parse
 from fpsro.games import Source, load_game
+from fpsro.runtime import user_modules
 from fpsro.runtime.actors import open_actors
 from fpsro.runtime.processor import configured_processor
 
 TIC_TAC_TOE = "pettingzoo:classic/tictactoe-v3"
 SLOW = "pettingzoo:benchmarks.environments:Slow"
 _UNSCORED = "--model.scoring.approx_interval=0"
-_NOTHING_HIDDEN = "--model.oracle.clip=0.2", "--model.oracle.damping=0"  # As the guide advises.
 
 
 def trained(game: str, moves: int, *arguments: str, seed: int = 0) -> tuple[fpsro.Run, float]:
@@ -149,6 +149,16 @@ def observers() -> str:
     return f"stepping with a reused observer, against asking each state: {', '.join(lines)}"
 
 
+def batched(moves: int = 500_000) -> str:
+    """The same game in NumPy and in PettingZoo, with the same options."""
+    user_modules.import_user_module("examples.numpy_game")
+    paces = []
+    for game in "batched:examples.numpy_game:TicTacToe", TIC_TAC_TOE:
+        first, *_, last = trained(game, moves, _UNSCORED, "--model.progress_interval=0")[0].metrics
+        paces.append((last["moves"] - first["moves"]) / (last["seconds"] - first["seconds"]))
+    return f"{paces[0]:,.0f} moves a second against {paces[1]:,.0f}: {paces[0] / paces[1]:.1f}x"
+
+
 def _long_run(game: str, moves: int, *arguments: str) -> tuple[fpsro.Run, float]:
     """Return a run with its processor time, which other work on the machine changes little."""
     started = time.process_time()
@@ -167,10 +177,9 @@ def matrix() -> str:
     return f"exploitability {share:.4f} of the payoffs' range after {seconds:.0f} s"
 
 
-def connect_four(network: str, moves: int, *arguments: str) -> str:
+def connect_four(network: str, moves: int = 3_000_000) -> str:
     game = "pettingzoo:classic/connect_four-v3"
-    options = f"--model.oracle.network={network}", *_NOTHING_HIDDEN, *arguments
-    run, seconds = _long_run(game, moves, _UNSCORED, *options)
+    run, seconds = _long_run(game, moves, _UNSCORED, f"--model.oracle.network={network}")
     line = f"{moves:,} moves in {seconds:.0f} s"
     for simulations, games in (0, 2_000), (100, 400), (1_000, 200):
         payoffs = environments.connect_four_results(run.policy(), simulations, games)
@@ -188,15 +197,14 @@ ROWS: dict[str, Callable[[], str]] = {
     "pettingzoo_workers": two_workers,
     "pettingzoo_scaling": scaling,
     "pettingzoo_rllib": beside_rllib,
+    "pettingzoo_batched": batched,
     "pyspiel_observers": observers,
 }
 LONG_ROWS: dict[str, Callable[[], str]] = {
     "tic_tac_toe": tic_tac_toe,
     "matrix": matrix,
-    "connect_four_mlp": functools.partial(connect_four, "MLP", 9_000_000),
-    "connect_four_convnet": functools.partial(
-        connect_four, "ConvNet", 5_500_000, "--model.oracle.learning_rate=0.002"
-    ),
+    "connect_four_mlp": functools.partial(connect_four, "MLP"),
+    "connect_four_convnet": functools.partial(connect_four, "ConvNet"),
 }
 
 

@@ -139,8 +139,11 @@ def summary(model: PSRO, folder: Path) -> str:
     commands += [
         command("report", folder),
         f"tensorboard --logdir {shell_word(str(folder))}",
-        f"{resume_command(folder)}{_going_on(model)}",
     ]
+    if model._is_solved:
+        lines.append("No seat has a new best response, so further iterations would change nothing.")
+    else:
+        commands.append(f"{resume_command(folder)}{_going_on(model)}")
     episodes = f" and {row['episodes']:,} episodes" * (row["episodes"] > 0)
     episodes += f" ({row.get('moves') or 0:,} moves)" * bool(
         model.max_moves or seconds_of(model.trainer)

@@ -57,8 +57,8 @@ class SequentialGame(Game):
             total = "a sum that varies" if self.reward_sum is None else "a constant sum"
             self.notes.append(
                 f"This game has {self.seats} seats, and their rewards have {total}. Each seat "
-                "seeks its own. Self-play has no guarantee in such a game, and an equilibrium "
-                "need not be a good way to play against strangers."
+                "seeks its own. Self-play has no guarantee in such a game, as joint PSRO has, and "
+                "an equilibrium need not be a good way to play against strangers."
             )
 
     @property

@@ -78,6 +78,7 @@ class PSRO(LightningModule):
     _stored: Situation | None = None
     _stored_oracle: type[Oracle] | None = None
     _ranks = Ranks()
+    _is_solved = False
     bound_remark = ""  # What to make of the closing lower bound.
     _run: tuple[State, Run] | None = None
 
@@ -305,8 +306,9 @@ class PSRO(LightningModule):
         self.iteration, self._scored = iteration, self.state
         self.state = replace(state, metrics=(*state.metrics, row), details=(*state.details, {}))
         # An exact response that adds no member would be the same in every later iteration.
-        is_solved = not (iteration.additions or self.oracle.plays_episodes or self.game.is_zero_sum)
-        self.trainer.should_stop |= self.finished or is_solved
+        may_change = iteration.additions or self.oracle.plays_episodes or self.game.is_zero_sum
+        self._is_solved = not may_change
+        self.trainer.should_stop |= self.finished or self._is_solved
         self.optimizers().step()  # type: ignore[union-attr]
 
     def on_train_batch_end(self, *_: Any) -> None:

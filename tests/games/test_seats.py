@@ -187,7 +187,9 @@ def test_joint_psro_reaches_a_coarse_correlated_equilibrium_that_openspiel_confi
     cli, name, welfare
 ):
     limit = ["--trainer.max_epochs=10"] * (name == "kuhn_poker")
-    cli("fit", "--config=jpsro", f"--model.game={name}", "--trainer.default_root_dir=a", *limit)
+    command = "fit", "--config=jpsro", f"--model.game={name}", "--trainer.default_root_dir=a"
+    said = cli(*command, *limit).out
+    assert limit or ("would change nothing" in said and "max_epochs" not in said)
     row = metrics_in("a")[-1]
     assert float(row["cce_gap"]) < 1e-6 and ("welfare" in row) == welfare
     for entrant, is_solved in ("a", True), ("a@2", False):

@@ -25,6 +25,7 @@ FORMER: dict[str, Any] = {
     "critic_speed": 1.0,
     "critic_head_start": 0.0,
     "exploration": 0.0,
+    "barrier": 0.0,
     "temperature": 1.0,
 }
 _BOLD: dict[str, Any] = {"learning_rate": 2e-3, "clip": 0.2, "damping": 0.0, "minibatches": 4}
@@ -56,7 +57,7 @@ def _for_hidden_information(game: SequentialGame, moves: int) -> dict[str, Any]:
     if game.plain.has_exact_payoffs:
         share = _between(0.04, (85 * sum(game.plain.plan_sizes) / moves) ** 0.3, 1)
         exploration = _between(0, min(0.6 * share, 0.12) / game.typical_moves, 0.05)
-        options |= {"exploration": exploration, "trace_decay": 0.5}
+        options |= {"exploration": exploration, "barrier": 0.3, "trace_decay": 0.5}
     elif game.plain.openness.has_chance:
         share = _between(0.04, (1e7 / moves) ** 0.35, 1)
     else:
@@ -67,7 +68,7 @@ def _for_hidden_information(game: SequentialGame, moves: int) -> dict[str, Any]:
 
 def _for_many_seats(game: SequentialGame, moves: int) -> dict[str, Any]:
     """The entropy term's bias adds up over the seats, so it falls further."""
-    options = _for_hidden_information(game, moves)
+    options = _for_hidden_information(game, 10 * moves)
     if "exploration" not in options:
         options |= {"passes": 4, "minibatches": 4}
     least = min(options["final_entropy_weight"], 0.005)

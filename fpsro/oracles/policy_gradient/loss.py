@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from fpsro.policies.wrappers import uniform_over
+
 _LEAST = 1e-30
 
 
@@ -35,6 +37,12 @@ def clipped_loss(
     by_log_policy = regulariser - free * (free <= clipped)
     totals = by_log_policy @ np.ones(policy.shape[1], policy.dtype)
     return float(loss), by_log_policy - policy * totals[:, None]
+
+
+def barrier_gradient(policy: np.ndarray, legal: np.ndarray) -> np.ndarray:
+    """Return that of KL(uniform‖policy) by the logits. It does not vanish with an action's
+    probability, as the other terms' do, so no action gets too rare to come back."""
+    return policy - uniform_over(legal).astype(policy.dtype)
 
 
 def health(

@@ -72,6 +72,7 @@ _OPEN: dict[str, Callable[[str, Any], Any]] = {
     "critic_speed": _positive,
     "critic_head_start": partial(in_range, low=0, high=1),
     "exploration": partial(in_range, low=0, high=0.9),
+    "barrier": _not_negative,
     "temperature": partial(in_range, low=0, high=1_000),
 }
 
@@ -104,6 +105,7 @@ class PPO(NetworkOracle):
     critic_speed: float
     critic_head_start: float
     exploration: float
+    barrier: float
     temperature: float
 
     def __init__(
@@ -129,6 +131,7 @@ class PPO(NetworkOracle):
         critic_speed: float | None = None,
         critic_head_start: float | None = None,
         exploration: float | None = None,
+        barrier: float | None = None,
         temperature: float | None = None,
     ) -> None:
         """A number that is null is chosen for the game and the budget.
@@ -161,6 +164,8 @@ class PPO(NetworkOracle):
             critic_head_start: The share of the budget in which only the critic learns.
             exploration: The share of the learner's moves that are drawn at random, so that it
                 also learns to answer moves that it would not make.
+            barrier: The weight of a term that keeps every action in play, as a multiple of the
+                entropy term's.
             temperature: That of members and of the solution. The learner plays at 1.
         """
         super().__init__()
@@ -257,18 +262,19 @@ class PPO(NetworkOracle):
                 setattr(responder, name, FORMER[name])
         # Its opponent stands still.
         responder.damping = responder.magnet_weight = responder.critic_head_start = 0.0
-        responder.exploration = 0.0
+        responder.exploration = responder.barrier = 0.0
         responder._decays_within_a_response = True
         return responder
 
     def settings_at(self, progress: float) -> Settings:
         """Return a round's settings, when a share of the schedules has passed."""
         rate = self.learning_rate + (self.final_learning_rate - self.learning_rate) * progress
+        weight = self.entropy_weight ** (1 - progress) * self.final_entropy_weight**progress
         return Settings(
             rate=rate if progress >= self.critic_head_start else 0.0,
             critic_rate=rate * self.critic_speed,
-            entropy_weight=self.entropy_weight ** (1 - progress)
-            * self.final_entropy_weight**progress,
+            entropy_weight=weight,
+            barrier_weight=weight * self.barrier,
             magnet_weight=self.magnet_weight,
             clip=self.clip,
             damping=self.damping,

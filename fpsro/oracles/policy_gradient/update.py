@@ -14,7 +14,7 @@ from fpsro.oracles.base import Learner
 from fpsro.oracles.policy_gradient import advantages, scales
 from fpsro.oracles.policy_gradient.actor import TrainedActor, chains_of, shuffled_parts
 from fpsro.oracles.policy_gradient.critic import Critic
-from fpsro.oracles.policy_gradient.loss import clipped_loss, health
+from fpsro.oracles.policy_gradient.loss import barrier_gradient, clipped_loss, health
 from fpsro.policies.actors import Ensemble
 from fpsro.policies.states import masked_softmax
 from fpsro.rollouts.loop import Transcript
@@ -31,6 +31,7 @@ class Settings:
     rate: float
     critic_rate: float
     entropy_weight: float
+    barrier_weight: float
     magnet_weight: float
     clip: float
     damping: float
@@ -147,6 +148,9 @@ class Update:
                     settings.entropy_weight * stake,
                     pull or None,
                 )
+                if settings.barrier_weight:
+                    weights = settings.barrier_weight * stake * seen[:, None]
+                    gradient += weights * barrier_gradient(policy, moves.legal[chosen])
                 if self.ensemble is not None and (guide := self.learner.guide):
                     taught = self.ensemble.probabilities(_states(moves), chosen)
                     gradient += guide.blend * seen[:, None] * (policy - taught)  # Cross-entropy.

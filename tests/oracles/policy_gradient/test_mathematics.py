@@ -6,7 +6,7 @@ import torch
 
 from fpsro.games import Mixture, Source, load_game
 from fpsro.oracles.policy_gradient import advantages
-from fpsro.oracles.policy_gradient.loss import clipped_loss, health
+from fpsro.oracles.policy_gradient.loss import barrier_gradient, clipped_loss, health
 from fpsro.policies.functions import FunctionPolicy
 from fpsro.policies.wrappers import Exploring
 from fpsro.rollouts.loop import LEARNER
@@ -109,6 +109,14 @@ def test_the_loss_and_its_gradient_equal_autograds_over_single_actions(clip):
     found, gradient = clipped_loss(policy, old, old * gains, visits, clip, 0.1)
     assert found == pytest.approx(loss.item())
     np.testing.assert_allclose(gradient, logits.grad, atol=1e-12)
+
+
+def test_the_barriers_gradient_equals_autograds():
+    logits = torch.tensor([[0.3, -20.0, 1.0, 2.0]], dtype=torch.float64, requires_grad=True)
+    legal = np.array([[True, True, False, True]])
+    policy = logits.masked_fill(~torch.from_numpy(legal), -torch.inf).softmax(1)
+    (-policy[legal].log().mean()).backward()
+    np.testing.assert_allclose(barrier_gradient(policy.detach().numpy(), legal), logits.grad)
 
 
 def test_the_statistics_equal_those_of_sampled_decisions():
