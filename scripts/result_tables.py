@@ -5,6 +5,7 @@ that is marked `@table`: it takes the arguments as strings and returns rows, the
 The table follows the line directly.
 """
 
+import csv
 import functools
 import re
 import shlex
@@ -100,6 +101,55 @@ def large() -> Rows:
         rows.append(
             [f"`{preset}`", untrained, cell(arm.final("exploitability"), digits=4), by_seed]
         )
+    return rows
+
+
+@table
+def budgets() -> Rows:
+    found = arms("budgets") | {f"{name}_10M": arm for name, arm in arms("large_games").items()}
+    sizes, rows = ("2M", "10M", "50M", "250M"), []
+    names = "phantom_ttt", "no_magnet", "abrupt_phantom_ttt", "abrupt_dark_hex", "liars_dice_2x5"
+    for name in (*names, "leduc"):
+        finals = (
+            arm and arm.final("exploitability") for arm in (found.get(f"{name}_{s}") for s in sizes)
+        )
+        shown = "… without the magnet" if name == "no_magnet" else f"`{name}`"
+        rows.append([shown, *(cell(final, digits=4) for final in finals)])
+    return [["game", *sizes], *rows]
+
+
+@table
+def gauntlet(*trials: str) -> Rows:
+    runs = list(csv.DictReader((ROOT / "results" / "gauntlet.csv").read_text().splitlines()))
+    labels = sorted({run["label"] for run in runs})
+    rows: Rows = [["game", "moves", "yardstick", *labels, "verdict"]]
+    for trial in trials:
+        own = [run for run in runs if run["trial"] == trial]
+        scores = [{r["seed"]: float(r["score"]) for r in own if r["label"] == x} for x in labels]
+        is_exact, (before, now) = own[0]["yardstick"] == "exploitability", scores[-2:]
+        change = Interval.of([now[seed] - before[seed] for seed in now if seed in before])
+        words = {"lower": "weaker", "higher": "stronger"}
+        words = dict(zip(words, reversed(words.values()), strict=True)) if is_exact else words
+        rows.append(
+            [
+                f"`{trial}`",
+                f"{int(own[0]['moves']) // 10**6}M",
+                own[0]["yardstick"] if is_exact else f"`{own[0]['yardstick']}`",
+                *(cell(Interval.of(list(x.values())), signed=not is_exact) for x in scores),
+                words.get(change.verdict, change.verdict) if change else "–",
+            ]
+        )
+    return rows
+
+
+@table
+def joint_starts() -> Rows:
+    rows: Rows = [["game", "from the latest member", "from the fusion", "difference", "verdict"]]
+    for game, study in ("Three-player Kuhn", "jpsro_kuhn"), ("Sheriff", "jpsro_sheriff"):
+        latest, fusion = arms(study)["latest"], arms(study)["fusion"]
+        change = fusion.difference(latest, "cce_gap")
+        finals = (cell(arm.final("cce_gap")) for arm in (latest, fusion))
+        rows.append([game, *finals, cell(change, signed=True), change and change.verdict])
     return rows
 
 

@@ -1,9 +1,9 @@
 # What a larger budget buys, with no other option; and what the magnet has to do with it.
+# The study large_games has the budget of ten million moves.
 seeds: [0, 1, 2]
 overrides: {trainer.logger: false, model.scoring.exact_interval: 1e9}
 arms:
   phantom_ttt_2M: {config: phantom_ttt, model.max_moves: 2e6}
-  phantom_ttt_10M: {config: phantom_ttt}
   phantom_ttt_50M: {config: phantom_ttt, model.max_moves: 5e7}
   phantom_ttt_250M: {config: phantom_ttt, model.max_moves: 2.5e8}
   no_magnet_10M: {config: phantom_ttt, model.oracle.magnet_weight: 0}

@@ -60,7 +60,8 @@ def test_a_command_gets_the_parts_that_suit_its_game_unless_it_meant_others(comm
 def test_a_large_preset_is_pythons_default_with_a_budget(preset):
     model, trainer = parse([f"--config={preset}"]).build()
     assert model.game.scorer is not None and trainer["max_epochs"] == -1
-    oracle = fpsro.oracles.PPO(final_entropy_weight=0.015) if preset == "dark_hex" else None
+    own = {"final_entropy_weight": 0.015, "magnet_weight": 0, "round_growth": 1}
+    oracle = fpsro.oracles.PPO(**own) if preset == "dark_hex" else None
     assert (
         model.settings
         == fpsro.PSRO(model.game.source.name, oracle=oracle, max_moves=10**7).settings

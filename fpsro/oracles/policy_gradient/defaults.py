@@ -29,14 +29,7 @@ FORMER: dict[str, Any] = {
     "temperature": 1.0,
 }
 _BOLD: dict[str, Any] = {"learning_rate": 2e-3, "clip": 0.2, "damping": 0.0, "minibatches": 4}
-# Large steps, the pull towards uniform play and a critic that knows nothing would each undo a copy.
-_AFTER_A_START: dict[str, Any] = {
-    "hidden": (256, 256),
-    "learning_rate": 1e-4,
-    "final_learning_rate": 1e-5,
-    "critic_speed": 10.0,
-    "critic_head_start": 0.2,
-}
+_SHARP = 0.2  # A temperature that plays the best move, and still varies among near-equal ones.
 USUAL_MOVES = 10_000_000  # What the schedules run over, in a run without a budget.
 _LEAST_ROUNDS, _LONG_MOVES = 20, 20
 _MOST_ROUND_BYTES = 4e9
@@ -57,7 +50,7 @@ def _for_hidden_information(game: SequentialGame, moves: int) -> dict[str, Any]:
     if game.plain.has_exact_payoffs:
         share = _between(0.04, (85 * sum(game.plain.plan_sizes) / moves) ** 0.3, 1)
         exploration = _between(0, min(0.6 * share, 0.12) / game.typical_moves, 0.05)
-        options |= {"exploration": exploration, "barrier": 0.3, "trace_decay": 0.5}
+        options |= {"exploration": exploration, "trace_decay": 0.5}
     elif game.plain.openness.has_chance:
         share = _between(0.04, (1e7 / moves) ** 0.35, 1)
     else:
@@ -69,8 +62,7 @@ def _for_hidden_information(game: SequentialGame, moves: int) -> dict[str, Any]:
 def _for_many_seats(game: SequentialGame, moves: int) -> dict[str, Any]:
     """The entropy term's bias adds up over the seats, so it falls further."""
     options = _for_hidden_information(game, 10 * moves)
-    if "exploration" not in options:
-        options |= {"passes": 4, "minibatches": 4}
+    options |= {"barrier": 0.3} if game.plain.has_exact_payoffs else {"passes": 4, "minibatches": 4}
     least = min(options["final_entropy_weight"], 0.005)
     return options | {"final_entropy_weight": least, "magnet_weight": 0.1, "round_growth": 4.0}
 
@@ -88,14 +80,34 @@ def _for_long_games(moves: int) -> dict[str, Any]:
 def _for_perfect_information(game: SequentialGame, moves: int) -> dict[str, Any]:
     """Nothing cycles and nothing must be mixed: explore widely, and then play the best move."""
     stake = min(25 / game.typical_moves, 1) ** 0.5  # One move decides less of a long game.
+    widths = (256, 256) if game.num_features > 64 else (128, 128)
     return _BOLD | {
-        "hidden": (256, 256),
-        "critic_hidden": (256, 256),
+        "hidden": widths,
+        "critic_hidden": widths,
         "entropy_weight": _between(0, 0.15 * stake, 1),
         "final_entropy_weight": _between(0, 0.05 * stake * min(1e7 / moves, 1) ** 0.35, 1),
         "trace_decay": _between(0.5, 1 - 10 / game.typical_moves, 0.9),
         "round_growth": _between(1, (moves / 1e7) ** 0.5, 16),
-        "temperature": 0.2,
+        "temperature": _SHARP,
+    }
+
+
+def _after_a_start(game: SequentialGame) -> dict[str, Any]:
+    """Large steps, the pull towards uniform play, and a critic that knows nothing or has seen only
+    the copy's moves would each undo it; the sooner, the more moves an episode has."""
+    weight = _between(0, 0.02 / game.typical_moves, 0.005)
+    rate = _between(0, 1e-4 * (30 / game.typical_moves) ** 0.5, 1e-4)
+    is_open = game.is_zero_sum and game.plain.openness.hides_nothing
+    return {
+        "hidden": (256, 256),
+        "learning_rate": rate,
+        "final_learning_rate": rate / 10,
+        "entropy_weight": weight,
+        "final_entropy_weight": weight / 2,
+        "critic_speed": _between(1, 1e-3 / rate, 1_000),
+        "critic_head_start": 0.2,
+        "exploration": 0.02,
+        "temperature": _SHARP if is_open else 1.0,
     }
 
 
@@ -114,10 +126,7 @@ def _within_memory(game: SequentialGame, options: dict[str, Any]) -> dict[str, A
 def chosen_options(game: SequentialGame, situation: Situation) -> dict[str, Any]:
     moves, options = situation.moves or USUAL_MOVES, dict(FORMER)
     if situation.has_start:
-        weight = _between(0, 0.02 / game.typical_moves, 0.005)  # Every move pays it.
-        options |= _AFTER_A_START | {"entropy_weight": weight, "final_entropy_weight": weight / 2}
-        if game.is_zero_sum and game.plain.openness.hides_nothing:
-            options["temperature"] = _for_perfect_information(game, moves)["temperature"]
+        options |= _after_a_start(game)
     elif not game.is_zero_sum:
         is_long = game.typical_moves >= _LONG_MOVES
         options |= _for_long_games(moves) if is_long else _for_many_seats(game, moves)

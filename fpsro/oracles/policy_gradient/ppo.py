@@ -44,6 +44,7 @@ from fpsro.runtime import user_modules
 _RESPONSES = 100
 _RESPONDER_MOVES = 3_000_000
 _MAGNET_LAG = 0.03  # The magnet fuses the weights of about this share of the moves so far.
+_EXCHANGE_MOVES = 20_000  # The most that a rank plays between exchanges, unless a round is more.
 _KEY = "model.oracle."
 
 
@@ -263,6 +264,9 @@ class PPO(NetworkOracle):
         # Its opponent stands still.
         responder.damping = responder.magnet_weight = responder.critic_head_start = 0.0
         responder.exploration = responder.barrier = 0.0
+        # It is short, and its critic new.
+        responder.round_growth = 1.0
+        responder.trace_decay = max(self.trace_decay, FORMER["trace_decay"])
         responder._decays_within_a_response = True
         return responder
 
@@ -323,26 +327,33 @@ class PPO(NetworkOracle):
             )
             if learner.guide is not None and done >= learner.guide.share - 1e-9:
                 update.ensemble = None
-            length = float(memory.get("episode_moves", game.typical_moves))
-            size = round(min(settings.batch_moves * self.minibatches, largest_round) / length)
-            size = min(max(size, self.least_episodes), game.batch_episodes)
-            size = min(size, ranks.share(due - spent)) if self.episodes else size
-            is_cut = False
+            round_moves, steps = min(settings.batch_moves * self.minibatches, largest_round), 1
+            if ranks.size > 1 and not self.episodes:
+                # The turn is cut evenly, since a short last stretch would cost a whole exchange.
+                left = (due - spent) / ranks.size
+                steps = max(round(left / math.ceil(left / _EXCHANGE_MOVES) / round_moves), 1)
+            played, is_cut = 0, False
             with Meter(ranks.share(meter().left)).running() as own:
-                try:
-                    transcript = self._play_round(update, task, size, outcome)
-                except OutOfMoves:
-                    is_cut = True
-            if not is_cut and size > 0:
-                memory["episode_moves"] = torch.tensor(max(transcript.moves / size, 1.0))
-            if not is_cut and transcript.moves > 0:
-                for name, value in update.learn(transcript, settings).items():
-                    sums[name], rounds[name] = sums[name] + value, rounds[name] + 1
-                learner.statistics = {name: sums[name] / rounds[name] for name in sums}
-                learner.loss, outcome.updates = learner.statistics.pop("loss"), update.steps
-            made, played, cuts = update.end_round(
-                ranks, [own.moves, size * (not is_cut), is_cut], settings
-            )
+                for _ in range(steps):
+                    length = float(memory.get("episode_moves", game.typical_moves))
+                    size = max(round(round_moves / length), self.least_episodes)
+                    size = min(size, game.batch_episodes)
+                    size = min(size, ranks.share(due - spent)) if self.episodes else size
+                    try:
+                        transcript = self._play_round(update, task, size, outcome)
+                    except OutOfMoves:
+                        is_cut = True
+                        break
+                    played += size
+                    if size > 0:
+                        memory["episode_moves"] = torch.tensor(max(transcript.moves / size, 1.0))
+                    if transcript.moves > 0:
+                        for name, value in update.learn(transcript, settings).items():
+                            sums[name], rounds[name] = sums[name] + value, rounds[name] + 1
+                        learner.statistics = {name: sums[name] / rounds[name] for name in sums}
+                        learner.loss, outcome.updates = learner.statistics.pop("loss"), update.steps
+            damping = min(settings.damping * steps, 1)
+            made, played, cuts = update.end_round(ranks, [own.moves, played, is_cut], damping)
             meter().spend(made)
             meter().episodes += played
             outcome.episodes += played

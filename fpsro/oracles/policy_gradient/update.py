@@ -55,7 +55,7 @@ class Update:
     shaping: Shaping | None = None
     ensemble: Ensemble | None = None
     steps: int = 0  # The actor's.
-    _before: torch.Tensor | None = None  # Its weights before the round.
+    _before: torch.Tensor | None = None  # Its weights at the last `end_round`.
 
     def learn(self, moves: Transcript, settings: Settings) -> dict[str, float]:
         """Train the actor and the critic on a round, and return its statistics."""
@@ -85,7 +85,8 @@ class Update:
         )
 
         batches = max(round(len(returns) / settings.batch_moves), 1)
-        self._before = self.learner.weights.clone()
+        if self._before is None:
+            self._before = self.learner.weights.clone()
         statistics = self._train_actor(moves, inputs, weighted, batches, settings) | statistics
 
         pairs, shape = (histories.of_move, moves.actions), values[:, 0].shape
@@ -98,7 +99,7 @@ class Update:
             self.critic.descend(errors * (batches / len(returns)), settings.critic_rate)
         return statistics
 
-    def end_round(self, ranks: Ranks, counts: list[int], settings: Settings) -> list[int]:
+    def end_round(self, ranks: Ranks, counts: list[int], damping: float) -> list[int]:
         """Fuse the ranks' weights, and damp them. Return the sums of some counts over the ranks."""
         weights, critic = self.learner.weights, self.learner.memory["critic"]
         before, self._before = self._before, None
@@ -111,7 +112,7 @@ class Update:
             ranks.add_up([weights.div_(ranks.size), critic.div_(ranks.size), digits])
             counts = [int(high) * 2**10 + int(low) for high, low in digits.tolist()]
         if before is not None:
-            self._damp(before, settings.damping)
+            self._damp(before, damping)
         return counts
 
     def _train_actor(

@@ -50,12 +50,13 @@ def test_a_larger_budget_brings_less_entropy_and_larger_rounds(game):
     assert (large.magnet_weight > 0) == (large.temperature == 1) == (game != "connect_four")
 
 
-def test_a_game_that_hides_nothing_is_played_sharply_and_its_levels_still_differ(tmp_path):
-    model = fpsro.PSRO("tic_tac_toe", max_moves=100_000, seed=0, progress_interval=0)
+def test_a_game_that_hides_nothing_is_solved_and_its_levels_still_differ(tmp_path):
+    model = fpsro.PSRO("nim(pile_sizes=1;2;4,is_misere=false)", max_moves=40_000, seed=0)
     run, scores = fit(model, -1).run, []
-    for temperature in (1, 2, 5):
+    for temperature in (1, 3, 10):
         run.export(path := tmp_path / f"{temperature}.onnx", temperature=temperature)
         scores.append(run.against(path)[0].mean)
+    assert run.exploitability() < 0.02
     assert abs(scores[0]) < 1e-4 and np.diff(scores).min() > 0.03
 
 
