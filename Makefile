@@ -50,7 +50,7 @@ bench-large: install .venv/.extra-bench
 scaling: install
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.scaling $(ROWS)
 
-# About an hour and a half; `make gauntlet ROWS=pig` runs one game.
+# About an hour; `make gauntlet ROWS=pig` runs one game.
 gauntlet: install
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.gauntlet $(ROWS)
 

@@ -18,7 +18,7 @@ from fpsro.answers.entrants import open_entrant
 from fpsro.runtime.processor import configured_processor
 from fpsro.runtime.slow_steps import silenced
 
-COLUMNS = "label", "trial", "seed", "moves", "yardstick", "score", "wins", "seconds"
+COLUMNS = "label", "trial", "seed", "moves", "yardstick", "score", "wins"
 EXACT, _DEALS = "exploitability", 200
 
 
@@ -93,7 +93,7 @@ def main() -> None:
         run = fpsro.load(folder)
         with configured_processor(1), silenced():
             value, wins = score(trial, run)
-        row = *key, *trial[1:], round(value, 5), wins, round(run.metrics[-1]["seconds"])
+        row = *key, *trial[1:], round(value, 5), wins
         with FileLock(options.runs / "lock"), options.scores.open("a", newline="") as file:
             csv.writer(file, lineterminator="\n").writerows([COLUMNS] * (file.tell() == 0) + [row])
         print(*row, flush=True)

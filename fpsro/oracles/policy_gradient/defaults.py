@@ -87,6 +87,7 @@ def _for_perfect_information(game: SequentialGame, moves: int) -> dict[str, Any]
         "entropy_weight": _between(0, 0.15 * stake, 1),
         "final_entropy_weight": _between(0, 0.05 * stake * min(1e7 / moves, 1) ** 0.35, 1),
         "trace_decay": _between(0.5, 1 - 10 / game.typical_moves, 0.9),
+        "round_moves": min(max(moves // 200, 256), FORMER["round_moves"]),
         "round_growth": _between(1, (moves / 1e7) ** 0.5, 16),
         "temperature": _SHARP,
     }

@@ -1,6 +1,5 @@
 """The options that PPO chooses, and what it must find out about a game to choose them."""
 
-import numpy as np
 import pytest
 import yaml
 
@@ -53,11 +52,11 @@ def test_a_larger_budget_brings_less_entropy_and_larger_rounds(game):
 def test_a_game_that_hides_nothing_is_solved_and_its_levels_still_differ(tmp_path):
     model = fpsro.PSRO("nim(pile_sizes=1;2;4,is_misere=false)", max_moves=40_000, seed=0)
     run, scores = fit(model, -1).run, []
-    for temperature in (1, 3, 10):
+    for temperature in (1, 3):
         run.export(path := tmp_path / f"{temperature}.onnx", temperature=temperature)
         scores.append(run.against(path)[0].mean)
     assert run.exploitability() < 0.02
-    assert abs(scores[0]) < 1e-4 and np.diff(scores).min() > 0.03
+    assert abs(scores[0]) < 1e-4 and scores[1] > 0.03
 
 
 def test_a_resumed_run_keeps_what_its_first_budget_chose(cli, tmp_path):

@@ -1,0 +1,38 @@
+"""The commands of the guides to seats and bots, in their order, on small budgets."""
+
+import io
+import re
+import shlex
+import shutil
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parent.parent
+SHORTER = {
+    "arena": ["--episodes=10", "--workers=1"],
+    "match": ["--episodes=50"],
+    "fit": ["--trainer.logger=false", "--model.scoring.approx_episodes=20", "--seed_everything=0"],
+}
+
+
+def commands_of(page):
+    text = (ROOT / "docs" / page).read_text("utf-8").replace("\\\n", "")
+    blocks = "".join(re.findall(r"^```sh\n(.*?)^```", text, re.M | re.S))
+    blocks = re.sub(r"max_moves \d+", "max_moves 60000", blocks)
+    return [shlex.split(line, comments=True) for line in re.findall(r"^fpsro (.*)", blocks, re.M)]
+
+
+@pytest.mark.parametrize(
+    ("page", "files", "words"),
+    [
+        ("seats.md", ["joint.json"], ["nash_conv", "cce_gap"]),
+        ("bots.md", ["arena/report.html", "levels/matches.csv"], ["which it trained against"]),
+    ],
+)
+def test_every_command_runs(cli, monkeypatch, page, files, words):
+    shutil.copytree(ROOT / "examples", ".", dirs_exist_ok=True)
+    monkeypatch.setattr("sys.stdin", io.StringIO("1\n" * 6))
+    said = "".join(cli(*line, *SHORTER.get(line[0], [])).out for line in commands_of(page))
+    assert all(Path(file).stat().st_size for file in files)
+    assert all(word in said for word in words)
