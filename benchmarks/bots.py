@@ -1,21 +1,29 @@
 """Rule-based bots that others wrote, as entrants: `--import benchmarks.bots`."""
 
-from typing import Any
+from collections import defaultdict
+from typing import Any, ClassVar
 
 import numpy as np
 import pyspiel
 
 
 class SimpleGinRummy:
-    """OpenSpiel's bot for `gin_rummy`."""
+    """OpenSpiel's bot for `gin_rummy`. One takes longer to make than a game, so they are reused."""
 
+    idle: ClassVar[defaultdict[str, list[Any]]] = defaultdict(list)
     bot = None
 
     def __call__(self, state: Any) -> int:
         if self.bot is None:
-            parameters = state.get_game().get_parameters()
-            self.bot = pyspiel.make_simple_gin_rummy_bot(parameters, state.current_player())
+            given = state.get_game().get_parameters(), state.current_player()
+            self.pool = self.idle[str(given)]
+            self.bot = self.pool.pop() if self.pool else pyspiel.make_simple_gin_rummy_bot(*given)
+            self.bot.restart()
         return self.bot.step(state)
+
+    def __del__(self) -> None:
+        if self.bot is not None:
+            self.pool.append(self.bot)
 
 
 _ACTIONS = "call", "raise", "fold", "check"

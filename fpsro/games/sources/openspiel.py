@@ -180,6 +180,15 @@ class Rules:
     def start_from(self, seeds: np.ndarray) -> Batch:
         return SpielBatch(self, seeds)
 
+    @cached_property
+    def first_state(self) -> Callable[[], Any]:
+        """A copy can be a hundred times as quick, as in gin rummy, but would repeat any chance
+        that a constructor draws."""
+        is_sampled = self.game.get_type().chance_mode == _TYPE.ChanceMode.SAMPLED_STOCHASTIC
+        if is_sampled or self.origin.__module__ != pyspiel.__name__:
+            return self.game.new_initial_state
+        return self.game.new_initial_state().clone
+
     def close(self) -> None:
         """A batch leaves nothing behind."""
 
@@ -288,7 +297,7 @@ class SpielBatch:
 
     def __init__(self, rules: Rules, seeds: np.ndarray) -> None:
         self._rules = rules
-        self._states = [rules.game.new_initial_state() for _ in seeds]
+        self._states = [rules.first_state() for _ in seeds]
         self._seeds: list[int] = seeds.tolist()
         self._bots: dict[Any, Any] = {}
         self._rngs: dict[int, random.Random] = {}

@@ -176,3 +176,9 @@ def test_a_batch_reads_the_tensors_and_actions_that_its_states_give(name):
             assert np.array_equal(row, rules.features(state))
             assert np.flatnonzero(mask).tolist() == state.legal_actions()
         batch.step((legal * (1 + rng.random(legal.shape))).argmax(1))
+
+
+@pytest.mark.parametrize("name", ["negotiation", "gin_rummy"])
+def test_episodes_get_deals_of_their_own_whether_or_not_their_first_state_is_a_copy(name):
+    batch = load_game(Source(name, node_limit=0)).start(20, np.random.default_rng(0))
+    assert len(np.unique(batch.observe()[2], axis=0)) > 15
