@@ -61,11 +61,15 @@ def main() -> None:
                 apart.append(sum(map(_pace, alone, folders.values())))
             folder = out / f"together_{seed}"
             together.append(_pace(_start(folder, game, moves, seed, ranks), folder))
+        share = np.mean(together) / np.mean(apart)
         print(
             f"{game}: {np.round(together, -2)} moves a second together, {np.round(apart, -2)} "
-            f"apart: {np.mean(together) / np.mean(apart):.0%}",
-            flush=True,
+            f"apart: {share:.0%}"
         )
+        # We assume that each doubling of the ranks adds the waiting that one did here.
+        waiting = (1 / share - 1) / np.log2(ranks)
+        estimates = (f"{n} ranks {n / (1 + waiting * np.log2(n)):.1f}x" for n in (8, 64, 512))
+        print(f"estimated: {', '.join(estimates)}", flush=True)
         pairs = ((out / f"alone_{seed}", out / f"together_{seed}") for seed in range(SEEDS))
         one, many = np.round([_strengths(*pair, options.against) for pair in pairs], 4).T
     print(f"strength on one rank {one}, and on {ranks} {many}")

@@ -49,7 +49,7 @@ class Ranks:
                 tensor.copy_(total.view(tensor.shape))
 
     def from_first(self, value: Sent) -> Sent:
-        """Return rank 0's value. Its tensors should be on the CPU."""
+        """Return rank 0's value. It is pickled, which is slow for tensors."""
         box = [value]
         if self.size > 1:
             with _reaching_the_others():

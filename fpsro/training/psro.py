@@ -314,9 +314,9 @@ class PSRO(LightningModule):
     def on_train_batch_end(self, *_: Any) -> None:
         self._scored = None
         if self._ranks.size > 1:  # For callbacks that watch a score on every rank.
-            self.trainer.callback_metrics.update(
-                self._ranks.from_first(self.trainer.callback_metrics)
-            )
+            metrics = self.trainer.callback_metrics
+            sent = self._ranks.from_first({name: value.tolist() for name, value in metrics.items()})
+            metrics.update({name: torch.tensor(value) for name, value in sent.items()})
 
     @property
     def run(self) -> Run:

@@ -44,7 +44,7 @@ from fpsro.runtime import user_modules
 _RESPONSES = 100
 _RESPONDER_MOVES = 3_000_000
 _MAGNET_LAG = 0.03  # The magnet fuses the weights of about this share of the moves so far.
-_EXCHANGE_MOVES = 20_000  # The most that a rank plays between exchanges, unless a round is more.
+_EXCHANGE_MOVES = 30_000  # The most that a rank plays between exchanges, unless a round is more.
 _KEY = "model.oracle."
 
 
@@ -296,12 +296,13 @@ class PPO(NetworkOracle):
         totals, counts = np.zeros((2, len(task.opponents.members)))
         outcome = Outcome(totals, counts, updates=0)
         is_whole = self._train(update, task, outcome)
-        # Between turns all ranks are alike, so rank 0's checkpoint is everyone's.
-        if ranks.size > 1:
+        if ranks.size > 1 and task.self_play < 1:
             ranks.add_up([sums := torch.tensor(np.array([totals, counts]), device=self.device)])
             outcome.totals, outcome.counts = sums.cpu().numpy()
-            memory = {key: tensor.cpu() for key, tensor in learner.memory.items()}
-            learner.memory, outcome.updates = ranks.from_first((memory, outcome.updates))
+        if ranks.size > 1:  # Between turns all are alike, so rank 0's checkpoint is everyone's.
+            memory = {key: tensor.cpu().numpy() for key, tensor in learner.memory.items()}
+            memory, outcome.updates = ranks.from_first((memory, outcome.updates))
+            learner.memory = {key: torch.from_numpy(array) for key, array in memory.items()}
         if not is_whole:
             raise OutOfMoves
         return outcome
@@ -319,7 +320,8 @@ class PPO(NetworkOracle):
         # A turn ends with a whole round, and later turns make up for what that adds.
         due = round((learner.progress + task.share) * budget) - round(learner.progress * budget)
         due -= int(ledger.get("overrun", 0))
-        while (spent := outcome.episodes if self.episodes else moves) < due:
+        slack = 0.0  # What is not worth one more exchange between the ranks.
+        while (spent := outcome.episodes if self.episodes else moves) < due - slack:
             done = learner.progress + spent / budget
             by_moves = (task.moves + moves) / (task.max_moves or USUAL_MOVES)
             settings = self.settings_at(
@@ -332,6 +334,7 @@ class PPO(NetworkOracle):
                 # The turn is cut evenly, since a short last stretch would cost a whole exchange.
                 left = (due - spent) / ranks.size
                 steps = max(round(left / math.ceil(left / _EXCHANGE_MOVES) / round_moves), 1)
+                slack = round_moves * ranks.size / 2
             played, is_cut = 0, False
             with Meter(ranks.share(meter().left)).running() as own:
                 for _ in range(steps):
