@@ -38,14 +38,13 @@ def _rlcard_move(rules: Any, observation: dict[str, np.ndarray], **shown: Any) -
 
 
 def leduc_rules(agent: str, observation: dict[str, np.ndarray], info: Any) -> int:
-    """RLCard's `leduc-holdem-rule-v2`, for `pettingzoo:classic/leduc_holdem-v4`."""
-    from rlcard.models.leducholdem_rule_models import LeducHoldemRuleAgentV2
+    """RLCard's `leduc-holdem-rule-v1`, for `pettingzoo:classic/leduc_holdem-v4`.
 
-    seen = observation["observation"]
-    hand, public = (
-        f"S{'JQK'[part.argmax()]}" if part.any() else None for part in (seen[:3], seen[3:6])
-    )
-    return _rlcard_move(LeducHoldemRuleAgentV2(), observation, hand=hand, public_card=public)
+    Its v2 is no test: it takes a card's suit for its rank, and so folds every hand.
+    """
+    from rlcard.models.leducholdem_rule_models import LeducHoldemRuleAgentV1
+
+    return _rlcard_move(LeducHoldemRuleAgentV1(), observation)
 
 
 class HoldemRules:
