@@ -97,7 +97,7 @@ def _parsers() -> tuple[_Parser, dict[str, Any]]:
         "--training-episodes",
         type=int,
         metavar="N",
-        help="each one's budget (default: about 3 million moves)",
+        help="each one's budget (default: 3 million moves, or 9 million in C++)",
     )
     sampling(evaluate, "episodes per seat on which those responses are scored")
 

@@ -69,12 +69,13 @@ class Game(ABC):
         reward_sum: What the seats' own rewards add up to; None if that varies.
         has_exact_payoffs: Whether members' payoffs are computed, at next to no cost.
         has_episodes: Whether it is played move by move.
+        is_stepped_in_python: Whether Python makes those moves, which is several times as slow.
         plan_sizes: Per seat, the length of a plan, if there are finitely many pure ones.
     """
 
     seats, is_zero_sum = 2, True
     reward_sum: float | None = 0.0
-    has_exact_payoffs = has_episodes = False
+    has_exact_payoffs = has_episodes = is_stepped_in_python = False
     typical_moves = 0.0
     plan_sizes: tuple[int, ...] = ()
     source: Source

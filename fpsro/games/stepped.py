@@ -37,6 +37,7 @@ class SteppedGame(SequentialGame):
         """A typical episode has so many `moves`, and `decisions` if actions have several parts."""
         self._take_facts(source, rules, moves)
         self._scorer, self.typical_decisions = scorer, decisions or moves
+        self.is_stepped_in_python = rules.stepper is not None
         self.num_features, self.num_actions = rules.num_features, rules.num_actions
         self.batch_episodes = int(np.clip(self._fitting(self.typical_decisions), 1, most_episodes))
         self.match_episodes = int(np.clip(self._fitting(20), 1, most_episodes))

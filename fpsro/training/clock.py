@@ -8,6 +8,7 @@ from lightning import Trainer
 from lightning.pytorch.callbacks import Timer
 
 from fpsro.errors import FpsroError
+from fpsro.games import Game
 
 _FIRST_GUESS = 100_000  # So small that the first response is one round, which shows the pace.
 _RECENT_ITERATIONS = 20
@@ -24,10 +25,9 @@ def seconds_of(trainer: Trainer) -> float | None:
     return float(round((timer.time_remaining() or 0) + timer.time_elapsed()))
 
 
-def usual_pace(game: Any) -> int:
+def usual_pace(game: Game) -> int:
     """Return a rough number of moves a second, by which options are chosen before any is known."""
-    is_in_python = game.has_episodes and not game.has_exact_payoffs and game.rules.stepper
-    return 25_000 if is_in_python else 120_000
+    return 25_000 if game.plain.is_stepped_in_python else 120_000
 
 
 def seconds_in(max_time: str | timedelta | dict[str, int] | None) -> float | None:

@@ -337,5 +337,5 @@ def test_on_the_stepped_path_exact_columns_are_empty_and_the_bound_is_logged(cli
     assert {row["exploitability"] + row["nash_conv"] for row in rows} == {""}
     assert [bool(row["approx_exploitability"]) for row in rows] == [False, True, True]
     assert "--approximate" in cli("evaluate", "a", status=2).err
-    scored = cli("evaluate", "a", "--approximate", "--json").json
+    scored = cli("evaluate", "a", "--approximate", "--training-episodes=5000", "--json").json
     assert scored["exploitability"] is None and scored["approx_exploitability_stderr"] > 0

@@ -31,6 +31,7 @@ FORMER: dict[str, Any] = {
 _BOLD: dict[str, Any] = {"learning_rate": 2e-3, "clip": 0.2, "damping": 0.0, "minibatches": 4}
 _SHARP = 0.2  # A temperature that plays the best move, and still varies among near-equal ones.
 USUAL_MOVES = 10_000_000  # What the schedules run over, in a run without a budget.
+_LARGE_BUDGET = 25_000_000
 _LEAST_ROUNDS, _LONG_MOVES = 20, 20
 _MOST_ROUND_BYTES = 4e9
 
@@ -57,6 +58,24 @@ def _for_hidden_information(game: SequentialGame, moves: int) -> dict[str, Any]:
         share = _between(0.04, (5e6 / moves) ** 0.7, 1)
     magnet = 0.1 if share < 1 or moves >= USUAL_MOVES else 0.0
     return options | {"final_entropy_weight": round(0.025 * share, 4), "magnet_weight": magnet}
+
+
+def _for_large_budgets(game: SequentialGame, usual: dict[str, Any]) -> dict[str, Any]:
+    """Little entropy lets actions die out, and an opponent then steers to states that training
+    never met. A barrier keeps them alive, so that the entropy weight can fall further still."""
+    weight, growth = usual["final_entropy_weight"], usual["round_growth"]
+    if game.plain.has_exact_payoffs:
+        options: dict[str, Any] = {"barrier": 0.3, "entropy_weight": 0.05}
+        weight, growth = 0.5 * weight, 2 * growth
+    elif game.plain.openness.has_chance:
+        options = {"barrier": 0.05, "entropy_weight": 0.08, "magnet_weight": 0.3}
+        weight, growth = 0.85 * weight, 2.5 * growth
+    else:  # Without luck to average out, the network's size is the next limit.
+        options = {"barrier": 0.15, "exploration": _between(0, 0.08 / game.typical_moves, 0.01)}
+        options |= {"hidden": (256, 256, 256), "learning_rate": 3e-3}
+        weight *= 0.6
+    final = _between(0.001, weight, 1)
+    return options | {"final_entropy_weight": final, "round_growth": _between(1, growth, 16)}
 
 
 def _for_many_seats(game: SequentialGame, moves: int) -> dict[str, Any]:
@@ -135,6 +154,7 @@ def chosen_options(game: SequentialGame, situation: Situation) -> dict[str, Any]
         options |= _for_perfect_information(game, moves)
     else:
         options |= _for_hidden_information(game, moves)
+        options |= _for_large_budgets(game, options) if moves >= _LARGE_BUDGET else {}
     options |= _within_memory(game, options)
     fitting = int(moves / game.typical_moves / _LEAST_ROUNDS)
     options["least_episodes"] = min(max(fitting, 1), options["least_episodes"])

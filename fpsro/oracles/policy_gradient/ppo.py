@@ -42,7 +42,7 @@ from fpsro.rollouts.loop import LEARNER, Transcript
 from fpsro.runtime import user_modules
 
 _RESPONSES = 100
-_RESPONDER_MOVES = 3_000_000
+_RESPONDER_MOVES = 3_000_000  # Three times as many where they are stepped in C++.
 _MAGNET_LAG = 0.03  # The magnet fuses the weights of about this share of the moves so far.
 _EXCHANGE_MOVES = 30_000  # The most that a rank plays between exchanges, unless a round is more.
 _KEY = "model.oracle."
@@ -255,8 +255,9 @@ class PPO(NetworkOracle):
 
     def responder(self, episodes: int | None) -> "PPO":
         """Return an oracle set for one strong response, of so many episodes."""
-        responder = copy.copy(self)
-        responder.episodes = episodes or math.ceil(_RESPONDER_MOVES / self.game.typical_moves)
+        responder, game = copy.copy(self), self.game
+        moves = _RESPONDER_MOVES * (1 if game.plain.is_stepped_in_python else 3)
+        responder.episodes = episodes or math.ceil(moves / game.typical_moves)
         responder.entropy_weight, responder.final_entropy_weight = 0.08, 0.01
         if self.critic_head_start:  # The run's small steps guard a copy, and would find no exploit.
             for name in ("learning_rate", "final_learning_rate", "critic_speed"):
@@ -264,8 +265,9 @@ class PPO(NetworkOracle):
         # Its opponent stands still.
         responder.damping = responder.magnet_weight = responder.critic_head_start = 0.0
         responder.exploration = responder.barrier = 0.0
-        # It is short, and its critic new.
-        responder.round_growth = 1.0
+        # Only a long one has the moves for larger rounds, and its critic is new.
+        length = responder.episodes * game.typical_moves / _RESPONDER_MOVES
+        responder.round_growth = min(max(2 * length, 1.0), 6.0)
         responder.trace_decay = max(self.trace_decay, FORMER["trace_decay"])
         responder._decays_within_a_response = True
         return responder

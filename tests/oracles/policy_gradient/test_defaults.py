@@ -46,6 +46,7 @@ def test_a_larger_budget_brings_less_entropy_and_larger_rounds(game):
     small, large = (fpsro.PSRO(game, max_moves=moves).oracle for moves in (10**6, 10**8))
     assert large.final_entropy_weight < small.final_entropy_weight / 2
     assert large.round_growth > 2 * small.round_growth
+    assert small.barrier == 0 and (large.barrier > 0) == (game != "connect_four")
     assert (large.magnet_weight > 0) == (large.temperature == 1) == (game != "connect_four")
 
 
@@ -68,3 +69,13 @@ def test_a_resumed_run_keeps_what_its_first_budget_chose(cli, tmp_path):
     stored = yaml.safe_load((tmp_path / "run/config.yaml").read_text())["model"]["oracle"]
     assert stored["init_args"]["final_entropy_weight"] == before
     assert fpsro.PSRO("kuhn_poker", max_moves=200_000).oracle.final_entropy_weight < before
+
+
+@pytest.mark.parametrize(
+    ("game", "moves"), [("kuhn_poker", 9e6), ("phantom_ttt", 9e6), ("connect_four", 3e6)]
+)
+def test_a_lower_bound_is_sought_for_longer_where_moves_are_cheap(game, moves):
+    oracle = fpsro.PSRO(game, max_moves=10**6).oracle
+    thorough, brief = oracle.responder(None), oracle.responder(1_000)
+    assert thorough.episodes * oracle.game.typical_moves == pytest.approx(moves, rel=1e-4)
+    assert thorough.round_growth > brief.round_growth == 1
