@@ -3,13 +3,13 @@
 from abc import abstractmethod
 from collections.abc import Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import torch
 
 from fpsro.games.base import Game, Source
 from fpsro.games.simulator import Simulator
-from fpsro.games.sources.openness import Openness, openness_of
 from fpsro.policies.actors import Player
 from fpsro.policies.base import Policy
 from fpsro.policies.functions import FunctionPolicy, PolicyFunction
@@ -19,6 +19,7 @@ from fpsro.rollouts.batch import Batch
 from fpsro.rollouts.budget import meter
 from fpsro.rollouts.episodes import Episodes, Visits
 from fpsro.rollouts.loop import LEARNER, Transcript, transcribe
+from fpsro.rollouts.openness import Openness, openness_of
 from fpsro.rollouts.retry import with_retries
 
 _BATCH_BYTES = 200_000_000
@@ -76,7 +77,8 @@ class SequentialGame(Game):
 
     @cached_property
     def openness(self) -> Openness:
-        return openness_of(self.rules)
+        rules: Any = self.rules
+        return getattr(rules, "openness", None) or openness_of(rules.stepper)
 
     def _fitting(self, rows: float) -> int:
         """Return how many episodes fit in a batch, if each keeps so many rows."""

@@ -16,10 +16,10 @@ from fpsro.games.base import REVISION
 from fpsro.games.scorers.base import PlanScorer
 from fpsro.games.sources import native
 from fpsro.games.sources.observers import TEXT_FEATURES, tensor_reader
-from fpsro.games.sources.openness import Openness
 from fpsro.games.sources.views import SpielScreen
 from fpsro.networks.choices import Board
 from fpsro.rollouts.batch import Batch
+from fpsro.rollouts.openness import Openness
 from fpsro.runtime.bots import Bot
 from fpsro.seeds import draw_seed
 

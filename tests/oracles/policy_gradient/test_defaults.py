@@ -5,7 +5,7 @@ import yaml
 
 import fpsro
 from fpsro.games import Source, load_game
-from fpsro.games.sources.openness import openness_of
+from fpsro.rollouts.openness import openness_of
 from tests.running import fit
 
 UNSCORED = "--model.scoring.approx_interval=0", "--model.progress_interval=0"
@@ -26,11 +26,9 @@ UNSCORED = "--model.scoring.approx_interval=0", "--model.progress_interval=0"
         "liars_dice",
     ],
 )
-def test_twin_episodes_find_what_openspiel_declares(name, monkeypatch):
+def test_twin_episodes_find_what_openspiel_declares(name):
     rules = load_game(Source(name, node_limit=0)).rules
-    declared = rules.openness
-    monkeypatch.setattr(rules, "openness", None)
-    assert openness_of(rules) == declared
+    assert openness_of(rules) == rules.openness
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fpsro.errors import FpsroError
-from fpsro.games.simulator import Simulator
+from fpsro.rollouts.batch import Stepper
 
 _LEAST_TWINS, _LONGEST, _REPLAYS = 24, 150, 8
 
@@ -16,7 +16,7 @@ class Openness(NamedTuple):
 
 
 def _walk(
-    rules: Simulator, seed: int, script: list[int], fork: int, rng: np.random.Generator
+    rules: Stepper, seed: int, script: list[int], fork: int, rng: np.random.Generator
 ) -> tuple[list[int], list[tuple[int, bytes]]]:
     """Return the actions, and each decision's seat and view. Those of `script` are played, but
     for another at `fork`. The walk ends once a second seat has seen what came of that."""
@@ -37,7 +37,7 @@ def _walk(
     return actions, views
 
 
-def _has_chance(rules: Simulator, rng: np.random.Generator) -> bool:
+def _has_chance(rules: Stepper, rng: np.random.Generator) -> bool:
     for seed in range(_REPLAYS):
         actions, views = _walk(rules, seed, [], _LONGEST, rng)
         if _walk(rules, _REPLAYS + seed, actions, _LONGEST, rng)[1] != views:
@@ -45,7 +45,7 @@ def _has_chance(rules: Simulator, rng: np.random.Generator) -> bool:
     return False
 
 
-def _shows_every_move(rules: Simulator, rng: np.random.Generator) -> bool:
+def _shows_every_move(rules: Stepper, rng: np.random.Generator) -> bool:
     """Whether another move, at any point of an episode, changes what the next seat sees."""
     twins, shown = 0, 0
     while twins < _LEAST_TWINS:
@@ -64,10 +64,8 @@ def _shows_every_move(rules: Simulator, rng: np.random.Generator) -> bool:
     return shown > 0
 
 
-def openness_of(rules: Simulator) -> Openness:
-    """Unless the rules say otherwise, chance may deal in secret, and so may a game in doubt."""
-    if (declared := getattr(rules, "openness", None)) is not None:
-        return declared
+def openness_of(rules: Stepper) -> Openness:
+    """Chance may deal in secret, and so may a game in doubt."""
     rng = np.random.default_rng(0)
     try:
         has_chance = _has_chance(rules, rng)
@@ -75,5 +73,4 @@ def openness_of(rules: Simulator) -> Openness:
     except FpsroError:
         return Openness(True, False)  # Training will meet the fault too, and name it.
     finally:
-        if rules.stepper is not None:
-            rules.stepper.close()
+        rules.close()
