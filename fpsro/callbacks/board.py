@@ -14,6 +14,7 @@ from lightning.pytorch.loggers import Logger, TensorBoardLogger
 from fpsro.figures.run import pictures
 from fpsro.figures.style import pixels
 from fpsro.parts import flattened
+from fpsro.runtime.interruptions import uninterrupted
 from fpsro.state import State
 
 _PICTURE_SECONDS = 60
@@ -53,8 +54,12 @@ def _purge(writer: Any, state: State) -> None:
 
 
 class LogMetrics(Callback):
-    """Logs every iteration's scalars, and pictures once a minute and at the end."""
+    """Logs every iteration's scalars, and pictures once a minute and at the end.
 
+    A signal within TensorBoard's queue could leave its thread asleep for two minutes.
+    """
+
+    @uninterrupted()
     def on_train_start(self, trainer: Trainer, pl_module: Any) -> None:
         self._drawn_at, self._drawn = time.monotonic(), pl_module.state.iteration
         settings = flattened(pl_module.settings | {"seed": pl_module.seed})
@@ -71,6 +76,7 @@ class LogMetrics(Callback):
         trainer.callback_metrics.update({k: torch.tensor(float(x)) for k, x in row.items()})
         trainer.progress_bar_metrics.update({key: row[key] for key in _ON_BAR if key in row})
 
+    @uninterrupted()
     def on_train_epoch_end(self, trainer: Trainer, pl_module: Any) -> None:
         state = pl_module.state
         for logger in trainer.loggers:
@@ -80,6 +86,7 @@ class LogMetrics(Callback):
         if time.monotonic() - self._drawn_at > _PICTURE_SECONDS or pl_module.finished:
             self._draw(trainer, pl_module)
 
+    @uninterrupted()
     def on_save_checkpoint(self, trainer: Trainer, pl_module: Any, checkpoint: Any) -> None:
         """A resumed run logs none of the saved iterations again, so they must be on disk."""
         if trainer.state.finished:
@@ -90,6 +97,7 @@ class LogMetrics(Callback):
             for writer in _writers(trainer):
                 writer.flush()
 
+    @uninterrupted()
     def on_train_end(self, trainer: Trainer, pl_module: Any) -> None:
         if self._drawn != pl_module.state.iteration:
             self._draw(trainer, pl_module)

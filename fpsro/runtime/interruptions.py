@@ -9,6 +9,7 @@ from types import FrameType
 _NAMES = ("SIGINT", "SIGTERM", "SIGUSR1", "SIGUSR2", "SIGHUP")
 _SIGNALS = tuple(getattr(signal, name) for name in _NAMES if hasattr(signal, name))
 _received: list[int] = []
+_delays: list[int] = []  # Per open `uninterrupted` block, the signals received before it.
 
 
 class Interrupted(BaseException):
@@ -23,7 +24,8 @@ class Interrupted(BaseException):
 
 def _interrupt(number: int, frame: FrameType | None) -> None:
     _received.append(number)
-    if len(_received) == 1:  # A second signal must not break the checkpoint that the first began.
+    # A second signal must not break the checkpoint that the first began.
+    if len(_received) == 1 and not _delays:
         raise Interrupted(number)
 
 
@@ -31,6 +33,18 @@ def raise_if_interrupted() -> None:
     """Raise again what a library may have swallowed."""
     if _received:
         raise Interrupted(_received[0])
+
+
+@contextmanager
+def uninterrupted() -> Iterator[None]:
+    """Hold a signal back until the block ends, for code that an exception would leave broken."""
+    _delays.append(len(_received))
+    try:
+        yield
+    finally:
+        earlier = _delays.pop()
+    if not earlier and not _delays:
+        raise_if_interrupted()
 
 
 @contextmanager

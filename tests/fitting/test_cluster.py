@@ -13,6 +13,7 @@ import pytest
 import yaml
 from lightning.pytorch.utilities import rank_zero_only
 from tensorboard.backend.event_processing import event_accumulator, plugin_event_accumulator
+from tensorboard.summary.writer.event_file_writer import EventFileWriter
 
 import fpsro
 from fpsro.callbacks import files
@@ -91,6 +92,21 @@ def test_one_command_starts_resumes_and_finds_a_run_finished(cli, kuhn_run, monk
     finished = snapshot("a")
     assert cli(*FIT, "--resume").out.startswith("Finished 5 iterations")
     assert snapshot("a") == finished
+
+
+def test_a_signal_waits_for_tensorboards_queue(cli, monkeypatch):
+    events, add = [], EventFileWriter.add_event
+
+    def interrupted(writer, event):
+        if event.step == 2 and not events:
+            events.append("signal")
+            signal.raise_signal(signal.SIGTERM)
+            events.append("went on")
+        add(writer, event)
+
+    monkeypatch.setattr(EventFileWriter, "add_event", interrupted)
+    cli(*FIT, status=128 + signal.SIGTERM)
+    assert events == ["signal", "went on"] and 1 <= fpsro.load("a").iteration <= 2
 
 
 def test_under_nohup_a_hang_up_stays_ignored(cli, monkeypatch):
