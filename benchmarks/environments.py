@@ -75,32 +75,3 @@ def tic_tac_toe_exploitability(policy: Policy) -> float:
         return float(played[0, free] @ values)
 
     return (value((0,) * 9, 0) + value((0,) * 9, 1)) / 2
-
-
-def connect_four_results(policy: Policy, simulations: int, games: int) -> np.ndarray:
-    """Return payoffs against OpenSpiel's MCTS, or with 0 simulations a random player.
-
-    Seats alternate. The policy reads the real environment, which moves in step with OpenSpiel.
-    """
-    import pyspiel
-
-    game, env = pyspiel.load_game("connect_four"), pettingzoo.make("aec", "classic/connect_four-v3")
-    rng, payoffs = np.random.default_rng(0), []
-    for number in range(games):
-        seat, state = number % 2, game.new_initial_state()
-        evaluator = pyspiel.RandomRolloutEvaluator(1, number)
-        bot = pyspiel.MCTSBot(game, evaluator, 2.0, max(simulations, 1), 1000, True, number, False)
-        env.reset()
-        while not state.is_terminal():
-            if state.current_player() == seat:
-                seen = env.last()[0]
-                features = seen["observation"].reshape(1, -1).astype(np.float32)
-                played = policy(features, np.array([seat]), seen["action_mask"][None] == 1)[0]
-                action = int(rng.choice(7, p=played / played.sum()))
-            else:
-                action = bot.step(state) if simulations else int(rng.choice(state.legal_actions()))
-            state.apply_action(action)
-            env.step(action)
-        assert env.rewards[env.possible_agents[seat]] == state.returns()[seat]
-        payoffs.append(state.returns()[seat])
-    return np.array(payoffs)

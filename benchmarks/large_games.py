@@ -4,9 +4,6 @@ python -m benchmarks.large_games exports RUN...   the ONNX file's score, in onnx
 python -m benchmarks.large_games bounds RUN...    the lower bound beside the exact score
 python -m benchmarks.large_games outputs RUN...   fused, beside the last member and the mixture
 python -m benchmarks.large_games curves RUN...    the data of the README's plot
-python -m benchmarks.large_games unseen           the defaults against Q-learning's
-
-`unseen MOVES GAME...` takes another budget, and other games.
 """
 
 import sys
@@ -17,8 +14,6 @@ import numpy as np
 import onnxruntime
 
 import fpsro
-from fpsro.fitting.launch import fit
-from fpsro.fitting.request import parse
 from fpsro.games import Mixture
 from fpsro.initializers import weighted_average
 from fpsro.runtime.processor import configured_processor
@@ -26,14 +21,6 @@ from fpsro.runtime.slow_steps import silenced
 from fpsro.studies.results import Interval
 
 CURVE_SHARES = (0.06, 0.2, 0.5, 1.0)
-UNSEEN = {
-    "long episodes": "othello",
-    "simultaneous moves": "goofspiel",
-    "payoffs in the hundreds": "gin_rummy",
-    "the sum of many hands": "repeated_leduc_poker(num_hands=20)",
-    "features in the hundreds": "universal_poker",
-}
-UNSEEN_MOVES, UNSEEN_EPISODES = 2_000_000, 4_000
 
 
 def exports(folders: list[str]) -> None:
@@ -62,7 +49,7 @@ def bounds(folders: list[str]) -> None:
             run.approx_exploitability(episodes=200_000),
         )
         print(
-            f"| `{run.game}` | {exact:.4f} | {bound:.4f} ± {error:.4f} | {bound / exact:.0%} |",
+            f"| `{run.game}` | {exact:.4f} | {bound:.4f} ({error:.4f}) | {bound / exact:.0%} |",
             flush=True,
         )
 
@@ -100,30 +87,8 @@ def curves(folders: list[str]) -> None:
             print(*cells, sep=",", flush=True)
 
 
-def _trained(game: str, moves: int, *options: str) -> fpsro.Run:
-    unscored = "--model.scoring.approx_interval=0", "--trainer.logger=false", "--seed_everything=0"
-    with tempfile.TemporaryDirectory() as folder:
-        given = [f"--model.game={game}", f"--model.max_moves={moves}", *options, *unscored]
-        return fpsro.load(
-            fit(parse([*given, f"--trainer.default_root_dir={folder}"]), quiet=True)[1]
-        )
-
-
-def unseen(arguments: list[str]) -> None:
-    moves = int(arguments[0]) if arguments else UNSEEN_MOVES
-    for game in arguments[1:] or UNSEEN.values():
-        new, old = _trained(game, moves), _trained(game, moves, "--model.oracle=ReweightedDQN")
-        results = (
-            new.against(old, None, name, episodes=UNSEEN_EPISODES)[0]
-            for name in ("meta", "average")
-        )
-        cells = [f"{mean:+.3g} ± {error:.2g}" for mean, error in results]
-        cells += [f"{run.metrics[-1]['seconds']:.0f} s" for run in (new, old)]
-        print(f"| `{game}` | {' | '.join(cells)} |", flush=True)
-
-
 if __name__ == "__main__":
-    jobs = {job.__name__: job for job in (exports, bounds, curves, outputs, unseen)}
+    jobs = {job.__name__: job for job in (exports, bounds, curves, outputs)}
     if len(sys.argv) < 2 or sys.argv[1] not in jobs:
         sys.exit(__doc__)
     with configured_processor(1), silenced():

@@ -2,7 +2,6 @@
 
 import argparse
 import contextlib
-import functools
 import random
 import tempfile
 import time
@@ -13,7 +12,6 @@ from unittest import mock
 import numpy as np
 import pettingzoo
 import pyspiel
-from scipy.stats import binomtest
 
 import fpsro
 from benchmarks import environments
@@ -177,21 +175,6 @@ def matrix() -> str:
     return f"exploitability {share:.4f} of the payoffs' range after {seconds:.0f} s"
 
 
-def connect_four(network: str, moves: int = 3_000_000) -> str:
-    game = "pettingzoo:classic/connect_four-v3"
-    run, seconds = _long_run(game, moves, _UNSCORED, f"--model.oracle.network={network}")
-    line = f"{moves:,} moves in {seconds:.0f} s"
-    for simulations, games in (0, 2_000), (100, 400), (1_000, 200):
-        payoffs = environments.connect_four_results(run.policy(), simulations, games)
-        low, high = binomtest(int((payoffs > 0).sum()), games).proportion_ci(method="wilson")
-        line += (
-            f"\n  against {f'MCTS at {simulations}' if simulations else 'random'}: won "
-            f"{np.mean(payoffs > 0):.1%} of {games} ({low:.1%} to {high:.1%}), drew "
-            f"{np.mean(payoffs == 0):.1%}"
-        )
-    return line
-
-
 ROWS: dict[str, Callable[[], str]] = {
     "pettingzoo_overhead": overhead,
     "pettingzoo_workers": two_workers,
@@ -203,8 +186,6 @@ ROWS: dict[str, Callable[[], str]] = {
 LONG_ROWS: dict[str, Callable[[], str]] = {
     "tic_tac_toe": tic_tac_toe,
     "matrix": matrix,
-    "connect_four_mlp": functools.partial(connect_four, "MLP"),
-    "connect_four_convnet": functools.partial(connect_four, "ConvNet"),
 }
 
 
