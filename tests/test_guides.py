@@ -8,7 +8,8 @@ from pathlib import Path
 
 import pytest
 
-ROOT = Path(__file__).parent.parent
+from tests.running import ROOT
+
 SHORTER = {
     "arena": ["--episodes=10", "--workers=1"],
     "match": ["--episodes=50"],

@@ -16,11 +16,11 @@ class Openness(NamedTuple):
 
 
 def _walk(
-    rules: Stepper, seed: int, script: list[int], fork: int, rng: np.random.Generator
+    stepper: Stepper, seed: int, script: list[int], fork: int, rng: np.random.Generator
 ) -> tuple[list[int], list[tuple[int, bytes]]]:
     """Return the actions, and each decision's seat and view. Those of `script` are played, but
     for another at `fork`. The walk ends once a second seat has seen what came of that."""
-    batch = rules.start_from(np.array([seed]))
+    batch = stepper.start_from(np.array([seed]))
     actions, views = list[int](), list[tuple[int, bytes]]()
     while len(actions) <= _LONGEST:
         live, seats, features, legal = batch.observe()
@@ -37,23 +37,23 @@ def _walk(
     return actions, views
 
 
-def _has_chance(rules: Stepper, rng: np.random.Generator) -> bool:
+def _has_chance(stepper: Stepper, rng: np.random.Generator) -> bool:
     for seed in range(_REPLAYS):
-        actions, views = _walk(rules, seed, [], _LONGEST, rng)
-        if _walk(rules, _REPLAYS + seed, actions, _LONGEST, rng)[1] != views:
+        actions, views = _walk(stepper, seed, [], _LONGEST, rng)
+        if _walk(stepper, _REPLAYS + seed, actions, _LONGEST, rng)[1] != views:
             return True
     return False
 
 
-def _shows_every_move(rules: Stepper, rng: np.random.Generator) -> bool:
+def _shows_every_move(stepper: Stepper, rng: np.random.Generator) -> bool:
     """Whether another move, at any point of an episode, changes what the next seat sees."""
     twins, shown = 0, 0
     while twins < _LEAST_TWINS:
-        actions, views = _walk(rules, twins, [], _LONGEST, rng)
+        actions, views = _walk(stepper, twins, [], _LONGEST, rng)
         if not 0 < len(actions) <= _LONGEST:
             return False
         for fork, (mover, _) in enumerate(views):
-            own, seen = _walk(rules, twins := twins + 1, actions, fork, rng)
+            own, seen = _walk(stepper, twins := twins + 1, actions, fork, rng)
             later = next((view for view in views[fork:] if view[0] != mover), None)
             if seen[: fork + 1] != views[: fork + 1]:
                 return False
@@ -64,13 +64,13 @@ def _shows_every_move(rules: Stepper, rng: np.random.Generator) -> bool:
     return shown > 0
 
 
-def openness_of(rules: Stepper) -> Openness:
+def openness_of(stepper: Stepper) -> Openness:
     """Chance may deal in secret, and so may a game in doubt."""
     rng = np.random.default_rng(0)
     try:
-        has_chance = _has_chance(rules, rng)
-        return Openness(has_chance, not has_chance and _shows_every_move(rules, rng))
+        has_chance = _has_chance(stepper, rng)
+        return Openness(has_chance, not has_chance and _shows_every_move(stepper, rng))
     except FpsroError:
         return Openness(True, False)  # Training will meet the fault too, and name it.
     finally:
-        rules.close()
+        stepper.close()

@@ -231,7 +231,7 @@ class Rules:
         return int(action)
 
     def replay(self, history: Sequence[int]) -> Any:
-        state = self.game.new_initial_state()
+        state = self.first_state()
         for action in history:
             state.apply_action(action)
         return state
