@@ -15,7 +15,12 @@ class ScaledAdam(Adam):
 
     So members stay plain networks of the game's own features, which can be fused and exported.
     A design that is no `Architecture` gets plain Adam.
+
+    Attributes:
+        shrinkage: Each step also takes every weight towards zero, by this multiple of the rate.
     """
+
+    shrinkage = 0.0
 
     def __init__(
         self,
@@ -43,8 +48,13 @@ class ScaledAdam(Adam):
 
     def step(self, gradient: Tensor, learning_rate: float, clip: float | None = None) -> None:
         if self._layer is None or self._scales is None:
-            return super().step(gradient, learning_rate, clip)
+            return self._unscaled_step(gradient, learning_rate, clip)
         before = self._layer.index_select(0, self._rows)
-        super().step(gradient, learning_rate, clip)
+        self._unscaled_step(gradient, learning_rate, clip)
         after = self._layer.index_select(0, self._rows)
         self._layer.index_copy_(0, self._rows, before.lerp_(after, self._shares))
+
+    def _unscaled_step(self, gradient: Tensor, learning_rate: float, clip: float | None) -> None:
+        super().step(gradient, learning_rate, clip)
+        if pull := self.shrinkage * learning_rate:
+            self.weights.sub_(self.weights.clamp(-pull, pull))

@@ -30,3 +30,16 @@ def test_fresh_weights_are_shrunk_until_a_large_feature_counts_like_the_others()
     ScaledAdam(DESIGN, weights, {}).use_scales(SCALES)
     lengths = DESIGN.blocks(weights)[0][:-1].norm(dim=1).numpy() * SCALES
     np.testing.assert_allclose(lengths[SCALES > 1], 2 * lengths[SCALES == 1].max(), rtol=1e-5)
+
+
+def test_shrinkage_stops_at_zero_and_spares_the_small_weights_of_a_large_feature():
+    weights = DESIGN.random_weights("kaiming", np.random.default_rng(0))
+    optimiser = ScaledAdam(DESIGN, weights, {})
+    optimiser.use_scales(SCALES)
+    optimiser.shrinkage, before = 0.5, weights.clone()
+    optimiser.step(torch.zeros_like(weights), 0.1)
+    expected = before.sign() * (before.abs() - 0.05).relu()
+    is_plain = torch.ones_like(weights, dtype=torch.bool)
+    DESIGN.blocks(is_plain)[0][:-1][torch.from_numpy(SCALES > 1)] = False
+    torch.testing.assert_close(weights[is_plain], expected[is_plain])
+    assert (expected[is_plain] == 0).any() and weights[~is_plain].all()

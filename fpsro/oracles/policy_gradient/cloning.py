@@ -31,7 +31,7 @@ from fpsro.runtime.slow_steps import SlowStep
 _log = logging.getLogger(__name__)
 _ROUND_MOVES, _BATCH_ROWS = 8_192, 256
 _REPLAYS = 8  # Earlier rounds that are learnt again after each new one.
-_RATE = 2e-3
+_RATE, _SHRINKAGE = 2e-3, 0.6
 _MOST_KEPT_BYTES = 1_000_000_000
 _STRAYING = 0.1  # The share of moves that leave the teacher's own path.
 
@@ -124,7 +124,8 @@ def clone(
             if (kept := kept + 8 * sum(column.nnz for column in lesson[:3])) > _MOST_KEPT_BYTES:
                 lessons.pop(int(rng.integers(len(lessons))))
             lessons.append(lesson)
-            for index in rng.integers(len(lessons), size=_REPLAYS):
-                study(lessons[index], rate)
+            again = [study(lessons[i], rate) for i in rng.integers(len(lessons), size=_REPLAYS)]
+            # As far as old rounds go better than a new one, some weights only memorise.
+            optimiser.shrinkage = _SHRINKAGE * max(float(np.mean(again)) - agreement, 0.0)
             progress.report(f"{made:,} of {moves:,} moves, agreeing in {agreement:.1%}")
     return weights, memory, agreement

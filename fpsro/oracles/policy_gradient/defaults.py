@@ -119,7 +119,7 @@ def _after_a_start(game: SequentialGame) -> dict[str, Any]:
     rate = _between(0, 1e-4 * (30 / game.typical_moves) ** 0.5, 1e-4)
     is_open = game.is_zero_sum and game.plain.openness.hides_nothing
     return {
-        "hidden": (256, 256),
+        "hidden": (256, 256, 256),
         "learning_rate": rate,
         "final_learning_rate": rate / 10,
         "entropy_weight": weight,
