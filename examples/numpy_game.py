@@ -4,6 +4,7 @@ import numpy as np
 
 _CELLS = np.arange(9).reshape(3, 3)
 LINES = np.array([*_CELLS, *_CELLS.T, _CELLS.diagonal(), _CELLS[::-1].diagonal()])
+_IN_LINE = np.eye(9, dtype=np.float32)[LINES].sum(1)  # [lines, cells]
 
 
 class TicTacToe:
@@ -15,20 +16,22 @@ class TicTacToe:
 
 class Boards:
     def __init__(self, count: int) -> None:
-        self.stones, self.rewards = np.zeros((count, 2, 9), bool), np.zeros((count, 2))
-        self.live, self.moves = np.arange(count), 0
+        self.live, self.rewards, self.moves = np.arange(count), np.zeros((count, 2)), 0
+        self.own, self.other = np.zeros((2, count, 9), np.float32)  # The live boards' stones.
 
     def observe(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-        stones, seat = self.stones[self.live], self.moves % 2
-        features = stones[:, [seat, 1 - seat]].reshape(-1, 18).astype(np.float32)
-        return self.live, np.full(len(stones), seat), features, ~stones.any(1)
+        seats = np.full(len(self.live), self.moves % 2)
+        return self.live, seats, np.hstack([self.own, self.other]), self.own == self.other
 
     def step(self, actions: np.ndarray) -> None:
         seat, self.moves = self.moves % 2, self.moves + 1
-        self.stones[self.live, seat, actions] = True
-        has_won = self.stones[self.live, seat][:, LINES].all(2).any(1)
+        self.own[np.arange(len(actions)), actions] = 1
+        has_won = (_IN_LINE @ self.own.T).max(0) == 3
         self.rewards[self.live[has_won]] = [1, -1] if seat == 0 else [-1, 1]
-        self.live = self.live[~has_won & (self.moves < 9)]
+        going = np.flatnonzero(~has_won & (self.moves < 9))
+        self.live, self.own, self.other = (
+            column.take(going, 0) for column in (self.live, self.other, self.own)
+        )
 
     def returns(self) -> np.ndarray:
         return self.rewards

@@ -107,15 +107,16 @@ class _CheckedBatch:
         legal = np.array(
             self._array("observe", "legal", seen[3], "biu", live, own.num_actions), bool, order="C"
         )
-        if (np.diff(episodes, prepend=-1, append=self._size) <= 0).any():
+        bounded = np.concatenate([[-1], episodes, [self._size]])
+        if (bounded[1:] <= bounded[:-1]).any():
             raise self._fault("observe", f"episodes that do not rise, within 0 to {self._size - 1}")
         if not self._is_live[episodes].all():
             raise self._fault("observe", "an episode that had ended")
-        if ((seats < 0) | (seats >= own.seats)).any():
+        if (seats.view(np.uint64) >= own.seats).any():  # Negative ones wrap round.
             raise self._fault("observe", f"a seat that is not from 0 to {own.seats - 1}")
         if not np.isfinite(features).all():
             raise self._fault("observe", "features that hold NaN or infinity")
-        if not legal.any(1).all():
+        if not (legal @ np.ones(own.num_actions, np.float32)).all():  # `any(1)` is slower.
             raise self._fault("observe", "an empty mask: a live episode without a legal action")
         features[np.arange(live), seats] = 1
         self._is_live[:], self.was_cut = False, live > 0 and self._moves_left == 0

@@ -54,8 +54,8 @@ def transcribe(
         meter().spend(made := count_moves(features))
         total += made
         firsts, rows = _core.distinct_decisions(features, legal, groups[episodes, seats])
-        asked = episodes[firsts], seats[firsts], features[firsts], legal[firsts]
-        deciders, probabilities = cast[asked[:2]], np.empty(asked[3].shape)
+        asked = [column.take(firsts, 0) for column in (episodes, seats, features, legal)]
+        deciders, probabilities = cast[asked[0], asked[1]], np.empty(asked[3].shape)
         for index in _core.distinct(deciders)[0].tolist():
             own = np.flatnonzero(deciders == index) if len(policies) > 1 else slice(None)
             decisions = Decisions(*(column[own] for column in asked))
@@ -67,7 +67,7 @@ def transcribe(
             probabilities[own], state[at] = policies[index].act(decisions, state[at])
         actions = _core.draw_actions(probabilities, rows, rng.random(len(episodes)))
         if record or len(episodes) == 0:  # The last step is empty, and gives the columns' shapes.
-            moves = episodes, seats, rows + size, actions, batch.returns()[episodes]
+            moves = episodes, seats, rows + size, actions, batch.returns().take(episodes, 0)
             steps.append((*asked[2:], probabilities, deciders == LEARNER, *moves))
             size += len(firsts)
         if len(episodes) == 0:

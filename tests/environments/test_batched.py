@@ -18,6 +18,8 @@ FAULTS = {
     "empty": ("observe", lambda e, s, f, m: (e, s, f, m & False), "empty mask"),
     "order": ("observe", lambda e, s, f, m: (e[::-1], s, f, m), "do not rise"),
     "seat": ("observe", lambda e, s, f, m: (e, s + 2, f, m), "not from 0 to 1"),
+    "negative": ("observe", lambda e, s, f, m: (e, s - 1, f, m), "not from 0 to 1"),
+    "beyond": ("observe", lambda e, s, f, m: (e + 1, s, f, m), "do not rise"),
     "three": ("observe", lambda e, s, f, m: (s, f, m), "something else"),
     "one": ("returns", lambda *rows: np.array(rows)[:, 0], "of shape"),
     "infinite": ("returns", lambda *rows: np.array(rows) + np.inf, "infinity"),
@@ -52,8 +54,11 @@ def test_the_example_is_openspiels_tic_tac_toe():
     states = [pyspiel.load_game("tic_tac_toe").new_initial_state() for _ in range(100)]
     while len((seen := batch.observe())[0]):
         actions = []
-        for episode, seat, _, legal in zip(*seen, strict=True):
+        for episode, seat, features, legal in zip(*seen, strict=True):
             state = states[episode]
+            cells = str(state).replace("\n", "")
+            marks = "xo"[seat] + "ox"[seat]
+            assert list(features) == [cell == mark for mark in marks for cell in cells]
             assert (seat, list(legal)) == (state.current_player(), state.legal_actions_mask())
             actions.append(rng.choice(state.legal_actions()))
             state.apply_action(actions[-1])
