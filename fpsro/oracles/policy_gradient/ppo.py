@@ -3,8 +3,7 @@ Imperfect-Information Games. docs/methods.md says where we differ."""
 
 import copy
 import math
-from collections import Counter, defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from typing import Any, ClassVar, cast
 
@@ -34,7 +33,7 @@ from fpsro.oracles.policy_gradient.defaults import (
     chosen_options,
     decision_bytes,
 )
-from fpsro.oracles.policy_gradient.update import Settings, Update
+from fpsro.oracles.policy_gradient.update import Settings, Update, stride
 from fpsro.policies.actors import Ensemble
 from fpsro.policies.wrappers import Exploring
 from fpsro.rollouts.budget import Meter, OutOfMoves, meter
@@ -272,9 +271,10 @@ class PPO(NetworkOracle):
         responder._decays_within_a_response = True
         return responder
 
-    def settings_at(self, progress: float) -> Settings:
+    def settings_at(self, progress: float, speed: float = 1.0) -> Settings:
         """Return a round's settings, when a share of the schedules has passed."""
         rate = self.learning_rate + (self.final_learning_rate - self.learning_rate) * progress
+        rate *= speed
         weight = self.entropy_weight ** (1 - progress) * self.final_entropy_weight**progress
         return Settings(
             rate=rate if progress >= self.critic_head_start else 0.0,
@@ -313,7 +313,6 @@ class PPO(NetworkOracle):
         """Play and learn round by round. Return False if the run's moves ran out."""
         learner, ranks, game = update.learner, task.ranks, self.game
         memory, moves = learner.memory, 0
-        sums, rounds = defaultdict[str, float](float), Counter[str]()
         budget = self.episodes or self._response_moves(task.max_moves)
         largest_round, ledger = math.inf, learner.scratch
         if len(task.seats) == 1 and not self.episodes:  # Each side gets its hundred responses.
@@ -327,7 +326,7 @@ class PPO(NetworkOracle):
             done = learner.progress + spent / budget
             by_moves = (task.moves + moves) / (task.max_moves or USUAL_MOVES)
             settings = self.settings_at(
-                min(done if self._decays_within_a_response else by_moves, 1)
+                min(done if self._decays_within_a_response else by_moves, 1), stride(ranks)
             )
             if learner.guide is not None and done >= learner.guide.share - 1e-9:
                 update.ensemble = None
@@ -337,26 +336,10 @@ class PPO(NetworkOracle):
                 left = (due - spent) / ranks.size
                 steps = max(round(left / math.ceil(left / _EXCHANGE_MOVES) / round_moves), 1)
                 slack = round_moves * ranks.size / 2
-            played, is_cut = 0, False
+            most = ranks.share(due - spent) if self.episodes else game.batch_episodes
             with Meter(ranks.share(meter().left)).running() as own:
-                for _ in range(steps):
-                    length = float(memory.get("episode_moves", game.typical_moves))
-                    size = max(round(round_moves / length), self.least_episodes)
-                    size = min(size, game.batch_episodes)
-                    size = min(size, ranks.share(due - spent)) if self.episodes else size
-                    try:
-                        transcript = self._play_round(update, task, size, outcome)
-                    except OutOfMoves:
-                        is_cut = True
-                        break
-                    played += size
-                    if size > 0:
-                        memory["episode_moves"] = torch.tensor(max(transcript.moves / size, 1.0))
-                    if transcript.moves > 0:
-                        for name, value in update.learn(transcript, settings).items():
-                            sums[name], rounds[name] = sums[name] + value, rounds[name] + 1
-                        learner.statistics = {name: sums[name] / rounds[name] for name in sums}
-                        learner.loss, outcome.updates = learner.statistics.pop("loss"), update.steps
+                sizes = (self._round_size(memory, round_moves, most) for _ in range(steps))
+                played, is_cut = self._learn_from_rounds(update, task, sizes, settings, outcome)
             damping = min(settings.damping * steps, 1)
             made, played, cuts = update.end_round(ranks, [own.moves, played, is_cut], damping)
             meter().spend(made)
@@ -370,6 +353,28 @@ class PPO(NetworkOracle):
                 memory["magnet"].lerp_(learner.weights, min(step, 1.0))
         ledger["overrun"] = torch.tensor(spent - due)
         return True
+
+    def _round_size(self, memory: dict[str, Tensor], moves: float, most: int) -> int:
+        length = float(memory.get("episode_moves", self.game.typical_moves))
+        return min(max(round(moves / length), self.least_episodes), self.game.batch_episodes, most)
+
+    def _learn_from_rounds(
+        self, update: Update, task: Task, sizes: Iterable[int], settings: Settings, outcome: Outcome
+    ) -> tuple[int, bool]:
+        """Return the episodes that were played, and whether the moves ran out."""
+        learner, played = update.learner, 0
+        for size in sizes:
+            try:
+                transcript = self._play_round(update, task, size, outcome)
+            except OutOfMoves:
+                return played, True
+            played += size
+            if size > 0:
+                learner.memory["episode_moves"] = torch.tensor(max(transcript.moves / size, 1.0))
+            if transcript.moves > 0:
+                learner.statistics = update.running_means(update.learn(transcript, settings))
+                learner.loss, outcome.updates = learner.statistics.pop("loss"), update.steps
+        return played, False
 
     def _open(self, learner: Learner, task: Task) -> Update:
         design, dtype, memory = self.architecture, self.compute_dtype, learner.memory

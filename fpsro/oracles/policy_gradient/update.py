@@ -1,6 +1,7 @@
 """One round of PPO's updates."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, field
 
 import numpy as np
 import torch
@@ -20,8 +21,14 @@ from fpsro.policies.states import masked_softmax
 from fpsro.rollouts.loop import Transcript
 from fpsro.runtime.ranks import Ranks
 
-_LONGEST_STEP = 2.0
+_LONGEST_STRIDE = 2.0
 _NEGLIGIBLE = 1e-20  # A dead unit's lag would decay into denormals, which are slow.
+
+
+def stride(ranks: Ranks) -> float:
+    """Return the factor on a rank's rates, and again on the ranks' mean change. Together they make
+    up for the steps that one rank would take in the others' moves, as far as that is stable."""
+    return min(math.sqrt(ranks.size), _LONGEST_STRIDE)
 
 
 @dataclass(frozen=True)
@@ -55,7 +62,8 @@ class Update:
     shaping: Shaping | None = None
     ensemble: Ensemble | None = None
     steps: int = 0  # The actor's.
-    _before: torch.Tensor | None = None  # Its weights at the last `end_round`.
+    _before: list[torch.Tensor] | None = None  # Its weights and the critic's, at `end_round`.
+    _totals: dict[str, np.ndarray] = field(default_factory=dict)  # Each a sum and a count.
 
     def learn(self, moves: Transcript, settings: Settings) -> dict[str, float]:
         """Train the actor and the critic on a round, and return its statistics."""
@@ -86,34 +94,42 @@ class Update:
 
         batches = max(round(len(returns) / settings.batch_moves), 1)
         if self._before is None:
-            self._before = self.learner.weights.clone()
+            self._before = [weights.clone() for weights in self._weights]
         statistics = self._train_actor(moves, inputs, weighted, batches, settings) | statistics
 
         pairs, shape = (histories.of_move, moves.actions), values[:, 0].shape
         visits = advantages.by_action(*pairs, np.ones(len(returns)), shape)[:, None]
         targets = np.stack([advantages.by_action(*pairs, own, shape) for own in returns.T], 1)
         for chosen in filter(len, shuffled_parts(np.arange(len(values)), batches, self.rng)):
-            errors = (
-                self.critic.values(inputs, histories, chosen) * visits[chosen] - targets[chosen]
-            )
+            own = self.critic.values(inputs, histories, chosen)
+            errors = own * visits.take(chosen, 0) - targets.take(chosen, 0)
             self.critic.descend(errors * (batches / len(returns)), settings.critic_rate)
         return statistics
 
+    def running_means(self, statistics: dict[str, float]) -> dict[str, float]:
+        """Take in a round's statistics, and return their means over the turn so far."""
+        for name, value in statistics.items():
+            self._totals[name] = self._totals.get(name, 0) + np.array([value, 1])
+        return {name: float(total / rounds) for name, (total, rounds) in self._totals.items()}
+
     def end_round(self, ranks: Ranks, counts: list[int], damping: float) -> list[int]:
         """Fuse the ranks' weights, and damp them. Return the sums of some counts over the ranks."""
-        weights, critic = self.learner.weights, self.learner.memory["critic"]
         before, self._before = self._before, None
         if ranks.size > 1:
-            before = weights.clone() if before is None else before
-            # The mean of the steps is less noisy than one, and so may be longer.
-            weights.copy_(before.lerp(weights, min(ranks.size**0.5, _LONGEST_STEP)))
+            before = before or [weights.clone() for weights in self._weights]
+            for old, weights in zip(before, self._weights, strict=True):
+                weights.copy_(old.lerp(weights, stride(ranks))).div_(ranks.size)
             # In two digits, a count is exact in float32.
-            digits = weights.new_tensor([divmod(count, 2**10) for count in counts])
-            ranks.add_up([weights.div_(ranks.size), critic.div_(ranks.size), digits])
+            digits = before[0].new_tensor([divmod(count, 2**10) for count in counts])
+            ranks.add_up([*self._weights, digits])
             counts = [int(high) * 2**10 + int(low) for high, low in digits.tolist()]
         if before is not None:
-            self._damp(before, damping)
+            self._damp(before[0], damping)
         return counts
+
+    @property
+    def _weights(self) -> list[torch.Tensor]:
+        return [self.learner.weights, self.learner.memory["critic"]]
 
     def _train_actor(
         self,
@@ -138,20 +154,16 @@ class Update:
         for _ in range(settings.passes):
             for chosen in filter(len, self.actor.minibatches(rows, chains, batches, self.rng)):
                 logits, seen = self.actor.logits(inputs, chosen, chains), visits[chosen]
-                policy = masked_softmax(logits, moves.legal[chosen]).astype(np.float32)
-                pull = self.magnet and (settings.magnet_weight * stake, magnet[chosen])
+                legal, before, gains = (x.take(chosen, 0) for x in (moves.legal, old, weighted))
+                policy = masked_softmax(logits, legal).astype(np.float32)
+                pull = self.magnet and (settings.magnet_weight * stake, magnet.take(chosen, 0))
+                entropy_weight = settings.entropy_weight * stake
                 loss, gradient = clipped_loss(
-                    policy,
-                    old[chosen],
-                    weighted[chosen],
-                    seen,
-                    settings.clip,
-                    settings.entropy_weight * stake,
-                    pull or None,
+                    policy, before, gains, seen, settings.clip, entropy_weight, pull or None
                 )
                 if settings.barrier_weight:
                     weights = settings.barrier_weight * stake * seen[:, None]
-                    gradient += weights * barrier_gradient(policy, moves.legal[chosen])
+                    gradient += weights * barrier_gradient(policy, legal)
                 if self.ensemble is not None and (guide := self.learner.guide):
                     taught = self.ensemble.probabilities(_states(moves), chosen)
                     gradient += guide.blend * seen[:, None] * (policy - taught)  # Cross-entropy.
@@ -161,7 +173,7 @@ class Update:
                     gradient += len(decisions) * mean.cpu().numpy()
                 self.optimiser.step(self.actor.passes.backward(gradient * share), settings.rate)
                 self.steps += 1
-        return {"loss": loss * share} | health(policy, old[chosen], seen, settings.clip)
+        return {"loss": loss * share} | health(policy, before, seen, settings.clip)
 
     def _damp(self, before: torch.Tensor, share: float) -> None:
         """Move the weights' running average towards them, and then them towards it.

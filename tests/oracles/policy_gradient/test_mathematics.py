@@ -4,14 +4,19 @@ import numpy as np
 import pytest
 import torch
 
+import fpsro
 from fpsro.games import Mixture, Source, load_game
+from fpsro.oracles import Learner, Outcome, Task
 from fpsro.oracles.policy_gradient import advantages
 from fpsro.oracles.policy_gradient.loss import barrier_gradient, clipped_loss, health
+from fpsro.oracles.policy_gradient.update import stride
 from fpsro.policies.functions import FunctionPolicy
 from fpsro.policies.wrappers import Exploring
 from fpsro.rollouts.loop import LEARNER
+from fpsro.runtime.ranks import Ranks
 from tests.games import toll_game
 from tests.policy_functions import random_policy
+from tests.running import small_ppo
 
 
 def played(name, episodes=40, node_limit=0, seed=0):
@@ -150,3 +155,26 @@ def test_exploring_moves_are_corrected_for():
         estimates.append(np.hstack([weighted[rows] / len(cast), moves.probabilities[rows]]))
     assert np.abs(estimates[0][:, :2]).max() > 0.02
     np.testing.assert_allclose(*estimates, atol=0.003)
+
+
+@pytest.mark.parametrize(("size", "factor"), [(1, 1), (2, 2), (4, 4), (64, 4)])
+def test_ranks_that_agree_move_both_networks_as_far_as_their_moves_are_worth(size, factor):
+    class Twins(Ranks):
+        def add_up(self, tensors):
+            for tensor in tensors:
+                tensor.mul_(self.size)
+
+    def changes(ranks):
+        oracle = small_ppo(learning_rate=1e-5, damping=0, passes=1, minibatches=1)
+        oracle, rng = fpsro.PSRO("kuhn_poker", oracle=oracle).oracle, np.random.default_rng(0)
+        learner = Learner(0, weights := oracle.new_weights(rng), weights.clone())
+        task = Task((0, 1), Mixture.of(oracle.member(learner.initial)), rng, self_play=1.0)
+        update = oracle._open(learner, task)
+        before = [own.clone() for own in update._weights]
+        moves = oracle._play_round(update, task, 50, Outcome(np.zeros(1), np.zeros(1)))
+        update.learn(moves, oracle.settings_at(0, stride(ranks)))
+        assert update.end_round(ranks, [5_000_001], 0) == [5_000_001 * ranks.size]
+        return [float((a - b).norm()) for a, b in zip(update._weights, before, strict=True)]
+
+    expected = factor * np.array(changes(Ranks()))
+    assert expected.all() and changes(Twins(0, size)) == pytest.approx(expected, rel=0.01)
