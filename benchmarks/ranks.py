@@ -37,7 +37,7 @@ def _strengths(alone: Path, together: Path, rival: str | None) -> list[float]:
     """Return both runs' payoffs against a rival; else exploitabilities; else against each other."""
     runs = fpsro.load(alone), fpsro.load(together)
     if rival:
-        return [run.against(rival, episodes=100)[0].mean for run in runs]
+        return [run.against(rival, episodes=400)[0].mean for run in runs]
     if runs[0]._game.scorer:
         return [run.exploitability() for run in runs]
     lead = runs[0].against(runs[1], episodes=3_000)[0].mean

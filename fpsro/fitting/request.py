@@ -22,6 +22,7 @@ from fpsro.games import Source
 from fpsro.games.loading import FILE_KINDS, kind_of
 from fpsro.games.stored import keeps_its_content, saved_source
 from fpsro.parts import Part, build, describe, find_class
+from fpsro.meta_solvers import Uniform
 from fpsro.runtime import user_modules
 from fpsro.training import clock, resuming
 from fpsro.training.defaults import default_iterations
@@ -42,6 +43,7 @@ class Request:
         resume: Whether --resume was given.
         accelerator: One to use instead of the configuration's.
         stored: The `model` section of runs that exist already, whose defaults are to stay.
+        leaves_solver: Whether nothing is set of the meta-solver, so that the model chooses it.
     """
 
     cli: FitCLI
@@ -55,12 +57,14 @@ class Request:
     resume: bool = False
     accelerator: str | None = None
     stored: dict[str, Any] | None = None
+    leaves_solver: bool = False
 
     def build(self) -> tuple[PSRO, dict[str, Any]]:
         """Return the checked model, and the Trainer's arguments."""
         model_arguments, trainer_arguments = self.cli.instantiated()
         model_arguments |= {"game": self.source, "seed": self.seed}
-        model = PSRO(**model_arguments)
+        is_open = self.leaves_solver and isinstance(model_arguments["meta_solver"], Uniform)
+        model = PSRO(**model_arguments | ({"meta_solver": None} if is_open else {}))
         seconds = clock.seconds_in(trainer_arguments["max_time"])
         model._seconds = seconds if self.stored else None
         with checkpoints.unpacking(str(self.checkpoint_path or "the study")):
@@ -72,6 +76,8 @@ class Request:
         for name, value in describe(model.chosen_options).items():
             if name in options:
                 options[name] = value
+        if is_open and isinstance(model.meta_solver, Uniform):
+            self.cli.config.model.meta_solver.init_args.recent = model.meta_solver.recent
         self.cli.config.model.scoring.approx_interval = model.scoring.approx_interval
         self.cli.config.model.solution = model.solution
         if trainer_arguments["max_epochs"] is None:
@@ -275,6 +281,6 @@ def parse(
     seed = secrets.randbits(31) if isinstance(seed, bool) else seed
     count("seed_everything", seed, 0, MAX_SEED)
     folder = Path(folder).expanduser() if folder else None
-    return Request(
-        cli, seed, folder, source, path, checkpoint, stamp=read_as, resume=resume, stored=stored
-    )
+    request = Request(cli, seed, folder, source, path, checkpoint, stamp=read_as, resume=resume)
+    is_left = not any(key.startswith("meta_solver") for key in given_keys(layers[1:]))
+    return replace(request, stored=stored, leaves_solver=is_left)

@@ -6,9 +6,8 @@ from fpsro.games import Game
 from fpsro.games.loading import kind_of
 from fpsro.meta_solvers.cce import MAX_TUPLES
 from fpsro.oracles import PPO, Oracle, ReweightedDQN
+from fpsro.oracles.policy_gradient.defaults import FUSED_SHARE
 from fpsro.parts import Spec
-
-FUSED_SHARE = 0.25
 
 
 def _spec(name: str, **arguments: object) -> Spec:
@@ -24,7 +23,10 @@ def default_oracle(game: Game, is_for_strength: bool = False) -> type[Oracle] | 
 
 
 def default_settings(
-    game: str, oracle: type[Oracle] | None = None, is_zero_sum: bool = True
+    game: str,
+    oracle: type[Oracle] | None = None,
+    is_zero_sum: bool = True,
+    recent: float = FUSED_SHARE,
 ) -> dict[str, Any]:
     """Return the parts and the solution that suit an oracle, or else a game with exact payoffs."""
     has_gradients = oracle is not None and issubclass(oracle, PPO)
@@ -32,7 +34,7 @@ def default_settings(
         return {
             "oracle": _spec("oracles.PPO" if has_gradients else "oracles.ReweightedDQN"),
             "initializer": _spec("initializers.Latest"),
-            "meta_solver": _spec("meta_solvers.Uniform", recent=FUSED_SHARE),
+            "meta_solver": _spec("meta_solvers.Uniform", recent=recent),
             "schedule": _spec("schedules.League"),
             "solution": "fused" if has_gradients else "meta",
         }

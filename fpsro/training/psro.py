@@ -36,6 +36,7 @@ from fpsro.meta_solvers import MetaSolver
 from fpsro.oracles import Oracle
 from fpsro.oracles.base import Situation
 from fpsro.oracles.network_oracle import NetworkOracle
+from fpsro.oracles.policy_gradient.defaults import fused_share
 from fpsro.parts import build, describe, find_class, flattened
 from fpsro.rollouts.budget import UNLIMITED, Meter
 from fpsro.runtime.processor import configured_processor
@@ -77,6 +78,7 @@ class PSRO(LightningModule):
     _seconds: float | None = None  # trainer.max_time
     _stored: Situation | None = None
     _stored_oracle: type[Oracle] | None = None
+    _stored_recent: float | None = None
     _ranks = Ranks()
     _is_solved = False
     bound_remark = ""  # What to make of the closing lower bound.
@@ -188,7 +190,14 @@ class PSRO(LightningModule):
         kind = type(given["oracle"]) if "oracle" in given else self._stored_oracle
         needs_gradients = self.guests.need_gradients or self.game.source.memory != "none"
         kind = kind or default_oracle(self.game, has_budget or needs_gradients)
-        chosen = default_settings(self.game.source.name, kind, self.game.is_zero_sum) | given
+        situation = self._stored or Situation(
+            self._budget,
+            bool(self.guests.start_name),
+            self.guests.start_shape(self.game),
+        )
+        recent = self._stored_recent or fused_share(self.game, situation)
+        chosen = default_settings(self.game.source.name, kind, self.game.is_zero_sum, recent)
+        chosen |= given
         before, self.scoring = (
             getattr(self, "oracle", None),
             self._scoring_given.resolved(has_budget),
@@ -203,11 +212,6 @@ class PSRO(LightningModule):
         headroom = self.diversity.reward_headroom(self.game) if self.diversity else 0.0
         if before is not None:
             self.oracle.to(before.device).compute_dtype = before.compute_dtype
-        situation = self._stored or Situation(
-            self._budget,
-            bool(self.guests.start_name),
-            self.guests.start_shape(self.game),
-        )
         self.chosen_options = self.oracle.choose(self.game, situation)
         self.oracle.attach(self.game, headroom)
         self._check_episodes()
@@ -243,6 +247,7 @@ class PSRO(LightningModule):
     def _keep(self, stored: dict[str, Any], chosen: dict[str, Any] | None) -> None:
         """Leave what the defaults decide as a stored run's `model` section has it."""
         self._stored = kept_options(stored, chosen)
+        self._stored_recent = flattened(stored).get("meta_solver.recent")
         if self._given["oracle"] is None and "oracle" in stored:
             self._stored_oracle = find_class(flattened(stored)["oracle"], Oracle)
         self._assemble()

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from fpsro.games import SequentialGame
+from fpsro.games import Game, SequentialGame
 from fpsro.oracles.base import Situation
 
 # What a run had before an option was stored, and so keeps.
@@ -29,9 +29,11 @@ FORMER: dict[str, Any] = {
     "temperature": 1.0,
 }
 _BOLD: dict[str, Any] = {"learning_rate": 2e-3, "clip": 0.2, "damping": 0.0, "minibatches": 4}
+_WIDE: dict[str, Any] = {"hidden": (256, 256, 256), "learning_rate": 3e-3}
 _SHARP = 0.2  # A temperature that plays the best move, and still varies among near-equal ones.
 USUAL_MOVES = 10_000_000  # What the schedules run over, in a run without a budget.
 _LARGE_BUDGET = 25_000_000
+FUSED_SHARE = 0.25  # Of the members, newest first.
 _LEAST_ROUNDS, _LONG_MOVES = 20, 20
 _MOST_ROUND_BYTES = 4e9
 
@@ -68,11 +70,12 @@ def _for_large_budgets(game: SequentialGame, usual: dict[str, Any]) -> dict[str,
         options: dict[str, Any] = {"barrier": 0.3, "entropy_weight": 0.05}
         weight, growth = 0.5 * weight, 2 * growth
     elif game.plain.openness.has_chance:
-        options = {"barrier": 0.05, "entropy_weight": 0.08, "magnet_weight": 0.3}
-        weight, growth = 0.85 * weight, 2.5 * growth
-    else:  # Without luck to average out, the network's size is the next limit.
-        options = {"barrier": 0.15, "exploration": _between(0, 0.08 / game.typical_moves, 0.01)}
-        options |= {"hidden": (256, 256, 256), "learning_rate": 3e-3}
+        options = _WIDE | {"barrier": 0.01, "entropy_weight": 0.08, "critic_speed": 1.5}
+        options |= {"magnet_weight": 0.3, "damping": 0.2, "final_learning_rate": 2e-4}
+        weight, growth = 0.9 * weight, 2.5 * growth
+    else:
+        exploration = _between(0, 0.07 / game.typical_moves, 0.01)
+        options = _WIDE | {"barrier": 0.06, "exploration": exploration}
         weight *= 0.6
     final = _between(0.001, weight, 1)
     return options | {"final_entropy_weight": final, "round_growth": _between(1, growth, 16)}
@@ -141,6 +144,21 @@ def _within_memory(game: SequentialGame, options: dict[str, Any]) -> dict[str, A
         "round_moves": size,
         "round_growth": min(options["round_growth"], most / size),
     }
+
+
+def fused_share(game: Game, situation: Situation) -> float:
+    """A short game of luck is learnt early on a large budget. The rest only averages luck out."""
+    is_settled_early = (
+        (situation.moves or 0) >= _LARGE_BUDGET
+        and not situation.has_start
+        and isinstance(game, SequentialGame)
+        and game.is_zero_sum
+        and not game.plain.has_exact_payoffs
+        and game.plain.openness.has_chance
+        and not game.plain.openness.hides_nothing
+        and game.typical_moves < _LONG_MOVES
+    )
+    return 2 * FUSED_SHARE if is_settled_early else FUSED_SHARE
 
 
 def chosen_options(game: SequentialGame, situation: Situation) -> dict[str, Any]:

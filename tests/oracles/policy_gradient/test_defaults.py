@@ -4,10 +4,14 @@ import pytest
 import yaml
 
 import fpsro
+from fpsro.callbacks import Scoring
+from fpsro.fitting.request import parse
 from fpsro.games import Source, load_game
+from fpsro.parts import flattened
 from fpsro.rollouts.openness import openness_of
-from tests.running import fit
+from tests.running import fit, small_ppo
 
+DICE = "liars_dice(numdice=2,dice_sides=5)"
 UNSCORED = "--model.scoring.approx_interval=0", "--model.progress_interval=0"
 
 
@@ -77,3 +81,32 @@ def test_a_lower_bound_is_sought_for_longer_where_moves_are_cheap(game, moves):
     thorough, brief = oracle.responder(None), oracle.responder(1_000)
     assert thorough.episodes * oracle.game.typical_moves == pytest.approx(moves, rel=1e-4)
     assert thorough.round_growth > brief.round_growth == 1
+
+
+@pytest.mark.parametrize(
+    ("game", "arguments", "share"),
+    [
+        (DICE, ["--model.max_moves=3e7"], 0.5),
+        (DICE, ["--trainer.max_time=00:01:00:00"], 0.5),
+        (DICE, ["--model.max_moves=3e7", "--model.meta_solver.recent=0.25"], 0.25),
+        (DICE, ["--model.max_moves=1e7"], 0.25),
+        ("leduc_poker", ["--model.max_moves=3e7"], 0.25),
+        ("phantom_ttt", ["--model.max_moves=3e7"], 0.25),
+    ],
+)
+def test_a_long_run_of_a_short_game_of_luck_fuses_more_members(game, arguments, share):
+    request = parse([f"--model.game={game}", *arguments])
+    assert request.build()[0].meta_solver.recent == share
+    assert flattened(yaml.safe_load(request.config_text()))["model.meta_solver.recent"] == share
+
+
+@pytest.mark.parametrize(("first", "later", "share"), [(10**6, 10**8, 0.25), (10**8, 10**6, 0.5)])
+def test_a_resumed_run_fuses_the_share_that_it_began_with(first, later, share):
+    def model(moves):
+        options = {"scoring": Scoring(exact_interval=0, approx_interval=0), "progress_interval": 0}
+        return fpsro.PSRO(DICE, oracle=small_ppo(), max_moves=moves, seed=0, **options)
+
+    fit(model(first), 1).trainer.save_checkpoint("run/last.ckpt")
+    assert fit(model(later), 2, "run/last.ckpt").meta_solver.recent == share
+    arguments = [f"--model.game={DICE}", f"--model.max_moves={later}", "--ckpt_path=run/last.ckpt"]
+    assert parse(arguments).build()[0].meta_solver.recent == share
