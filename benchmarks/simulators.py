@@ -147,14 +147,20 @@ def observers() -> str:
     return f"stepping with a reused observer, against asking each state: {', '.join(lines)}"
 
 
-def batched(moves: int = 500_000) -> str:
-    """The same game in NumPy and in PettingZoo, with the same options."""
-    user_modules.import_user_module("examples.numpy_game")
-    paces = []
-    for game in "batched:examples.numpy_game:TicTacToe", TIC_TAC_TOE:
+def batched(moves: int = 2_000_000, pairs: int = 3) -> str:
+    """The same game in NumPy and in PettingZoo, with the same options, by turns."""
+
+    def pace(game: str) -> float:
         first, *_, last = trained(game, moves, _UNSCORED, "--model.progress_interval=0")[0].metrics
-        paces.append((last["moves"] - first["moves"]) / (last["seconds"] - first["seconds"]))
-    return f"{paces[0]:,.0f} moves a second against {paces[1]:,.0f}: {paces[0] / paces[1]:.1f}x"
+        return (last["moves"] - first["moves"]) / (last["seconds"] - first["seconds"])
+
+    user_modules.import_user_module("examples.numpy_game")
+    games = "batched:examples.numpy_game:TicTacToe", TIC_TAC_TOE
+    own, other = np.array([[pace(game) for game in games] for _ in range(pairs)]).T
+    return (
+        f"{np.median(own):,.0f} moves a second against {np.median(other):,.0f}: "
+        f"{np.median(own / other):.1f}x ({min(own / other):.1f} to {max(own / other):.1f})"
+    )
 
 
 def _long_run(game: str, moves: int, *arguments: str) -> tuple[fpsro.Run, float]:

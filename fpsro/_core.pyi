@@ -227,6 +227,19 @@ def traced_returns(
 def sum_rows(table: _Singles, sources: _Ints, targets: _Ints, rows: int, /) -> _Singles:
     """A new table of so many rows, with each source row of the old added to its target."""
 
+def clipped_loss(
+    policy: _Floats,
+    old: _Floats,
+    advantages: _Floats,
+    visits: _Floats,
+    clip: float,
+    entropy_weight: float,
+    magnet_weight: float,
+    magnet: _Floats,
+    /,
+) -> tuple[float, _Floats]:
+    """PPO's loss and its gradient by the logits, as `policy_gradient.loss` defines them."""
+
 def action_values(
     head: _Singles, actions: int, atoms: int, dueling: bool, low: float, high: float, /
 ) -> _Singles:

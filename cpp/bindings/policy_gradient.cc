@@ -60,12 +60,41 @@ Array<float> SumRows(const Array<float>& table, Ints sources, Ints targets, int 
   return sums;
 }
 
+py::tuple ClippedLoss(Doubles policies, Doubles old_policies, Doubles advantages, Doubles visits,
+                      double clip, double entropy_weight, double magnet_weight, Doubles magnets) {
+  Require(policies.ndim() == 2, "the policy is rows x actions");
+  const Shape shape = {policies.shape(0), policies.shape(1)};
+  const double *policy = Data(policies, shape), *old = Data(old_policies, shape);
+  const double *advantage = Data(advantages, shape), *magnet = Data(magnets, shape);
+  const double* seen = Data(visits, {shape[0]});
+  auto gradients = Zeros<double>(shape);
+  double *gradient = gradients.mutable_data(), loss = 0;
+  constexpr double kLeast = 1e-30;
+  for (py::ssize_t row = 0; row < shape[0]; ++row) {
+    const py::ssize_t first = row * shape[1], end = first + shape[1];
+    double total = 0;
+    for (py::ssize_t i = first; i < end; ++i) {
+      if (policy[i] == 0 && advantage[i] == 0) continue;  // An illegal action, as most are.
+      const double ratio = policy[i] / std::max(old[i], kLeast), free = ratio * advantage[i];
+      const double clipped = std::min(std::max(ratio, 1 - clip), 1 + clip) * advantage[i];
+      double cost = (entropy_weight + magnet_weight) * std::log(std::max(policy[i], kLeast));
+      if (magnet_weight != 0) cost -= magnet_weight * std::log(std::max(magnet[i], kLeast));
+      cost *= policy[i] * seen[row];
+      loss += cost - std::min(free, clipped);
+      total += gradient[i] = cost - free * (free <= clipped);  // By the log-probability, so far.
+    }
+    for (py::ssize_t i = first; i < end; ++i) gradient[i] -= policy[i] * total;
+  }
+  return py::make_tuple(loss, gradients);
+}
+
 }  // namespace
 
 void BindPolicyGradient(py::module_& m) {
   m.def("opposing_moves", OpposingMoves);
   m.def("traced_returns", TracedReturns);
   m.def("sum_rows", SumRows);
+  m.def("clipped_loss", ClippedLoss);
 }
 
 }  // namespace fpsro

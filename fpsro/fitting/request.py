@@ -21,8 +21,8 @@ from fpsro.fitting.parser import FitCLI
 from fpsro.games import Source
 from fpsro.games.loading import FILE_KINDS, kind_of
 from fpsro.games.stored import keeps_its_content, saved_source
-from fpsro.parts import Part, build, describe, find_class
 from fpsro.meta_solvers import Uniform
+from fpsro.parts import Part, build, describe, find_class
 from fpsro.runtime import user_modules
 from fpsro.training import clock, resuming
 from fpsro.training.defaults import default_iterations

@@ -24,7 +24,11 @@ class Adam:
                 else weights.new_zeros(shape, dtype=weights.dtype if shape else torch.float32)
             )
         self.mean, self.square, self.steps = (memory[key] for key in keys)
-        self._one, self._taken = torch.ones_like(self.steps), 0
+        self._taken, self._arrays = 0, []
+        if weights.is_cpu and weights.dtype == torch.float32:  # Views are slow to make.
+            self._arrays = [
+                x.detach().numpy() for x in (weights, self.mean, self.square, self.steps)
+            ]
 
     def count_step(self) -> None:
         if self._taken % _STEPS_TO_UNDERFLOW == 0:
@@ -32,18 +36,18 @@ class Adam:
             torch.hardshrink(self.mean, _NEGLIGIBLE, out=self.mean)
             torch.hardshrink(self.square, _NEGLIGIBLE * 1e-10, out=self.square)
         self._taken += 1
-        self.steps.add_(self._one)
+        steps = self._arrays[-1] if self._arrays else self.steps
+        steps += 1
 
     def step(self, gradient: Tensor, learning_rate: float, clip: float | None = None) -> None:
         """Take a step, with the gradient scaled down to the norm `clip` if it is longer."""
         self.count_step()
         excess = gradient.dot(gradient).sqrt_().div_(clip).clamp_(min=1) if clip else None
-        if self.weights.is_cpu and self.weights.dtype == gradient.dtype == torch.float32:
-            arrays = (x.detach().numpy() for x in (self.weights, self.mean, self.square, gradient))
-            weights, mean, square, by_weights = arrays
+        if self._arrays and gradient.dtype == torch.float32:
+            weights, mean, square, steps = self._arrays
             scale = 1.0 if excess is None else 1 / float(excess)
-            settings = float(self.steps), learning_rate, self.momentum, scale
-            return _core.adam_step(weights, mean, square, by_weights, *settings)
+            settings = float(steps), learning_rate, self.momentum, scale
+            return _core.adam_step(weights, mean, square, gradient.detach().numpy(), *settings)
         if excess is not None and not (gradient.is_cpu or gradient.is_cuda):
             gradient, excess = gradient / excess, None  # Apple's kernel ignores `grad_scale`.
         torch._fused_adam_(

@@ -92,7 +92,10 @@ class Iteration:
         self.responses: list[Response] = []
         self.seconds = dict.fromkeys(PHASES, 0.0)
         self.previous = state
-        self._memories = copy.deepcopy(state.memories)
+        self._memories = [
+            [{key: tensor.clone() for key, tensor in memory.items()} for memory in side]
+            for side in state.memories
+        ]
         self._opponents: dict[int, Mixture] = {}
         self._streams: Counter[str] = Counter()
         self.max_moves = self.expected_moves = max_moves

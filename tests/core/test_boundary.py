@@ -169,6 +169,10 @@ def calls():
             [ints.copy(), *(np.ones(2) for _ in range(4))],
         ),
         "sum_rows": (_core.sum_rows, [singles(2, 3), ints.copy(), ints.copy(), 2]),
+        "clipped_loss": (
+            _core.clipped_loss,
+            [*np.full((3, 2, 2), 0.5), np.ones(2), 0.1, 0.1, 0.1, np.full((2, 2), 0.5)],
+        ),
         "plan": (TREE.plan, [0, PLAN.copy()]),
         "behaviour": (TREE.behaviour, [1, PLAN.copy()]),
         "sequence_payoffs": (TREE.sequence_payoffs, [0, PLAN.copy()]),

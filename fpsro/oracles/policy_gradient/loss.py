@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from fpsro import _core
 from fpsro.policies.wrappers import uniform_over
 
 _LEAST = 1e-30
@@ -25,24 +26,16 @@ def clipped_loss(
             Approach to Reinforcement Learning, Quantal Response Equilibria, and Two-Player
             Zero-Sum Games*.
     """
-    ratios = policy / np.maximum(old_probabilities, _LEAST)
-    free = ratios * advantages
-    clipped = np.minimum(np.maximum(ratios, 1 - clip), 1 + clip) * advantages
-    logs = np.log(np.maximum(policy, _LEAST))
-    regulariser = logs * policy * (entropy_weight * visits)[:, None]
-    if magnet is not None:
-        log_ratios = logs - np.log(np.maximum(magnet[1], _LEAST))
-        regulariser += log_ratios * policy * (magnet[0] * visits)[:, None]
-    loss = regulariser.sum() - np.minimum(free, clipped).sum()
-    by_log_policy = regulariser - free * (free <= clipped)
-    totals = by_log_policy @ np.ones(policy.shape[1], policy.dtype)
-    return float(loss), by_log_policy - policy * totals[:, None]
+    pull = magnet or (0.0, policy)
+    return _core.clipped_loss(
+        policy, old_probabilities, advantages, visits, clip, entropy_weight, *pull
+    )
 
 
 def barrier_gradient(policy: np.ndarray, legal: np.ndarray) -> np.ndarray:
     """Return that of KL(uniform‖policy) by the logits. It does not vanish with an action's
     probability, as the other terms' do, so no action gets too rare to come back."""
-    return policy - uniform_over(legal).astype(policy.dtype)
+    return policy - uniform_over(legal)
 
 
 def health(

@@ -142,9 +142,9 @@ class Update:
         rows, chains = self.actor.trained_rows(moves.is_learners, moves.legal), chains_of(moves)
         if len(rows) == 0:
             return {"loss": 0.0}
-        visits = np.bincount(moves.rows, minlength=len(weighted)).astype(np.float32)
+        visits = np.bincount(moves.rows, minlength=len(weighted)).astype(float)
         share = batches / max(float(visits @ moves.is_learners), 1.0)
-        old, magnet = moves.probabilities.astype(np.float32), np.ones(weighted.shape, np.float32)
+        old, magnet = moves.probabilities, np.ones(weighted.shape)
         if self.magnet is not None:
             magnet[rows] = masked_softmax(
                 self.magnet.logits(inputs, rows, chains), moves.legal[rows]
@@ -155,7 +155,7 @@ class Update:
             for chosen in filter(len, self.actor.minibatches(rows, chains, batches, self.rng)):
                 logits, seen = self.actor.logits(inputs, chosen, chains), visits[chosen]
                 legal, before, gains = (x.take(chosen, 0) for x in (moves.legal, old, weighted))
-                policy = masked_softmax(logits, legal).astype(np.float32)
+                policy = masked_softmax(logits, legal)
                 pull = self.magnet and (settings.magnet_weight * stake, magnet.take(chosen, 0))
                 entropy_weight = settings.entropy_weight * stake
                 loss, gradient = clipped_loss(
@@ -171,7 +171,8 @@ class Update:
                     decisions = chosen.repeat(seen.astype(np.int64))
                     mean = self.shaping.gradient(_states(moves), decisions, self._on_device(logits))
                     gradient += len(decisions) * mean.cpu().numpy()
-                self.optimiser.step(self.actor.passes.backward(gradient * share), settings.rate)
+                by_logits = (gradient * share).astype(np.float32)
+                self.optimiser.step(self.actor.passes.backward(by_logits), settings.rate)
                 self.steps += 1
         return {"loss": loss * share} | health(policy, before, seen, settings.clip)
 

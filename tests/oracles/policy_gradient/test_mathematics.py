@@ -89,8 +89,8 @@ def test_with_a_full_trace_a_wrong_critic_leaves_the_gradient_unbiased():
     np.testing.assert_allclose(*estimates, atol=0.003)
 
 
-@pytest.mark.parametrize("clip", [0.05, 0.3])
-def test_the_loss_and_its_gradient_equal_autograds_over_single_actions(clip):
+@pytest.mark.parametrize(("clip", "pull"), [(0.05, 0.0), (0.3, 0.2)])
+def test_the_loss_and_its_gradient_equal_autograds_over_single_actions(clip, pull):
     rng = np.random.default_rng(0)
     legal = (rng.random((30, 5)) < 0.7) | np.eye(5, dtype=bool)[rng.integers(5, size=30)]
     before, gains, visits = (
@@ -100,6 +100,8 @@ def test_the_loss_and_its_gradient_equal_autograds_over_single_actions(clip):
     )
     logits = torch.tensor(before + 0.2 * rng.normal(size=(30, 5)), requires_grad=True)
     loss, policy, old = 0, np.zeros((30, 5)), np.zeros((30, 5))
+    magnet = rng.random((30, 5)) * legal
+    magnet /= magnet.sum(1, keepdims=True)
     for row, mask in enumerate(legal):
         now = torch.distributions.Categorical(logits=logits[row, mask])
         policy[row, mask], old[row, mask] = (
@@ -107,11 +109,13 @@ def test_the_loss_and_its_gradient_equal_autograds_over_single_actions(clip):
             torch.tensor(before[row, mask]).softmax(0),
         )
         loss -= 0.1 * visits[row] * now.entropy()
+        drawn_to = torch.distributions.Categorical(torch.tensor(magnet[row, mask]))
+        loss += pull * visits[row] * torch.distributions.kl_divergence(now, drawn_to)
         for p, then, gain in zip(now.probs, old[row, mask], gains[row, mask], strict=True):
             ratio = p / then
             loss -= then * torch.min(ratio * gain, ratio.clamp(1 - clip, 1 + clip) * gain)
     loss.backward()
-    found, gradient = clipped_loss(policy, old, old * gains, visits, clip, 0.1)
+    found, gradient = clipped_loss(policy, old, old * gains, visits, clip, 0.1, (pull, magnet))
     assert found == pytest.approx(loss.item())
     np.testing.assert_allclose(gradient, logits.grad, atol=1e-12)
 
