@@ -64,7 +64,9 @@ class Request:
         model_arguments, trainer_arguments = self.cli.instantiated()
         model_arguments |= {"game": self.source, "seed": self.seed}
         is_open = self.leaves_solver and isinstance(model_arguments["meta_solver"], Uniform)
-        model = PSRO(**model_arguments | ({"meta_solver": None} if is_open else {}))
+        if is_open:
+            model_arguments["meta_solver"] = None
+        model = PSRO(**model_arguments)
         seconds = clock.seconds_in(trainer_arguments["max_time"])
         model._seconds = seconds if self.stored else None
         with checkpoints.unpacking(str(self.checkpoint_path or "the study")):
