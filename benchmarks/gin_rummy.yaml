@@ -1,5 +1,5 @@
 # Beats OpenSpiel's simple bot: docs/results.md has the command.
-seed_everything: 100
+seed_everything: 0
 model:
   game: gin_rummy
   max_moves: 2000000
