@@ -62,7 +62,7 @@ def _for_hidden_information(game: SequentialGame, moves: int) -> dict[str, Any]:
     return options | {"final_entropy_weight": round(0.025 * share, 4), "magnet_weight": magnet}
 
 
-def _for_large_budgets(game: SequentialGame, usual: dict[str, Any]) -> dict[str, Any]:
+def _for_large_budgets(game: SequentialGame, moves: int, usual: dict[str, Any]) -> dict[str, Any]:
     """Little entropy lets actions die out, and an opponent then steers to states that training
     never met. A barrier keeps them alive, so that the entropy weight can fall further still."""
     weight, growth = usual["final_entropy_weight"], usual["round_growth"]
@@ -75,8 +75,9 @@ def _for_large_budgets(game: SequentialGame, usual: dict[str, Any]) -> dict[str,
         weight, growth = 0.9 * weight, 2.5 * growth
     else:
         exploration = _between(0, 0.07 / game.typical_moves, 0.01)
-        options = _WIDE | {"barrier": 0.06, "exploration": exploration}
-        weight *= 0.6
+        longer = max(moves / 5e7, 1) ** 0.25  # More steps give an action more time to die out.
+        options = _WIDE | {"barrier": _between(0, 0.06 * longer, 0.15), "exploration": exploration}
+        weight, growth = max(0.6 * weight, 0.002), longer * growth
     final = _between(0.001, weight, 1)
     return options | {"final_entropy_weight": final, "round_growth": _between(1, growth, 16)}
 
@@ -172,7 +173,7 @@ def chosen_options(game: SequentialGame, situation: Situation) -> dict[str, Any]
         options |= _for_perfect_information(game, moves)
     else:
         options |= _for_hidden_information(game, moves)
-        options |= _for_large_budgets(game, options) if moves >= _LARGE_BUDGET else {}
+        options |= _for_large_budgets(game, moves, options) if moves >= _LARGE_BUDGET else {}
     options |= _within_memory(game, options)
     fitting = int(moves / game.typical_moves / _LEAST_ROUNDS)
     options["least_episodes"] = min(max(fitting, 1), options["least_episodes"])

@@ -52,6 +52,14 @@ def test_a_larger_budget_brings_less_entropy_and_larger_rounds(game):
     assert (large.magnet_weight > 0) == (large.temperature == 1) == (game != "connect_four")
 
 
+@pytest.mark.parametrize("moves", [10**8, 25 * 10**7, 10**10])
+def test_the_barriers_pull_does_not_fade_on_the_largest_budgets(moves):
+    # With a third of that pull, 250 million moves ended no stronger than fifty million.
+    usual, longer = (fpsro.PSRO("phantom_ttt", max_moves=m).oracle for m in (5 * 10**7, moves))
+    pull = longer.barrier * longer.final_entropy_weight
+    assert pull > 0.75 * usual.barrier * usual.final_entropy_weight
+
+
 def test_a_game_that_hides_nothing_is_solved_and_its_levels_still_differ(tmp_path):
     model = fpsro.PSRO("nim(pile_sizes=1;2;4,is_misere=false)", max_moves=40_000, seed=0)
     run, scores = fit(model, -1).run, []
