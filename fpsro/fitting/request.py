@@ -18,6 +18,7 @@ from fpsro.fitting.carried import carried_options
 from fpsro.fitting.default_parts import Layers, default_model, given_keys, keep_stored_rates
 from fpsro.fitting.folder import stamp
 from fpsro.fitting.parser import FitCLI
+from fpsro.fitting.processes import world_size
 from fpsro.games import Source
 from fpsro.games.loading import FILE_KINDS, kind_of
 from fpsro.games.stored import keeps_its_content, saved_source
@@ -59,8 +60,12 @@ class Request:
     stored: dict[str, Any] | None = None
     leaves_solver: bool = False
 
-    def build(self) -> tuple[PSRO, dict[str, Any]]:
-        """Return the checked model, and the Trainer's arguments."""
+    def build(self, may_time: bool = True) -> tuple[PSRO, dict[str, Any]]:
+        """Return the checked model, and the Trainer's arguments.
+
+        Args:
+            may_time: Whether the defaults for a budget of time may depend on this machine's pace.
+        """
         model_arguments, trainer_arguments = self.cli.instantiated()
         model_arguments |= {"game": self.source, "seed": self.seed}
         is_open = self.leaves_solver and isinstance(model_arguments["meta_solver"], Uniform)
@@ -73,7 +78,8 @@ class Request:
             if self.stored:
                 saved = self.checkpoint[checkpoints.KEY] if self.checkpoint else {}
                 model._keep(self.stored, saved.get("chosen"))
-        model._prepare(seconds, self.checkpoint is None)
+        ranks = world_size(trainer_arguments) if seconds else 1
+        model._prepare(seconds, self.checkpoint is None, ranks, may_time)
         options = self.cli.config.model.oracle.get("init_args") or {}
         for name, value in describe(model.chosen_options).items():
             if name in options:

@@ -102,7 +102,7 @@ def _crossed(arms: dict[str, Any], grid: Any) -> dict[str, tuple[Any, dict[str, 
 def _arm(name: str, arguments: list[str], stored: dict[str, Any] | None) -> Arm:
     try:
         request = parse(arguments, stored=stored)
-        model, trainer = request.build()
+        model, trainer = request.build(may_time=False)  # Tasks on any machine must agree.
         check_trainer(trainer)
         model.check_ranks(ranks := world_size(trainer))
     except FpsroError as error:

@@ -1,17 +1,25 @@
 """`trainer.max_time` as a budget: the moves that a run can expect to make in its time."""
 
+import time
 from collections.abc import Sequence
+from contextlib import suppress
 from datetime import timedelta
 from typing import Any
 
+import numpy as np
 from lightning import Trainer
 from lightning.pytorch.callbacks import Timer
 
 from fpsro.errors import FpsroError
-from fpsro.games import Game
+from fpsro.games import Game, Mixture
+from fpsro.oracles.base import Learner, Oracle, Task
+from fpsro.rollouts.budget import Meter, OutOfMoves
 
 _FIRST_GUESS = 100_000  # So small that the first response is one round, which shows the pace.
 _RECENT_ITERATIONS = 20
+WORTH_A_TRIAL = 30  # Seconds of budget.
+TRAINED_SPEED = 1.3  # A network gets quicker as it learns, since fewer of its units fire.
+_TRIAL_SECONDS, _FIRST_TRIAL_MOVES = 0.5, 250
 
 
 def timer_of(trainer: Trainer) -> Timer | None:
@@ -26,8 +34,28 @@ def seconds_of(trainer: Trainer) -> float | None:
 
 
 def usual_pace(game: Game) -> int:
-    """Return a rough number of moves a second, by which options are chosen before any is known."""
+    """Return a rough number of moves a second that is the same on every machine."""
     return 25_000 if game.plain.is_stepped_in_python else 120_000
+
+
+def measured_pace(oracle: Oracle) -> float:
+    """Return the moves a second to expect, from some self-play whose weights are thrown away."""
+    rng = np.random.default_rng(0)
+    learner = Learner(0, (weights := oracle.new_weights(rng)).clone(), weights)
+    task = Task(tuple(range(oracle.game.seats)), Mixture.of(oracle.member(weights)), rng)
+    task.self_play = 1.0
+
+    def seconds_for(moves: int) -> float:
+        began = time.perf_counter()
+        with Meter(moves).running() as meter, suppress(OutOfMoves):
+            while meter.left:
+                oracle.improve(learner, task)
+        return time.perf_counter() - began
+
+    seconds_for(moves := _FIRST_TRIAL_MOVES)  # A simulator may compile at its first call.
+    while (seconds := seconds_for(moves)) < _TRIAL_SECONDS:
+        moves *= 2
+    return TRAINED_SPEED * moves / seconds
 
 
 def seconds_in(max_time: str | timedelta | dict[str, int] | None) -> float | None:

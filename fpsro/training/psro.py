@@ -45,7 +45,6 @@ from fpsro.schedules import Iteration, Schedule
 from fpsro.schedules.iteration import needs_payoffs
 from fpsro.state import State
 from fpsro.training import clock, resuming, trainers
-from fpsro.training.clock import usual_pace
 from fpsro.training.defaults import default_oracle, default_settings
 from fpsro.training.guests import Guests
 from fpsro.training.limits import check_memory, check_tensor
@@ -76,6 +75,7 @@ class PSRO(LightningModule):
     iteration: Iteration  # The one that ran last, for callbacks to look into.
     _scored: State | None = None  # While the newest row lacks its scores, the state before.
     _seconds: float | None = None  # trainer.max_time
+    _pace: float | None = None  # The moves a second of all ranks.
     _stored: Situation | None = None
     _stored_oracle: type[Oracle] | None = None
     _stored_recent: float | None = None
@@ -225,7 +225,7 @@ class PSRO(LightningModule):
     @property
     def _budget(self) -> int | None:
         """The run's moves, as far as can be told before it starts."""
-        by_time = int((self._seconds or 0) * usual_pace(self.game))
+        by_time = int((self._seconds or 0) * (self._pace or clock.usual_pace(self.game)))
         return min(filter(None, (self.max_moves, by_time)), default=None)
 
     def _check_episodes(self) -> None:
@@ -252,11 +252,16 @@ class PSRO(LightningModule):
             self._stored_oracle = find_class(flattened(stored)["oracle"], Oracle)
         self._assemble()
 
-    def _prepare(self, seconds: float | None, is_new: bool) -> None:
+    def _prepare(self, seconds: float | None, is_new: bool, ranks: int, may_time: bool) -> None:
         """Settle the defaults for a fit of so many seconds, and open its entrants."""
         if seconds != self._seconds and is_new:
-            self._seconds = seconds
+            self._seconds, self._pace = seconds, ranks * clock.usual_pace(self.game)
             self._assemble()
+            if may_time and self.chosen_options and (seconds or 0) >= clock.WORTH_A_TRIAL:
+                self.check_memory(1)
+                with configured_processor(self.threads):
+                    self._pace = ranks * clock.measured_pace(self.oracle)
+                self._assemble()
         self.guests.open(self.oracle, is_new)
         if self.guests.start is not None and is_new:
             self._assemble()
@@ -463,7 +468,8 @@ class PSRO(LightningModule):
         self._fit_scope.close()
         if self._ranks.rank > 0:
             self._follow()
-        self._prepare(clock.seconds_of(self.trainer), not hasattr(self, "state"))
+        is_new = not hasattr(self, "state")
+        self._prepare(clock.seconds_of(self.trainer), is_new, self._ranks.size, may_time=True)
         self._fit_scope.enter_context(configured_processor(self.threads))
         self._fit_scope.callback(self.schedule.close)
         has_workers = self._fit_scope.enter_context(self.game.simulated_on(self.workers, self.ray))

@@ -7,6 +7,7 @@ import subprocess
 import sys
 import time
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
@@ -86,6 +87,29 @@ def test_what_cannot_use_several_ranks_names_what_can(cli, option, words):
     )
 
 
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_a_budget_of_time_gets_the_defaults_of_the_moves_that_it_holds(ranks, monkeypatch):
+    """The clock ticks with the moves, at 20,000 a second, which is far from the usual pace."""
+    play, now = fpsro.oracles.PPO._play_round, [0.0]
+
+    def timed(*arguments):
+        now[0] += (transcript := play(*arguments)).moves / 20_000
+        return transcript
+
+    monkeypatch.setattr(fpsro.oracles.PPO, "_play_round", timed)
+    monkeypatch.setattr(clock, "time", SimpleNamespace(perf_counter=lambda: now[0]))
+    command = ["--model.game=phantom_ttt", "--trainer.max_time=00:00:05:00"]
+    command.append(f"--trainer.devices={ranks}")
+    moves = round(ranks * 300 * 20_000 * clock.TRAINED_SPEED)
+    by_moves = fpsro.PSRO("phantom_ttt", max_moves=moves).chosen_options
+    by_time = parse(command).build()[0].chosen_options
+    for name in ("final_entropy_weight", "round_growth"):
+        assert by_time[name] == pytest.approx(by_moves[name], rel=0.15)
+    before = now[0]
+    parse(command).build(may_time=False)
+    assert now[0] == before
+
+
 def test_a_budget_of_time_runs_the_schedules_to_their_end(cli, monkeypatch):
     """The clock is one that ticks with the moves, at 10,000 a second."""
     shares, settings_at, now = [], fpsro.oracles.PPO.settings_at, [0.0]
@@ -97,7 +121,7 @@ def test_a_budget_of_time_runs_the_schedules_to_their_end(cli, monkeypatch):
 
     monkeypatch.setattr(fpsro.oracles.PPO, "_play_round", timed)
     monkeypatch.setattr(
-        fpsro.oracles.PPO, "settings_at", lambda s, x: shares.append(x) or settings_at(s, x)
+        fpsro.oracles.PPO, "settings_at", lambda *a: shares.append(a[1]) or settings_at(*a)
     )
     fake = type(
         "time", (), dict.fromkeys(["monotonic", "perf_counter"], staticmethod(lambda: now[0]))
