@@ -1,6 +1,6 @@
 """PPO's options where none is given. docs/methods.md gives the reason for each rule."""
 
-from typing import Any
+from typing import Any, cast
 
 from fpsro.games import Game, SequentialGame
 from fpsro.oracles.base import Situation
@@ -152,11 +152,11 @@ def fused_share(game: Game, situation: Situation) -> float:
     is_settled_early = (
         (situation.moves or 0) >= _LARGE_BUDGET
         and not situation.has_start
-        and isinstance(game, SequentialGame)
+        and game.has_episodes
         and game.is_zero_sum
         and not game.plain.has_exact_payoffs
-        and game.plain.openness.has_chance
-        and not game.plain.openness.hides_nothing
+        and (openness := cast(SequentialGame, game).plain.openness).has_chance
+        and not openness.hides_nothing
         and game.typical_moves < _LONG_MOVES
     )
     return 2 * FUSED_SHARE if is_settled_early else FUSED_SHARE
