@@ -87,17 +87,24 @@ def test_what_cannot_use_several_ranks_names_what_can(cli, option, words):
     )
 
 
-@pytest.mark.parametrize("ranks", [1, 2])
-def test_a_budget_of_time_gets_the_defaults_of_the_moves_that_it_holds(ranks, monkeypatch):
-    """The clock ticks with the moves, at 20,000 a second, which is far from the usual pace."""
+def tick_with_the_moves(monkeypatch, pace):
+    """Give a run a clock that goes a second for every `pace` moves, and return it."""
     play, now = fpsro.oracles.PPO._play_round, [0.0]
 
     def timed(*arguments):
-        now[0] += (transcript := play(*arguments)).moves / 20_000
+        now[0] += (transcript := play(*arguments)).moves / pace
         return transcript
 
     monkeypatch.setattr(fpsro.oracles.PPO, "_play_round", timed)
-    monkeypatch.setattr(clock, "time", SimpleNamespace(perf_counter=lambda: now[0]))
+    fake = SimpleNamespace(monotonic=lambda: now[0], perf_counter=lambda: now[0])
+    for module in ("lightning.pytorch.callbacks.timer", "fpsro.training.psro", clock.__name__):
+        monkeypatch.setattr(f"{module}.time", fake)
+    return fake.monotonic
+
+
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_a_budget_of_time_gets_the_defaults_of_the_moves_that_it_holds(ranks, monkeypatch):
+    now = tick_with_the_moves(monkeypatch, 20_000)  # Far from the usual pace.
     command = ["--model.game=phantom_ttt", "--trainer.max_time=00:00:05:00"]
     command.append(f"--trainer.devices={ranks}")
     moves = round(ranks * 300 * 20_000 * clock.TRAINED_SPEED)
@@ -105,29 +112,17 @@ def test_a_budget_of_time_gets_the_defaults_of_the_moves_that_it_holds(ranks, mo
     by_time = parse(command).build()[0].chosen_options
     for name in ("final_entropy_weight", "round_growth"):
         assert by_time[name] == pytest.approx(by_moves[name], rel=0.15)
-    before = now[0]
+    before = now()
     parse(command).build(may_time=False)
-    assert now[0] == before
+    assert now() == before
 
 
 def test_a_budget_of_time_runs_the_schedules_to_their_end(cli, monkeypatch):
-    """The clock is one that ticks with the moves, at 10,000 a second."""
-    shares, settings_at, now = [], fpsro.oracles.PPO.settings_at, [0.0]
-    play = fpsro.oracles.PPO._play_round
-
-    def timed(*arguments):
-        now[0] += (transcript := play(*arguments)).moves / 10_000
-        return transcript
-
-    monkeypatch.setattr(fpsro.oracles.PPO, "_play_round", timed)
+    tick_with_the_moves(monkeypatch, 10_000)
+    shares, settings_at = [], fpsro.oracles.PPO.settings_at
     monkeypatch.setattr(
         fpsro.oracles.PPO, "settings_at", lambda *a: shares.append(a[1]) or settings_at(*a)
     )
-    fake = type(
-        "time", (), dict.fromkeys(["monotonic", "perf_counter"], staticmethod(lambda: now[0]))
-    )
-    for module in ("lightning.pytorch.callbacks.timer", "fpsro.training.psro"):
-        monkeypatch.setattr(f"{module}.time", fake)
     options = [word for word in RUN if "max_moves" not in word]
     out = cli(*options, "--trainer.max_time=00:00:00:10", "--trainer.default_root_dir=a").out
     rows = fpsro.load("a").metrics
