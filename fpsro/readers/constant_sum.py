@@ -47,9 +47,9 @@ def is_constant_sum(first: np.ndarray, second: np.ndarray) -> bool:
 
 def own_payoffs(payoffs: np.ndarray, place: Callable[[int], str], reading: Reading) -> np.ndarray:
     """Return the first player's payoffs if their sum is constant, or else the asked seat's."""
-    reading.total = None
+    reading.even = None
     with suppress(*([] if reading.hints.seat is None else [GeneralSum])):
-        reading.total = constant_sum(payoffs, place, reading)
+        reading.even = constant_sum(payoffs, place, reading) / 2
     return payoffs[reading.hints.seat or 0]
 
 
@@ -62,8 +62,8 @@ def from_form(form: StrategicForm, kind: str, reading: Reading) -> Matrix:
     return Matrix(own.copy(), rows, columns, kind, form if reading.hints.seat == 0 else None)
 
 
-def second_payoffs(first: Matrix, second: Matrix) -> np.ndarray:
-    """Return the second player's matrix, with its rows and columns as the first's has them."""
+def combine(first: Matrix, second: Matrix, reading: Reading) -> Matrix:
+    """Return the game of two players' matrices. The second may be transposed or reordered."""
     payoffs, names = second.payoffs, [second.row_labels, second.column_labels]
     ours = [first.row_labels, first.column_labels]
     if (names != ours and names == ours[::-1]) or payoffs.shape != first.payoffs.shape:
@@ -72,10 +72,5 @@ def second_payoffs(first: Matrix, second: Matrix) -> np.ndarray:
     orders = [own_columns(a, b) if a and b and a != b else ... for a, b in sides]
     if None in orders or payoffs.shape != first.payoffs.shape:
         raise Unreadable("its two matrices differ in size or names, so are not of one game.")
-    return payoffs[orders[0]].T[orders[1]].T
-
-
-def combine(first: Matrix, second: Matrix, reading: Reading) -> Matrix:
-    both = np.stack([first.payoffs, second_payoffs(first, second)])
-    names = [first.row_labels, first.column_labels]
-    return from_form(StrategicForm(both, None, names), "two-matrices", reading)
+    both = np.stack([first.payoffs, payoffs[orders[0]].T[orders[1]].T])
+    return from_form(StrategicForm(both, None, ours), "two-matrices", reading)

@@ -66,8 +66,8 @@ def _text_contents(text: str, reading: Reading) -> Contents:
     return Contents("table", {str(number): table for number, table in enumerate(tables, 1)})
 
 
-def _read_as(source: str | Contents | StrategicForm, hints: Hints) -> Matrix:
-    reading = Reading(hints)
+def _read_as(source: str | Contents | StrategicForm, reading: Reading) -> Matrix:
+    hints = reading.hints
     if isinstance(source, StrategicForm):
         game = from_form(source, "nfg", reading)
     else:
@@ -77,9 +77,9 @@ def _read_as(source: str | Contents | StrategicForm, hints: Hints) -> Matrix:
         game = game.reversed()
     if hints.seat == 0 and game.form is None:
         # Where the sum varies, the second player's payoffs take a pass of their own.
-        second = (reading.total or 0) - game.payoffs
-        if reading.total is None:
-            second = _read_as(source, replace(hints, seat=1)).payoffs
+        second = 2 * (reading.even or 0) - game.payoffs
+        if reading.even is None:
+            second = _read_as(source, Reading(replace(hints, seat=1))).payoffs
         names = [game.row_labels, game.column_labels]
         game = replace(game, form=StrategicForm(np.stack([game.payoffs, second]), None, names))
     return replace(game, notes=tuple(reading.notes), left_out=tuple(reading.left_out))
@@ -95,7 +95,7 @@ def parse_game(data: bytes, path: Path, hints: Hints) -> Game:
         if acpc.is_acpc(text):
             return acpc.parse_acpc(text)
         if declared == "NFG":
-            return _read_as(nfg.parse_strategic_form(text), hints)
+            return _read_as(nfg.parse_strategic_form(text), Reading(hints))
         text = text if text.isascii() else text.translate(_INVISIBLE)
         if fenced := re.fullmatch(r"(\s*)```\w* *(\n.*\n)```\s*", text, re.DOTALL):  # From a chat.
             text = fenced[1] + fenced[2]

@@ -60,8 +60,9 @@ def _in_seat_order(names: list[str]) -> list[str]:
     return sorted(names, key=folded if is_numbered else lambda x: bool(_SECOND.search(folded(x))))
 
 
-def _from_parts(contents: Contents, reading: Reading) -> Matrix:
+def from_contents(contents: Contents, reading: Reading) -> Matrix:
     unit, parts, wanted = contents.unit, contents.parts, reading.hints.sheet
+    reading.advice += contents.remark
     check_limit(len(parts), MAX_PARTS, f"{unit}s")
     listed = some([*map(quoted, parts)])
     if not parts or wanted not in (None, *parts):
@@ -84,10 +85,3 @@ def _from_parts(contents: Contents, reading: Reading) -> Matrix:
         f"it holds {len(names)} {unit}s ({some([*map(quoted, names)])}). Save one alone, or tell "
         f"`fpsro solve` which to read with --sheet NAME.{why}"
     )
-
-
-def from_contents(contents: Contents, reading: Reading) -> Matrix:
-    try:
-        return _from_parts(contents, reading)
-    except Unreadable as problem:
-        raise Unreadable(f"{problem}{contents.remark}") from None

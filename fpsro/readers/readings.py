@@ -50,11 +50,8 @@ class Reading:
     hints: Hints = Hints()
     notes: list[str] = field(default_factory=list)
     left_out: list[str] = field(default_factory=list)
-    total: float | None = 0.0  # Of both players' payoffs, or None if it varies.
-
-    @property
-    def even(self) -> float | None:
-        return None if self.total is None else self.total / 2
+    even: float | None = 0.0  # Half the sum of both players' payoffs, or None if it varies.
+    advice: str = ""  # What to add if the pass ends in a refusal.
 
     def choose(
         self, flag: str, options: Sequence[Option], doubt: str, by_trial: bool = False
@@ -79,12 +76,12 @@ class Reading:
 Outcomes = dict[Hints, Matrix | Unreadable]
 
 
-def _enumerate(parse: Callable[[Hints], Matrix], hints: Hints) -> tuple[Outcomes, str]:
+def _enumerate(parse: Callable[[Reading], Matrix], hints: Hints) -> tuple[Outcomes, str]:
     """Return what each reading gives, and the doubt that parts them."""
     try:
-        return {hints: parse(hints)}, ""
+        return {hints: parse(reading := Reading(hints))}, ""
     except Unreadable as fault:
-        return {hints: fault}, ""
+        return {hints: Unreadable(f"{fault}{reading.advice}")}, ""
     except Undecided as fork:
         branches = [_enumerate(parse, replace(hints, **flags)) for flags in fork.choices]
         sound = [x for x in branches if any(isinstance(game, Matrix) for game in x[0].values())]
@@ -100,7 +97,7 @@ def _flags(hints: Hints, given: Hints) -> str:
     return " ".join(flags).removesuffix(" True")
 
 
-def settle(parse: Callable[[Hints], Matrix], given: Hints) -> Matrix:
+def settle(parse: Callable[[Reading], Matrix], given: Hints) -> Matrix:
     """Return the one game that all readings give."""
     outcomes, doubt = _enumerate(parse, given)
     first, *others = outcomes.values()

@@ -9,7 +9,7 @@ import numpy as np
 
 from fpsro.readers.cells import is_word
 from fpsro.readers.containers.literals import MAX_DEPTH
-from fpsro.readers.containers.sheet import MAX_COLUMNS, Array, Contents, Sheet
+from fpsro.readers.containers.sheet import LABELS, MAX_COLUMNS, Array, Contents, Sheet
 from fpsro.readers.model import Names, Unreadable, check_limit, check_stack
 from fpsro.readers.readings import Reading
 from fpsro.readers.values import read_values
@@ -80,7 +80,7 @@ def _from_rows(
         raise Unreadable(f"it has {len(side)} names for {len(lines)} rows.")
     lines = [[name, *cells] for name, cells in zip(side, lines, strict=True)] if side else lines
     lines = [["", *top] if side else top, *lines] if top else lines
-    labels = [["none", "columns"], ["rows", "both"]][bool(side)][bool(top)]
+    labels = LABELS[bool(side)][bool(top)]
     numbered = partial(enumerate, lines, 0 if top else 1)
     return Sheet(numbered, ",", lambda: sum(map(len, lines)), False, None if has_words else labels)
 

@@ -11,6 +11,7 @@ from fpsro.readers.readings import Reading
 
 _TAG = r'\[\s*(\w{1,50})\s*"((?:[^"\\\n]++|\\.){0,999}+)"\s*\]'
 _TAG_OR_COMMENT = re.compile(rf"{_TAG}|\{{[^}}]*+\}}?|;.*|%(?<![^\n]%).*")
+_LAST_MOVES = "\n* ;"  # They end the last game of a PGN file.
 _PAIR = r"(\S.{0,99}?) (?:vs\.?|v\.?|versus) (\S.{0,99}?)"
 _SCORE = r"(\*|(?:1/2|½|[\d.]{1,9}) ?[-:] ?(?:1/2|½|[\d.]{1,9}))(?![-\w/])"
 _N = r"(\d{1,9})"  # A tally has the wins, losses and draws so far.
@@ -63,9 +64,7 @@ def from_match_text(text: str, reading: Reading) -> Sheet | None:
     """Return the matches, or None if the text is of another kind."""
     if re.search(r'\[\s*White\s*"[^"]', text[:100_000], re.IGNORECASE):
         check_limit(text.count("[White "), MAX_RECORDS, "records")
-        return Sheet.of_matches(
-            ["result"], partial(_pgn_games, text + "\n* ;")
-        )  # Ends the last game.
+        return Sheet.of_matches(["result"], partial(_pgn_games, text + _LAST_MOVES))
     text = text.replace("\xa0", " ").replace("–", "-")
     # A title may speak of one match, but a file of them has two in a row.
     head = [bool(_PLAYED.match(line)) for line in text[:10_000].split("\n") if line.strip()]

@@ -56,13 +56,11 @@ def _settings(text: str) -> tuple[bool, dict[str, list[int]]]:
             low, high = _RANGES[key := _KEYS[key]]
             if key in settings:
                 raise Unreadable(f"line {number}: {key} is given twice.")
-            if not values or not all(re.fullmatch("[0-9]{1,10}", value) for value in values):
-                raise Unreadable(f"line {number}: {key} takes whole numbers.")
-            settings[key] = [int(value) for value in values]
-            if key == "numPlayers" and settings[key] != [2]:
+            settings[key] = [int(x) if re.fullmatch("[0-9]{1,10}", x) else -1 for x in values]
+            if key == "numPlayers" and settings[key][:1] > [2]:
                 raise Unreadable(f"it has {values[0]} players; fpsro solves two-player games.")
-            if not all(low <= x <= high for x in settings[key]):
-                raise Unreadable(f"line {number}: {key} must be from {low:,} to {high:,}.")
+            if not values or not all(low <= x <= high for x in settings[key]):
+                raise Unreadable(f"line {number}: {key} must be from {low} to {high:,}, and whole.")
     return is_limit, settings
 
 

@@ -67,12 +67,11 @@ class _Parser:
         if not 0 <= (player := tokens.integer("the player's number") - 1) < len(self.nothing):
             raise self._fault(f"a player node needs a player from 1 to {len(self.nothing)}")
         number, name = tokens.integer("an information set's number"), tokens.optional_text() or ""
-        actions = tokens.texts("the actions") if tokens.next == "{" else None
+        actions = tokens.listed(tokens.text, "an action") if tokens.next == "{" else None
         if (known := self.sets.get((player, number))) is None:
             if not actions:
                 raise self._fault(f"information set {number} is new, and needs its actions")
             known = self.sets[player, number] = InformationSet(player, number, name, actions)
-            self.tree.is_plain &= len(set(actions)) == len(actions)
         elif actions is not None and actions != known.actions:
             raise self._fault(f"{self.tree.describe(known)} had other actions, or another order")
         self.tree.is_plain &= actions is not None and name == known.name
@@ -96,16 +95,15 @@ class _Parser:
     def _chance_set(self) -> InformationSet:
         tokens = self.tokens
         number, name = tokens.integer("an information set's number"), tokens.optional_text() or ""
-        if not tokens.skip("{"):
+        if tokens.next != "{":
             if (known := self.chances.get(number)) is None:
                 raise self._fault(f"chance's information set {number} needs its actions here")
             self.tree.is_plain = False
             return known
-        actions, probabilities = [], []
-        while not tokens.skip("}"):
-            actions.append(tokens.text("an action"))
-            probabilities.append(tokens.number("a probability"))
-        self.tree.is_plain &= len(set(actions)) == len(actions)
+        odds = tokens.listed(
+            lambda x: (tokens.text(x), tokens.number("a probability")), "an action"
+        )
+        actions, probabilities = [name for name, _ in odds], [odd for _, odd in odds]
         listed = InformationSet(CHANCE, number, name, actions, self._normalised(probabilities))
         known = self.chances.setdefault(number, listed)
         if known is None or known.probabilities != listed.probabilities:
@@ -116,7 +114,7 @@ class _Parser:
     def _outcome(self, is_leaf: bool) -> tuple[float, ...]:
         number = self.tokens.integer("an outcome's number")
         has_name = self.tokens.optional_text() is not None
-        if not self.tokens.skip("{"):
+        if self.tokens.next != "{":
             if (known := self.outcomes.get(number)) is None:
                 raise self._fault(f"outcome {number} needs its payoffs here")
             self.tree.is_plain &= number == 0 and not is_leaf and not has_name
@@ -130,9 +128,8 @@ class _Parser:
 
     def _node(self) -> tuple[InformationSet | None, tuple[float, ...]]:
         tokens, self.start = self.tokens, self.tokens.position
-        if tokens.next not in ("c", "p", "t"):
-            raise tokens.expected("the next node" if self.tree.sets else "the first node")
-        kind = tokens.take()
+        which = "the next node" if self.tree.sets else "the first node"
+        kind = tokens.expect(tokens.next in ("c", "p", "t"), which)
         self.tree.names.append(tokens.text("the node's name"))
         where = None if kind == "t" else self._player_set() if kind == "p" else self._chance_set()
         self.tree.sets.append(where)
@@ -165,6 +162,7 @@ class _Parser:
                 awaited.append((depth + 1, payoffs, moves if player == CHANCE else after))
         if self.tokens.next:
             raise self.tokens.fault("the tree is already complete")
+        tree.is_plain &= all(len({*x.actions}) == len(x.actions) for x in {*tree.sets} if x)
         by_player, line = np.array(tree.payoffs).T, self.tokens.line
         try:
             tree.total = constant_sum(by_player, lambda i: f"line {line(leaves[i])}", self.reading)

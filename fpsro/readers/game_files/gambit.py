@@ -2,7 +2,9 @@
 
 import functools
 import re
+from collections.abc import Callable
 from fractions import Fraction
+from typing import Any
 
 from fpsro.readers.model import MAX_PAYOFF, Unreadable, quoted
 
@@ -35,14 +37,13 @@ class Tokens:
     """A cursor over a file. `next` is the coming token, and is empty at the end."""
 
     def __init__(self, text: str) -> None:
-        self._text, self._matches = text, _TOKEN.finditer(text)
+        self._text = re.sub(r"(?m)^ {0,9}```\w*[ \t]*$", "", text)  # A chat's fences.
+        self._matches = _TOKEN.finditer(self._text)
         self.next, self.position = "", 0
         self.take()
 
     def take(self) -> str:
         token, match = self.next, next(self._matches, None)
-        while match and match[0].startswith("```"):
-            match = next(self._matches, None)
         self.next, self.position = (match[0], match.start()) if match else ("", len(self._text))
         if self.next == '"':
             raise self.fault("a quote opens here and never closes")
@@ -54,54 +55,45 @@ class Tokens:
     def fault(self, problem: str, position: int | None = None) -> Unreadable:
         return Unreadable(f"line {self.line(position or self.position)}: {problem}.")
 
-    def expected(self, what: str) -> Unreadable:
+    def expect(self, is_next: bool, what: str) -> str:
+        """Take the next token, which must be `what`."""
         if not self.next:
-            return Unreadable(f"it ends before {what}.")
-        return self.fault(f"{quoted(self.next)} stands in place of {what}")
-
-    def skip(self, token: str) -> bool:
-        return self.next == token and bool(self.take())
-
-    def require(self, token: str, what: str) -> None:
-        if not self.skip(token):
-            raise self.expected(what)
+            raise Unreadable(f"it ends before {what}.")
+        if not is_next:
+            raise self.fault(f"{quoted(self.next)} stands in place of {what}")
+        return self.take()
 
     def text(self, what: str) -> str:
-        if not self.next.startswith('"'):
-            raise self.expected(f"{what} in quotes")
-        text = self.take()[1:-1]
+        text = self.expect(self.next.startswith('"'), f"{what} in quotes")[1:-1]
         return re.sub(r'\\(["\\])', r"\1", text) if "\\" in text else text
 
     def optional_text(self) -> str | None:
         return self.text("a name") if self.next.startswith('"') else None
 
-    def texts(self, what: str) -> list[str]:
-        self.require("{", f"{what} in braces")
-        texts = []
-        while not self.skip("}"):
-            texts.append(self.text(what))
-        return texts
-
     def integer(self, what: str) -> int:
-        if not (self.next.isascii() and self.next.isdecimal() and len(self.next) < 19):
-            raise self.expected(what)
-        return int(self.take())
+        is_integer = self.next.isascii() and self.next.isdecimal() and len(self.next) < 19
+        return int(self.expect(is_integer, what))
 
     def number(self, what: str) -> float:
-        if not self.next:
-            raise self.expected(what)
+        start, token = self.position, self.expect(True, what)
         try:
-            value = _number(self.next)
+            return _number(token)
         except ValueError as problem:
-            raise self.fault(f"cannot read {what}: {quoted(self.next)} {problem}") from None
+            raise self.fault(f"cannot read {what}: {quoted(token)} {problem}", start) from None
+
+    def listed(self, read: Callable[[str], Any], what: str, is_named: bool = False) -> list[Any]:
+        """Return what `read` takes between a pair of braces."""
+        self.expect(self.next == "{", f"{what} in braces")
+        if is_named:
+            self.optional_text()
+        items = []
+        while self.next != "}":
+            items.append(read(what))
         self.take()
-        return value
+        return items
 
     def payoffs(self, players: int) -> tuple[float, ...]:
-        """Return the payoffs that stand before a closing brace."""
-        start, payoffs = self.position, []
-        while not self.skip("}"):
-            payoffs.append(self.number("a payoff"))
+        start, payoffs = self.position, self.listed(self.number, "a payoff", is_named=True)
         if len(payoffs) != players:
             raise self.fault(f"an outcome needs {players} payoffs, not {len(payoffs)}", start)
         return tuple(payoffs)
@@ -110,7 +102,7 @@ class Tokens:
         """Return the title and the players."""
         if (self.take(), self.take()) != (kind, version) or self.take() not in ("R", "D"):
             raise Unreadable(f'it is no Gambit game, which starts with `{kind} {version} R ""`.')
-        title, players = self.text("the title"), self.texts("the players")
+        title, players = self.text("the title"), self.listed(self.text, "the players")
         if not 2 <= len(players) <= MAX_PLAYERS:
             raise Unreadable(f"fpsro takes 2 to {MAX_PLAYERS} players, and it has {len(players)}.")
         return title, players

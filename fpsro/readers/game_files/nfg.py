@@ -11,10 +11,7 @@ from fpsro.readers.model import StrategicForm, check_stack
 
 def _by_outcome(tokens: Tokens, players: int, cells: int) -> np.ndarray:
     outcomes, numbers = array("d", [0.0] * players), array("q")  # The null outcome comes first.
-    while not tokens.skip("}"):
-        tokens.require("{", "an outcome in braces")
-        tokens.optional_text()
-        outcomes.extend(tokens.payoffs(players))
+    tokens.listed(lambda _: outcomes.extend(tokens.payoffs(players)), "the outcomes")
     for _ in range(cells):
         position = tokens.position
         numbers.append(tokens.integer(f"outcome {len(numbers) + 1:,} of {cells:,}"))
@@ -26,15 +23,15 @@ def _by_outcome(tokens: Tokens, players: int, cells: int) -> np.ndarray:
 def parse_strategic_form(text: str) -> StrategicForm:
     tokens, names, sizes = Tokens(text), [], []
     _, players = tokens.prologue("NFG", "1")
-    tokens.require("{", "the strategies in braces")
+    tokens.expect(tokens.next == "{", "the strategies in braces")
     for _ in players:
-        listed = tokens.texts("a player's strategies") if tokens.next == "{" else None
+        listed = tokens.listed(tokens.text, "a strategy") if tokens.next == "{" else None
         sizes.append(tokens.integer("a number of strategies") if listed is None else len(listed))
         names.append(listed and [name or str(n) for n, name in enumerate(listed, 1)])
-    tokens.require("}", f"the brace after {len(players)} players' strategies")
+    tokens.expect(tokens.next == "}", f"the brace after {len(players)} players' strategies")
     check_stack((len(players), *sizes))
     tokens.optional_text()
-    if tokens.skip("{"):
+    if tokens.next == "{":
         payoffs = _by_outcome(tokens, len(players), math.prod(sizes))
     else:
         what = f"one of its {(count := len(players) * math.prod(sizes)):,} payoffs"

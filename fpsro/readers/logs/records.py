@@ -17,8 +17,6 @@ from fpsro.readers.readings import Reading, Undecided
 from fpsro.readers.tables.margins import margin_word
 from fpsro.readers.tables.round_robin import complete, pooled
 
-_POOL = " If each line is a match, --kind log pools both orders."
-
 
 def _gather(sheet: Sheet, layout: Layout, reading: Reading) -> tuple[Records, dict[str, Field]]:
     agents, lines, pairs, asides = dict[str, int](), array("q"), array("q"), list[str]()
@@ -140,14 +138,12 @@ def from_records(sheet: Sheet, reading: Reading) -> Matrix | None:
         _check_sure(layout, results, reading)
     reading.leave_out("the unplayed line", [*map(str, log.lines[results.games == 0])])
     kinds = ["log"] if results.are_outcomes or has_repeats else ["long"]
-    if is_long or reading.total is None or not np.isin(rows, columns).any():
+    if is_long or reading.even is None or not np.isin(rows, columns).any():
         kinds = ["log"] if sheet.holds_matches else ["long"]
     elif is_full and not (np.array_equal(rows, columns) and results.are_outcomes):
         kinds = ["log", "long"]
     kind = reading.choose("kind", kinds, "a name in both columns may be one agent, or two.")
-    try:
-        matrix = _to_matrix(log, results, "long" if kind == "long" else "log", reading)
-    except Unreadable as problem:
-        may_pool = kind == "long" and np.isin(rows, columns).any()
-        raise Unreadable(f"{problem}{_POOL if may_pool else ''}") from None
+    if kind == "long" and np.isin(rows, columns).any():
+        reading.advice += " If each line is a match, --kind log pools both orders."
+    matrix = _to_matrix(log, results, "long" if kind == "long" else "log", reading)
     return replace(matrix, first_match=_first_matches(log, results, sheet.unit))

@@ -180,7 +180,7 @@ def _from_two(both: np.ndarray, form: str, log: Records, reading: Reading) -> Re
         reading.note("The higher score wins a match, whatever the margin.")
         return Results(values)
     values[known] = own_payoffs(both[:, known], lambda i: f"line {log.lines[known[i]]}", reading)
-    are_outcomes = reading.total == 0 and np.isin(values[known], (-1, 0, 1)).all()
+    are_outcomes = reading.even == 0 and np.isin(values[known], (-1, 0, 1)).all()
     return Results(values, 1.0, reading.even, bool(are_outcomes))
 
 

@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from fpsro.readers.cells import is_number, is_word
-from fpsro.readers.constant_sum import combine, is_constant_sum, second_payoffs
+from fpsro.readers.constant_sum import combine, is_constant_sum
 from fpsro.readers.containers.sheet import Line, Sheet
 from fpsro.readers.model import Matrix, Unreadable
-from fpsro.readers.readings import Reading
+from fpsro.readers.readings import Hints, Reading
 from fpsro.readers.tables.grid import from_table
 
 _KINDS = ["two-matrices", "matrix"]
@@ -27,9 +27,8 @@ def _after_sizes(lines: list[Line], sheet: Sheet, reading: Reading) -> list[list
     rows, columns = map(int, sizes.groups()) if sizes else (0, 0)
     if len(body) not in (rows, 2 * rows) or {line.width for line in body} != {columns}:
         return []
-    if columns == 2 and body[0].number - top.number <= max(
-        body[-1].number - body[-2:][0].number, 1
-    ):
+    spacing = max(body[-1].number - body[-2:][0].number, 1)
+    if columns == 2 and body[0].number - top.number <= spacing:
         if " " not in sheet.separator or rows == 1:
             return []
         reading.choose("kind", _KINDS, f"line {top.number} may be the game's size, or a row.")
@@ -41,9 +40,8 @@ def _runs(lines: list[Line]) -> list[list[Line]]:
     """Return the runs of rows, each with the text above it."""
     gap = lines[-1].width // 2
     if gap > 1 and not any(any(line.cells[gap : gap + 1]) for line in lines):  # Side by side.
-        return [
-            [Line(n, cells[x]) for n, cells in lines] for x in (slice(gap), slice(gap + 1, None))
-        ]
+        halves = slice(gap), slice(gap + 1, None)
+        return [[Line(number, cells[half]) for number, cells in lines] for half in halves]
     blocks: list[list[Line]] = [[]]
     top: Line | None = None  # The block's first row.
     for line in lines:
@@ -60,13 +58,13 @@ def _are_two_players(blocks: list[list[Line]], sheet: Sheet, reading: Reading) -
     probe = replace(reading.hints, kind="matrix", margins="keep")
     with suppress(Unreadable):
         first, second = (from_table(block, sheet, Reading(probe)) for block in blocks)
-        is_constant = is_constant_sum(first.payoffs, second_payoffs(first, second))
+        combine(first, second, both := Reading(Hints(seat=0)))
         (rows, columns), has_names = first.payoffs.shape, first.row_labels or first.column_labels
         if not _is_row(blocks[1][0]) or (rows > 1 and first.row_labels and second.row_labels):
             return True
-        if rows > 1 and not has_names and not is_constant and 2 * rows != columns:
+        if rows > 1 and not has_names and both.even is None and 2 * rows != columns:
             reading.choose("kind", _KINDS, "its two blocks may be one table.")
-        return rows > 1 and not has_names and is_constant
+        return rows > 1 and not has_names and both.even is not None
     return False
 
 
@@ -80,8 +78,8 @@ def from_blocks(sheet: Sheet, reading: Reading) -> Matrix:
     if len(blocks := _runs(lines)) != 2 and kind:
         blocks = [lines[: len(lines) // 2], lines[len(lines) // 2 :]]
     if len(blocks) == 2 and (kind or _are_two_players(blocks, sheet, reading)):
-        first, *second = (from_table(block, sheet, reading) for block in blocks)
-        return combine(first, second[0], reading)
+        first, second = (from_table(block, sheet, reading) for block in blocks)
+        return combine(first, second, reading)
     matrix = from_table(lines, sheet, reading)
     (rows, columns), heights = matrix.payoffs.shape, {len(block) for block in blocks}
     if blocks[2:] and rows != columns and len(heights) == 1 and min(heights) > 1:

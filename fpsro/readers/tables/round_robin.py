@@ -85,7 +85,7 @@ def complete(
         own, even = own or [*range(len(values))], hints.diagonal
         values[range(len(own)), own] = even
     # In a general-sum game no cell says anything of another.
-    if own and reading.total is not None and not np.isnan(square := values[:, own]).all():
+    if own and reading.even is not None and not np.isnan(square := values[:, own]).all():
         if np.isnan(square).any():
             even = _even(square) if even is None else even
             reading.note(f"An even match pays {even:g}, and a pair's cells sum to {2 * even:g}.")
