@@ -1,6 +1,5 @@
 """A game from a file of any kind. The content decides which, and never runs."""
 
-import io
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -13,15 +12,14 @@ import numpy as np
 from fpsro.errors import FpsroError
 from fpsro.files.text import decode, read_bytes
 from fpsro.readers.constant_sum import from_form
-from fpsro.readers.containers import arrays, packed
+from fpsro.readers.containers.binary import from_binary
 from fpsro.readers.containers.delimited import from_delimited
 from fpsro.readers.containers.documents import from_document
-from fpsro.readers.containers.latex import latex_tables
 from fpsro.readers.containers.literals import parse_literal
-from fpsro.readers.containers.markdown import markdown_tables
-from fpsro.readers.containers.match_texts import from_match_text
-from fpsro.readers.containers.sheet import Array, Contents
-from fpsro.readers.game_files import acpc, efg, gambit, nfg
+from fpsro.readers.containers.markup import latex_tables, markdown_tables
+from fpsro.readers.containers.sheet import Contents
+from fpsro.readers.game_files import acpc, efg, gambit
+from fpsro.readers.logs.tournaments import from_match_text
 from fpsro.readers.model import MAX_FILE_BYTES, Matrix, StrategicForm, Unreadable
 from fpsro.readers.parts import from_contents
 from fpsro.readers.readings import Hints, Reading, settle
@@ -38,22 +36,6 @@ def naming(path: Path) -> Iterator[None]:
             yield
     except Unreadable as problem:
         raise FpsroError(f"{path}: {problem}") from None
-
-
-def _binary_contents(data: bytes, suffix: str) -> Contents | None:
-    if data.startswith(b"\x93NUMPY"):
-        return Contents("array", {"1": Array(partial(arrays.read_npy, lambda: io.BytesIO(data)))})
-    if re.match(rb"(?s)PK\x05\x06|PK\x03\x04.{26}[^/]{1,300}?\.npy", data):
-        return arrays.from_npz(data, "array")
-    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        return packed.from_workbook(data)
-    if re.match(b"\x80[\x02-\x05]|cnumpy", data) or suffix in (".pkl", ".pickle"):
-        return arrays.from_pickle(data)
-    if data.startswith((b"MATLAB 7.3", b"\x89HDF")):
-        raise Unreadable("it is in MATLAB's HDF5 format. Save it with `save -v7`.")
-    if data.startswith(b"MATLAB 5.0") or (suffix == ".mat" and b"\0\0" in data[:4]):
-        return arrays.from_npz(packed.unpack(data, "MATLAB file"), "variable")
-    return None
 
 
 def _text_contents(text: str, reading: Reading) -> Contents:
@@ -87,7 +69,7 @@ def _read_as(source: str | Contents | StrategicForm, reading: Reading) -> Matrix
 
 def parse_game(data: bytes, path: Path, hints: Hints) -> Game:
     with naming(path):
-        if contents := _binary_contents(data, path.suffix.lower()):
+        if contents := from_binary(data, path.suffix.lower()):
             return settle(partial(_read_as, contents), hints)
         text = decode(data, path, hints.encoding)
         if (declared := gambit.format_of(text) or path.suffix[1:].upper()) == "EFG":
@@ -95,7 +77,7 @@ def parse_game(data: bytes, path: Path, hints: Hints) -> Game:
         if acpc.is_acpc(text):
             return acpc.parse_acpc(text)
         if declared == "NFG":
-            return _read_as(nfg.parse_strategic_form(text), Reading(hints))
+            return _read_as(gambit.parse_strategic_form(text), Reading(hints))
         text = text if text.isascii() else text.translate(_INVISIBLE)
         if fenced := re.fullmatch(r"(\s*)```\w* *(\n.*\n)```\s*", text, re.DOTALL):  # From a chat.
             text = fenced[1] + fenced[2]

@@ -7,7 +7,7 @@ import pytest
 
 from fpsro import FpsroError
 from fpsro.games.sources.efg import load_efg, plain_text
-from fpsro.readers.game_files.nfg import parse_strategic_form
+from fpsro.readers.game_files.gambit import parse_strategic_form
 from fpsro.readers.games import read_game
 from tests.readers.trees import HUGE, KUHN_ACPC, TERSE
 

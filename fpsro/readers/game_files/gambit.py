@@ -1,12 +1,16 @@
-"""The words that Gambit's two formats share: quoted texts, numbers, braces, and the prologue."""
+"""Gambit's strategic form, and the words that its extensive form shares: texts, numbers, lists."""
 
 import functools
+import math
 import re
+from array import array
 from collections.abc import Callable
 from fractions import Fraction
 from typing import Any
 
-from fpsro.readers.model import MAX_PAYOFF, Unreadable, quoted
+import numpy as np
+
+from fpsro.readers.model import MAX_PAYOFF, StrategicForm, Unreadable, check_stack, quoted
 
 MAX_PLAYERS = 10
 _TOKEN = re.compile(r'"(?:[^"\\]++|\\.)*+"|[{}"]|[^\s{},"]+', re.DOTALL)
@@ -106,3 +110,36 @@ class Tokens:
         if not 2 <= len(players) <= MAX_PLAYERS:
             raise Unreadable(f"fpsro takes 2 to {MAX_PLAYERS} players, and it has {len(players)}.")
         return title, players
+
+
+def _by_outcome(tokens: Tokens, players: int, cells: int) -> np.ndarray:
+    outcomes, numbers = array("d", [0.0] * players), array("q")  # The null outcome comes first.
+    tokens.listed(lambda _: outcomes.extend(tokens.payoffs(players)), "the outcomes")
+    for _ in range(cells):
+        position = tokens.position
+        numbers.append(tokens.integer(f"outcome {len(numbers) + 1:,} of {cells:,}"))
+        if players * numbers[-1] >= len(outcomes):
+            raise tokens.fault(f"there is no outcome {numbers[-1]}", position)
+    return np.reshape(outcomes, (-1, players))[numbers]
+
+
+def parse_strategic_form(text: str) -> StrategicForm:
+    tokens, names, sizes = Tokens(text), [], []
+    _, players = tokens.prologue("NFG", "1")
+    tokens.expect(tokens.next == "{", "the strategies in braces")
+    for _ in players:
+        listed = tokens.listed(tokens.text, "a strategy") if tokens.next == "{" else None
+        sizes.append(tokens.integer("a number of strategies") if listed is None else len(listed))
+        names.append(listed and [name or str(n) for n, name in enumerate(listed, 1)])
+    tokens.expect(tokens.next == "}", f"the brace after {len(players)} players' strategies")
+    check_stack((len(players), *sizes))
+    tokens.optional_text()
+    if tokens.next == "{":
+        payoffs = _by_outcome(tokens, len(players), math.prod(sizes))
+    else:
+        what = f"one of its {(count := len(players) * math.prod(sizes)):,} payoffs"
+        payoffs = np.fromiter((tokens.number(what) for _ in range(count)), float)
+    if tokens.next:
+        raise tokens.fault(f"it goes on after the last of its {math.prod(sizes):,} cells")
+    # The first player's strategy varies fastest.
+    return StrategicForm(payoffs.reshape(*sizes[::-1], -1).T.copy(), players, names)

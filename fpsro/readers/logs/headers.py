@@ -49,6 +49,16 @@ _FORMS = {
     "games": "played n total",
 }
 _FORM_OF = {word: form for form, known in _FORMS.items() for word in known.split()}
+MARGINS = (
+    "averages?|avg|means?|ø|μ|mittel(wert)?|(durch)?schnitt|moyenne|m[eé]dia|promedio|среднее|平均"
+    "|totals?|totale|tot|sums?|σ|summe|gesamt|somme|s[uo]ma|итого|всего|合[计計]|总计"
+    "|elo|rating|rank(ing)?|st?d|stdd?ev|stderr|sem|variance"
+)
+# These may well name a strategy, so they count only if their numbers fit or they stand beside all
+# the agents.
+_OTHERS = "all|overall|score|points|pts|wins|losses|draws|won|lost|drawn|games|played|matches|pct"
+_OTHERS += "|(win)?rate|record|place|min(im..?)?|max(im..?)?|worst|best|median"
+_QUALIFIERS = "rows?|col(umns?)?|grand|win|of|per|vs|opponents|case|payoff|reward|return|dev"
 ORDERS = {"wins-losses": "wl", "wins-draws-losses": "wdl", "wins-losses-draws": "wld"}
 
 
@@ -74,6 +84,12 @@ def is_negative(name: Iterable[str]) -> bool:
     """Whether a title counts against its agent, as `lost` does and `win_loss` does not."""
     is_losing = {*_LOSSES.split(), *_LOSERS.split()} & {*name}
     return bool(is_losing) and not {"win", "wins", "won", "w", "profit"} & {*name}
+
+
+def margin_word(name: str) -> str:
+    known = [word for word in words(name) if not re.fullmatch(_QUALIFIERS, word)]
+    is_margin = known and all(re.fullmatch(f"{MARGINS}|{_OTHERS}", x) for x in known)
+    return known[0] if is_margin else ""
 
 
 def stated_order(title: str) -> str | None:

@@ -10,11 +10,10 @@ import numpy as np
 from fpsro.readers.cells import folded, is_number
 from fpsro.readers.containers.sheet import MAX_RECORDS, Line, Sheet
 from fpsro.readers.logs.columns import Layout, find_layout, undecided
-from fpsro.readers.logs.headers import ORDERED, SIDES, role_of, stem
+from fpsro.readers.logs.headers import ORDERED, SIDES, margin_word, role_of, stem
 from fpsro.readers.logs.results import FLAGS, Field, Records, Results, read_results
 from fpsro.readers.model import Matrix, Unreadable, check_limit, check_shape, quoted
 from fpsro.readers.readings import Reading, Undecided
-from fpsro.readers.tables.margins import margin_word
 from fpsro.readers.tables.round_robin import complete, pooled
 
 

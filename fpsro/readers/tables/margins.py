@@ -6,29 +6,13 @@ from typing import Any
 import numpy as np
 
 from fpsro.readers.cells import folded
-from fpsro.readers.logs.headers import words
+from fpsro.readers.logs.headers import MARGINS, margin_word
 from fpsro.readers.model import Names, Unreadable, quoted, some
 from fpsro.readers.readings import Reading
 from fpsro.readers.values import last_digit
 
-_SUMS = (
-    "averages?|avg|means?|ø|μ|mittel(wert)?|(durch)?schnitt|moyenne|m[eé]dia|promedio|среднее|平均"
-    "|totals?|totale|tot|sums?|σ|summe|gesamt|somme|s[uo]ma|итого|всего|合[计計]|总计"
-)
-_RATINGS = "elo|rating|rank(ing)?|st?d|stdd?ev|stderr|sem|variance"
-# These may well name a strategy, so they count only if their numbers fit or they stand beside all
-# the agents.
 _SUMMARIES: dict[str, Any] = {"min.*|worst": np.nanmin, "max.*|best": np.nanmax}
 _SUMMARIES["median"] = np.nanmedian
-_OTHERS = "all|overall|score|points|pts|wins|losses|draws|won|lost|drawn|games|played|matches|pct"
-_OTHERS += "|(win)?rate|record|place|min(im..?)?|max(im..?)?|worst|best|median"
-_QUALIFIERS = "rows?|col(umns?)?|grand|win|of|per|vs|opponents|case|payoff|reward|return|dev"
-
-
-def margin_word(name: str) -> str:
-    known = [word for word in words(name) if not re.fullmatch(_QUALIFIERS, word)]
-    is_margin = known and all(re.fullmatch(f"{_SUMS}|{_RATINGS}|{_OTHERS}", x) for x in known)
-    return known[0] if is_margin else ""
 
 
 def plain(names: Names, size: int) -> list[int]:
@@ -62,7 +46,7 @@ def strategies(values: np.ndarray, names: Names, across: Names, reading: Reading
     for column in [i for i in kept if i not in base or has_agents] or kept[-1:]:
         name, word, margin = names[column], margin_word(names[column]), values[rows, column]
         sets = [i for i in base if i != column], [*range(column)]
-        is_usual = not name or re.fullmatch(f"{_SUMS}|{_RATINGS}", word)
+        is_usual = not name or re.fullmatch(MARGINS, word)
         is_telling = is_usual or (
             len(sets[0]) > (1 if word else 2) and len({*margin}) > 2 - bool(word)
         )

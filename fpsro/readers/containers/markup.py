@@ -1,10 +1,17 @@
-"""The tables of a LaTeX file. A macro that is not known stays, so that its cell is refused."""
+"""The tables of LaTeX and Markdown files.
+
+A macro that is not known stays, so that its cell is refused. The library for Markdown reads only
+cells, as it drops a row's extras.
+"""
 
 import re
 from functools import partial
 
-from fpsro.readers.containers.sheet import MAX_CELLS, Sheet
+from markdown_it import MarkdownIt
+
+from fpsro.readers.containers.sheet import MAX_CELLS, Line, Sheet
 from fpsro.readers.model import Unreadable, check_limit
+from fpsro.readers.readings import Reading
 
 MAX_CELL_LENGTH = 1_000
 _GROUP = r"\{(?:[^{}]|\{(?:[^{}]|\{[^{}]{0,200}\}){0,200}\}){0,500}\}"
@@ -35,9 +42,11 @@ _STEPS = [
     (r"(\s|\\[,;: ]|~)+", " "),
     (r"^ ?(?:--?|\\textminus) ?(?=[\d.])", "-"),
 ]
+_DELIMITER = re.compile(r"(?=.*\|)(?=.*--)[-:|+=\s]+|(\| ?:?-:? ?){2,}\|\s*")
+_PARSER = MarkdownIt()
 
 
-def plain_cell(cell: str) -> str:
+def _from_latex(cell: str) -> str:
     check_limit(len(cell), MAX_CELL_LENGTH, "characters in a cell")
     for pattern, replacement in [] if re.fullmatch(r"\s*-?[\w.]*\s*", cell) else _STEPS:
         cell = re.sub(pattern, replacement, cell)
@@ -46,7 +55,7 @@ def plain_cell(cell: str) -> str:
 
 def _sheet(body: str) -> Sheet:
     body = _SPAN.sub(lambda span: span[2] + "&" * (int(span[1]) - 1), _RULES.sub("", body))
-    cells = [[*map(plain_cell, re.split(r"(?<!\\)&", row))] for row in _ROW_END.split(body)]
+    cells = [[*map(_from_latex, re.split(r"(?<!\\)&", row))] for row in _ROW_END.split(body)]
     return Sheet(partial(enumerate, cells, 1))
 
 
@@ -62,3 +71,33 @@ def latex_tables(text: str) -> list[Sheet]:
     if pieces[::2] != [None, "\\end"] * (len(pieces) // 4):
         raise Unreadable("its tables are nested or not closed. Keep one plain table.")
     return [_sheet(body) for body in pieces[1::4] or [before]]
+
+
+def _from_markdown(cell: str) -> str:
+    if re.fullmatch(r"[-\w. ]*", cell) and "_" not in cell:
+        return cell
+    cell = _from_latex(cell) if cell.count("$") > 1 else cell
+    tokens = _PARSER.parseInline(re.sub("<br ?/?>", " ", cell))[0].children or []
+    return "".join(token.content for token in tokens if token.type != "html_inline")
+
+
+def markdown_tables(text: str, reading: Reading) -> list[Sheet]:
+    """Return the page's tables, or none if it is no Markdown."""
+    lines = text.split("\n") if "|" in text and reading.hints.separator in (None, "|") else []
+    barred = [line.strip() for line in lines if "|" in line]
+    has_emphasis = "**" in text and all(line[0] == "|" for line in barred)
+    if not barred or not (has_emphasis or any(map(_DELIMITER.fullmatch, barred[:1000]))):
+        return []
+    check_limit(text.count("|") - len(barred), MAX_CELLS, "cells")
+    tables: list[list[Line]] = []
+    for index, line in enumerate(lines):
+        if "|" in line and not _DELIMITER.fullmatch(line):
+            # Rows that prose or an empty line parts from their header are still its rows.
+            is_header = any(map(_DELIMITER.fullmatch, lines[index + 1 : index + 2]))
+            if not tables or (is_header and not re.search(r"[|+]", lines[index - 1])):
+                tables.append([])
+            cells = re.split(r"(?<!\\)\|", line.strip().removeprefix("|").removesuffix("|"))
+            tables[-1].append(Line(index + 1, [_from_markdown(cell.strip()) for cell in cells]))
+    if any("|" not in line and re.search(r"\w", line) for line in lines):
+        reading.leave_out("the text outside the table")
+    return [Sheet(rows.__iter__) for rows in tables]
