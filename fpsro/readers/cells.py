@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 PLUS_MINUS = r"(?:Â?±|ｱ|\+/?[-−])"  # Also as the wrong code page spells it.
 # Superscripts and fractions stay as they are, or they would merge into digits.
-_PLAIN_SIGNS = str.maketrans("−–‐‑⁄’\xa0\u2009\u202f", "----/'   ")
-_PLAIN_SIGNS |= {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}  # Wide digits.
+PLAIN_SIGNS = str.maketrans("−–‐‑⁄’\xa0\u2009\u202f", "----/'   ")
+PLAIN_SIGNS |= {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}  # Wide digits.
 _MISSING = re.compile(r"(?i)[-+]?(nan|inf(inity)?|∞)|#?n/?a|null|none|[-—?.]|#[a-z/0]+[!?]|")
 _FILLER = re.compile(r"(?i)[-–—−_=x×✕✗*·.•■/\\ ]{1,7}|self|0/0|<NA>|nan ?%|nan ?± ?nan")
 # What follows a mean: its error, an interval or a count in brackets, a mark of significance.
@@ -66,7 +66,7 @@ def folded(name: str) -> str:
 
 def _plain(cell: str) -> str:
     """Return a cell without a remark, or the marks with which a spreadsheet keeps it as text."""
-    text = without_remark(cell.translate(_PLAIN_SIGNS)).removeprefix("'")
+    text = without_remark(cell.translate(PLAIN_SIGNS)).removeprefix("'")
     return text[2:-1] if text.startswith('="') and text.endswith('"') else text
 
 

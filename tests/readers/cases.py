@@ -32,6 +32,7 @@ READ = [
     (WINNERS.replace("bob,ann\n", "bob, ANN \n").replace("bob,ann,", "bob ,ann,"), "log", RPS),
     (f"Season one\n\n{WINNERS}\nann,ann,ann\n{WINNERS}\nTotal,,8\nSee the notes", "log", RPS),
     (WINNERS.replace(",", " "), "log", RPS),
+    (WINNERS.replace("ann", "ａｎｎ", 1), "log", RPS),
     (WINNERS.replace("ann", "GPT 4").replace("bob", "Llama 2"), "log", RPS),
     (by_result("p1,p2,score", 1, "0,5", 0, ";"), "log", RPS),
     (by_result("White,Black,Result", "1-0", "½-½", "0-1") + "\nann,cy,*", "log", RPS),
@@ -317,6 +318,12 @@ SETTLED = [
         [[1, 2], [3, 4], [5, 6], [7, 8]],
     ),
     ("[[[1, 2], [0, 3]], [[2, 1], [3, 0]]]", "its last axis", {"kind": "pairs"}, [[1, 0], [2, 3]]),
+    (
+        "day,away,home_goals,away_goals\nMon,ann,2,1\nTue,bob,0,3",
+        "no two columns of agents.*--kind matrix",
+        {"kind": "matrix"},
+        [[2, 1], [0, 3]],
+    ),
     ('{"early": [[1, 2]], "late": [[3, 5]]}', "--sheet", {"sheet": "late"}, [[3, 5]]),
 ]
 

@@ -48,6 +48,7 @@ SURE = [
     losers("a,b,loser").replace("bob", "b b", 1).replace("bob", "b\xa0b"),
     "# Player 1 2 3 Total\n1 ann X 1½ 0 1.5\n2 bob ½ X 2 2.5\n3 cy 2 0 X 2",
     "May\n('agent', 'opponent', 'lost')\n" + lines("({a!r}, {b!r}, {r})", (0.5, 0, 1)),
+    "（'agent', 'opponent', 'result'）\n" + lines("({a!r}, {b!r}, {r})", (0, 1, -1)),
     by_result("agent0,agent1,won_by", 0, "", 1),
     by_result("a,b,first_won,stalemate", "1,0", "0,1", "0,0"),
     log("a,b,winning_move,result", lambda a, b, r: (a, b, a[0] + b[0], r)),

@@ -17,7 +17,7 @@ _SAMPLE = 50
 _RULE = re.compile(r"[-=+:|,; \t\u2500-\u257f]+")  # Lines that only decorate.
 _COMMENT = re.compile(r"\s*(#|%|//)(\s|$)")  # With a space: "#1" may be a strategy's name.
 _FIRST_RANK = re.compile(r" *1\.?\s+[^\W\d]")  # Above it, a # heads the ranks.
-_TUPLE = re.compile(r"^ *\('(.*)\),? *$", re.MULTILINE)
+_TUPLE = re.compile(r"^ *[(（]'(.*)[)）],? *$", re.MULTILINE)
 _WORD = re.compile(r'(?i)^player \d:?\s*$|(?:"[^"]*"|\S)+')
 _NUMBER = r" {0,9}[-+−]?[\d.][-+\d./eE%]{0,30} {0,9}"
 _UNBROKEN = re.compile(rf"[(\[]{_NUMBER}[,;]{_NUMBER}[)\]]|(?<=[\d%]) ?{PLUS_MINUS} ?(?=[\d.])")

@@ -194,6 +194,10 @@ def find_layout(lines: list[Line], reading: Reading) -> Layout | None:
     if hints.columns is not None:
         return _as_told(lines, first, hints.columns)
     if not (found := found or _by_cells(first, reading)) and not is_asked:
+        scores = [title for title in first.top.cells if stem(title) & {"score", "goals"}]
+        if any(sides_of(*pair) in SIDES for pair in permutations(scores, 2)):
+            doubt = "it has both sides' scores, but no two columns of agents"
+            raise Unreadable(f"{doubt}. Add the missing one, or give --kind matrix.")
         return None
     if len(found) == 1 and (found[0].results or found[0].sides in DECIDED):
         return found[0]

@@ -7,7 +7,7 @@ from unicodedata import normalize
 
 import numpy as np
 
-from fpsro.readers.cells import folded, is_number
+from fpsro.readers.cells import PLAIN_SIGNS, folded, is_number
 from fpsro.readers.containers.sheet import MAX_RECORDS, Line, Sheet
 from fpsro.readers.logs.columns import Layout, find_layout, undecided
 from fpsro.readers.logs.headers import ORDERED, SIDES, margin_word, role_of, stem
@@ -47,9 +47,11 @@ def _gather(sheet: Sheet, layout: Layout, reading: Reading) -> tuple[Records, di
         raise Unreadable("it holds a header, but no results.")
     reading.leave_out("the remark or total on line", asides)
     merged: dict[str, int] = {}
-    spellings = (folded(name) if is_number(name) else normalize("NFC", name) for name in agents)
-    same = np.array([merged.setdefault(name, len(merged)) for name in spellings])[pairs]
-    log = Records([*merged], same[0::2], same[1::2], np.array(lines), titles, sheet.separator)
+    spellings = [folded(name) if is_number(name) else normalize("NFC", name) for name in agents]
+    keys = [name.translate(PLAIN_SIGNS) for name in spellings]  # Wide letters are the same name.
+    same = np.array([merged.setdefault(key, len(merged)) for key in keys])[pairs]
+    names = [*dict(zip(keys, spellings, strict=True)).values()]
+    log = Records(names, same[0::2], same[1::2], np.array(lines), titles, sheet.separator)
     fields = (Field(log, layout.name(i), [*map(str.strip, x)], np.array(c)) for i, x, c in columns)
     return log, dict(zip(layout.results, fields, strict=True))
 
