@@ -78,8 +78,8 @@ def _from_blocks(sheet: Sheet, reading: Reading) -> Matrix:
     if len(lines) < 2 or not (kind == "two-matrices" or (kind is None and sheet.has_gaps)):
         return from_table(lines, sheet, reading)
     if sized := _after_sizes(lines, sheet, reading):
-        first, *second = (from_table(x, replace(sheet, labels="none"), reading) for x in sized)
-        return combine(first, second[0], reading) if second else first
+        first, *rest = (from_table(x, replace(sheet, labels="none"), reading) for x in sized)
+        return combine(first, rest[0], reading) if rest else first
     if len(blocks := _runs(lines)) != 2 and kind:
         blocks = [lines[: len(lines) // 2], lines[len(lines) // 2 :]]
     if len(blocks) == 2 and (kind or _are_two_players(blocks, sheet, reading)):
