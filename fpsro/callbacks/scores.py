@@ -19,6 +19,7 @@ from fpsro.callbacks.matches import Scores
 from fpsro.errors import FpsroError, count
 from fpsro.evaluation import solutions
 from fpsro.evaluation.bounds import Bound, lower_bound
+from fpsro.evaluation.entrants import Entrant
 from fpsro.evaluation.matches import Estimate, both_measures
 from fpsro.games import Mixture
 from fpsro.oracles.network_oracle import NetworkOracle
@@ -74,38 +75,37 @@ class Scoring:
         return replace(self, approx_interval=_APPROX_INTERVAL) if is_open else self
 
 
-def _exact(module: Any, solution: str, is_taken: bool = True) -> Scores:
+def _exact(module: Any, solution: str, known: Scores, is_due: bool = True) -> Scores:
     """The run's own solution has the plain columns, and any but `meta` its named ones too."""
-    nash_conv = None
-    if is_taken:
-        mixtures = solutions.mixtures(module.state, module.oracle, solution)
-        nash_conv = module.game.scorer.nash_conv(mixtures)
     is_own = solution == module.solution
     prefixes = [""] * is_own + [f"{solution}_"] * (solution != "meta" or not is_own)
+    if (nash_conv := known.get(f"{prefixes[0]}nash_conv")) is None and is_due:
+        mixtures = solutions.mixtures(module.state, module.oracle, solution)
+        nash_conv = module.game.scorer.nash_conv(mixtures)
     return {k: v for prefix in prefixes for k, v in both_measures(nash_conv, prefix).items()}
 
 
-def _general(module: Any) -> Scores:
-    game, name = module.game, module.solution
-    scores = game.scorer.scores(solutions.mixtures(module.state, module.oracle, name))
-    row = both_measures(scores.nash_conv, "", game.seats)
-    row |= matches.value_columns(game, scores.values[None])
-    return row | ({"cce_gap": scores.cce_gap} if solutions.is_joint(module.state, name) else {})
+def general_scores(own: Entrant) -> Scores:
+    """Return the exact columns of a game with more seats or a varying sum."""
+    scores = own.home.exact_scorer().scores(own.own)
+    row = both_measures(scores.nash_conv, "", own.game.seats)
+    row |= matches.value_columns(own.game, scores.values[None])
+    return row | ({"cce_gap": scores.cce_gap} if own.is_joint else {})
 
 
-def _on_tree(module: Any, is_closing: bool) -> Scores:
-    scores = both_measures(None) | _exact(module, "meta") | _exact(module, "average")
+def _on_tree(module: Any, known: Scores, is_closing: bool) -> Scores:
+    scores = both_measures(None) | _exact(module, "meta", known) | _exact(module, "average", known)
     if module.solution == "fused":
-        scores |= _exact(module, "fused")
+        scores |= _exact(module, "fused", known)
     if (interval := module.scoring.best_interval) and solutions.has_best(module.game):
-        scores |= _exact(module, "best", is_taken=False)
-        if is_closing or module.state.iteration % interval == 0:
-            # The solution that was asked for is no mere score.
-            with time_limit(None if module.solution == "best" else math.inf):
-                try:
-                    scores |= _exact(module, "best")
-                except solutions.Unsolved as failure:
-                    _log.warning(f"Iteration {module.state.iteration} has no 'best': {failure}")
+        scores |= _exact(module, "best", known, is_due=False)
+        # The solution that was asked for is no mere score.
+        with time_limit(None if module.solution == "best" else math.inf):
+            try:
+                is_due = is_closing or module.state.iteration % interval == 0
+                scores |= _exact(module, "best", known, is_due)
+            except solutions.Unsolved as failure:
+                _log.warning(f"Iteration {module.state.iteration} has no 'best': {failure}")
     return scores
 
 
@@ -134,12 +134,12 @@ def _is_scorer_due(module: Any) -> bool:
     return min(moves - next(map(moves_of, earlier), 0), spare) >= interval
 
 
-def _by_scorer(module: Any, is_taken: bool) -> Scores:
+def _by_scorer(module: Any, known: Scores, is_due: bool) -> Scores:
     scores: Scores = {}
     for name in _scored_solutions(module):
-        scores |= _exact(module, name, is_taken=False)
+        scores |= _exact(module, name, known, is_due=False)
         with suppress(OutOfTime), time_limit(None if module.scoring.exact_interval else math.inf):
-            scores |= _exact(module, name, is_taken)
+            scores |= _exact(module, name, known, is_due)
     return scores
 
 
@@ -158,22 +158,15 @@ def _bound(module: Any, solution: str) -> Bound:
     return lower_bound(module.game, module.oracle, mixtures, training, scoring, rng)
 
 
-def _bound_columns(module: Any, bound: Bound, prefix: str = "") -> Scores:
-    mean, stderr = bound.exploitability or (None, None)
-    seats = module.game.seats
-    scores = both_measures(None if mean is None else seats * mean, f"{prefix}approx_", seats)
-    return scores | {f"{prefix}approx_exploitability_stderr": stderr}
-
-
 def _approximate(module: Any, is_taken: bool) -> Scores:
     solution = module.solution
     bound = _bound(module, solution) if is_taken else Bound()
     if is_taken:
         module.state.closing["bound"] = bound.remark
-    scores = _bound_columns(module, bound)
+    scores = bound.columns(module.game.seats)
     if module.scoring.approx_interval is not None:
         average = _bound(module, "average") if is_taken and solution != "average" else bound
-        scores |= _bound_columns(module, average, "average_")
+        scores |= average.columns(module.game.seats, "average_")
     return scores
 
 
@@ -184,7 +177,7 @@ def _with_opponents_met(module: Any, scores: Scores) -> Scores:
     searched = Bound(None if mean is None else Estimate(mean, stderr or 0.0), closing["bound"])
     bound = searched.or_met(closing["met"][module.solution])
     closing["bound"] = bound.remark
-    return _bound_columns(module, bound)
+    return bound.columns(module.game.seats)
 
 
 class Score(Callback):
@@ -212,7 +205,9 @@ class Score(Callback):
             close(pl_module, has_regular_scores=False)
         else:
             row |= scores_of(pl_module, is_closing=False)
-        if not self._told_of_stall and pl_module.solution != "fused":
+        # A learner that meets itself, as NFSP's does, is not meant to beat the meta-strategy.
+        seeks_gain = not pl_module.schedule.self_play and pl_module.solution != "fused"
+        if seeks_gain and not self._told_of_stall:
             self._told_of_stall = responses.tell_of_stall(state)
 
     @torch.no_grad()
@@ -236,7 +231,7 @@ def has_scorer(module: Any) -> bool:
 
 
 def scores_of(module: Any, is_closing: bool, known: Scores | None = None) -> Scores:
-    """Return the scores that are due: at a run's close all, but for costly `known` ones."""
+    """Return the scores that are due: at a run's close all. None that is `known` is taken again."""
     game, state, known = module.game, module.state, known or {}
 
     def is_due(interval: int | None) -> bool:
@@ -249,16 +244,17 @@ def scores_of(module: Any, is_closing: bool, known: Scores | None = None) -> Sco
         if is_closing:
             state.closing["met"] = {module.solution: met}
     if game.scorer and not game.is_zero_sum:
-        return _general(module) | scores
+        if known.get("nash_conv") is None:
+            scores = general_scores(Entrant.of(state, module.oracle, module.solution)) | scores
+        return scores
     if game.has_exact_payoffs:
-        is_known = known.get("best_nash_conv") is not None
-        scores = ({} if is_known else _on_tree(module, is_closing)) | scores
+        scores = _on_tree(module, known, is_closing) | scores
     else:
         errors = state.population.errors if state.population.has_payoffs else None
         scores["payoff_stderr"] = None if errors is None else float(errors.mean())
         is_exact, interval = has_scorer(module), module.scoring.approx_interval
-        if is_exact and known.get("nash_conv") is None:
-            scores |= _by_scorer(module, is_closing or _is_scorer_due(module))
+        if is_exact:
+            scores |= _by_scorer(module, known, is_closing or _is_scorer_due(module))
         if interval or (interval is None and not is_exact):
             is_known = bool(known) and "bound" in state.closing
             scores |= {} if is_known else _approximate(module, is_due(interval))

@@ -44,11 +44,8 @@ def main(options: argparse.Namespace) -> None:
             bound = scored.approx_exploitability(
                 options.training_episodes, options.episodes, options.seed
             )
-            mean, stderr = bound.exploitability or (None, None)
-            nash_conv = None if mean is None else game.seats * mean
-            result |= both_measures(nash_conv, "approx_", game.seats)
-            result["approx_exploitability_stderr"] = stderr
-            if mean is None:
+            result |= bound.columns(game.seats)
+            if bound.exploitability is None:
                 notes.append(f"Not measured. {bound.remark} Raise --training-episodes.")
             else:
                 notes.append(f"{bound.remark} Do not compare runs by their bounds: match them.")

@@ -11,7 +11,7 @@ import yaml
 from fpsro.config.settings import PARTS, Settings
 from fpsro.errors import FpsroError
 from fpsro.evaluation.entrant_names import kind_of_entrant
-from fpsro.evaluation.stored_runs import kept_options, read_saved
+from fpsro.evaluation.stored_runs import kept_options, read_start
 from fpsro.export.onnx_files import perceptron_in
 from fpsro.games import Game, SequentialGame
 from fpsro.games.forgetting import forgets
@@ -69,7 +69,7 @@ def _is_ppos(start: Any) -> bool:
         if start and kind_of_entrant(start) == "network":
             return perceptron_in(Path(start)) is not None
         if start and kind_of_entrant(start) == "run":
-            return read_saved(start)[1]["model"]["oracle"]["class_path"].endswith(".PPO")
+            return read_start(start)[1]["model"]["oracle"]["class_path"].endswith(".PPO")
     return False
 
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fpsro.errors import FpsroError
-from fpsro.evaluation.matches import Estimate, Z, estimate, sampled_returns
+from fpsro.evaluation.matches import Estimate, Z, both_measures, estimate, sampled_returns
 from fpsro.games import Mixture, SequentialGame
 from fpsro.games.memory import RememberingGame
 from fpsro.oracles import Learner, Oracle, Task
@@ -33,6 +33,11 @@ class Bound(NamedTuple):
 
     exploitability: Estimate | None = None
     remark: str = _NOT_MEASURED
+
+    def columns(self, seats: int, prefix: str = "") -> dict[str, float | None]:
+        mean, stderr = self.exploitability or (None, None)
+        scores = both_measures(None if mean is None else seats * mean, f"{prefix}approx_", seats)
+        return scores | {f"{prefix}approx_exploitability_stderr": stderr}
 
     def or_met(self, gains: dict[str, Sequence[float]]) -> "Bound":
         """Return the bound, or a larger clear gain of some opponents, by their names."""

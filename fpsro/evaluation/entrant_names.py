@@ -11,7 +11,7 @@ from typing import Any
 from fpsro.errors import FpsroError
 from fpsro.evaluation import functions
 from fpsro.evaluation.entrants import Entrant
-from fpsro.evaluation.stored_runs import read_run, split_iteration
+from fpsro.evaluation.stored_runs import Saved, read_run, read_saved, split_iteration
 from fpsro.evaluation.tabular import TableFile, is_spiel_policy, is_table, spiel_solution
 from fpsro.export.onnx_files import NetworkFile, is_onnx
 from fpsro.files.checkpoint import locate
@@ -150,6 +150,14 @@ def _table(path: Path, game: Game | None) -> Entrant:
     return Entrant(game, solution, is_joint=solution.joint is not None)
 
 
+def run_entrant(name: str, read: Saved, game: Game | None, solution: str | None = None) -> Entrant:
+    state, oracle, settings, _ = read_run(name, read=read)
+    entrant = Entrant.of(state, oracle, solution or settings.get("solution") or "meta")
+    if game is not None:
+        entrant.check_game(game)
+    return entrant
+
+
 def open_entrant(name: Any, game: Game | None = None, solution: str | None = None) -> Entrant:
     """Return an entrant in `game`, or else in the one that it names. `solution` is for a run."""
     effort, guide = split_search(name)
@@ -162,11 +170,7 @@ def open_entrant(name: Any, game: Game | None = None, solution: str | None = Non
                 f"there is no checkpoint at {path}. Give a run's folder or its last.ckpt, an .onnx "
                 "or .json file, random, mcts:N, ismcts:N, search:N:ENTRANT or a bot as MODULE:NAME."
             )
-        state, oracle, settings, _ = read_run(name)
-        entrant = Entrant.of(state, oracle, solution or settings.get("solution") or "meta")
-        if game is not None:
-            entrant.check_game(game)
-        return entrant
+        return run_entrant(name, read_saved(name), game, solution)
     if kind in ("network", "table"):
         return (_network if kind == "network" else _table)(Path(name), game and game.plain)
     if game is None:

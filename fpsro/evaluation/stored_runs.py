@@ -3,8 +3,9 @@
 import re
 from copy import deepcopy
 from dataclasses import replace
+from functools import lru_cache
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from fpsro.errors import FpsroError
 from fpsro.files import checkpoint as checkpoints
@@ -16,12 +17,7 @@ from fpsro.oracles.base import Situation
 from fpsro.parts import build
 from fpsro.state import State
 
-
-class StoredRun(NamedTuple):
-    state: State
-    oracle: Oracle
-    settings: dict[str, Any]
-    seed: int
+Saved = tuple[Path, dict[str, Any]]  # A run's checkpoint file, and our part of its content.
 
 
 def split_iteration(name: str | Path) -> tuple[Path, int | None]:
@@ -31,10 +27,19 @@ def split_iteration(name: str | Path) -> tuple[Path, int | None]:
     return Path(marked[1]), int(marked[2])
 
 
-def read_saved(name: str | Path) -> tuple[Path, dict[str, Any]]:
-    """Return a run's checkpoint file, and our part of its content."""
+def read_saved(name: str | Path) -> Saved:
     path = checkpoints.locate(split_iteration(name)[0])
     return path, checkpoints.read_checkpoint(path)[checkpoints.KEY]
+
+
+def read_start(name: str | Path) -> Saved:
+    """Read `model.start_from`, at which the defaults look too, once until `forget_start`."""
+    path = checkpoints.locate(split_iteration(name)[0])
+    return _read_once(path, checkpoints.stamp(path))
+
+
+_read_once = lru_cache(1)(lambda path, stamp: read_saved(path))
+forget_start = _read_once.cache_clear
 
 
 def kept_options(model: dict[str, Any], chosen: dict[str, Any]) -> Situation:
@@ -57,9 +62,11 @@ def stored_oracle(saved: dict[str, Any], game: Game, is_its_own: bool = True) ->
     return oracle
 
 
-def read_run(name: str | Path, game: Game | None = None) -> StoredRun:
-    """`game` stands in for the run's own."""
-    (path, saved), iteration = read_saved(name), split_iteration(name)[1]
+def read_run(
+    name: str | Path, game: Game | None = None, read: Saved | None = None
+) -> tuple[State, Oracle, dict[str, Any], int]:
+    """Return a run with its settings and its seed. `game` stands in for its own."""
+    (path, saved), iteration = read or read_saved(name), split_iteration(name)[1]
     with checkpoints.unpacking(path):
         check_same_game(saved, game := game or load_game(saved_source(saved)))
         oracle = stored_oracle(saved, game)
@@ -71,4 +78,4 @@ def read_run(name: str | Path, game: Game | None = None) -> StoredRun:
         if whole.joint is not None and not game.is_zero_sum:  # Only the last one is stored.
             solver = build(saved["model"]["meta_solver"], MetaSolver)
             state = replace(state, joint=solver.solve_joint(state.population.table.copy()))
-    return StoredRun(state, oracle, saved["model"], saved["seed"])
+    return state, oracle, saved["model"], saved["seed"]

@@ -27,6 +27,12 @@ def locate(path: str | Path) -> Path:
     return path / CHECKPOINT_FILE if path.is_dir() else path
 
 
+def stamp(path: Path) -> tuple[int, int]:
+    """Return what changes whenever a file is written anew."""
+    status = path.stat()
+    return status.st_mtime_ns, status.st_size
+
+
 def write_checkpoint(checkpoint: dict[str, Any], path: Path) -> None:
     with replacing(path) as file:
         try:

@@ -56,12 +56,6 @@ def new_folder(game: str) -> Path:
     return folder
 
 
-def stamp(path: Path) -> tuple[int, int]:
-    """Return what changes whenever a file is written anew."""
-    status = path.stat()
-    return status.st_mtime_ns, status.st_size
-
-
 def check_free(folder: Path, resumed: Path | None) -> bool:
     """Refuse a folder that holds another run. Return whether it holds the resumed checkpoint."""
     own = folder / CHECKPOINT_FILE

@@ -24,7 +24,7 @@ from fpsro.callbacks.files import CheckedIO, RunFiles
 from fpsro.callbacks.progress import ShowProgress
 from fpsro.errors import FpsroError, RunFailure, one_of
 from fpsro.files.atomic import write_failure
-from fpsro.files.checkpoint import KEY
+from fpsro.files.checkpoint import KEY, stamp
 from fpsro.files.lock import locked
 from fpsro.fitting import folder as folders
 from fpsro.fitting import processes, slurm
@@ -211,7 +211,7 @@ def _train(
     folder, path = files.folder, request.checkpoint_path
     is_over = False
     if folders.check_free(folder, path) and path and request.checkpoint:
-        if folders.stamp(path) != request.stamp:
+        if stamp(path) != request.stamp:
             raise FpsroError(
                 f"another fpsro process wrote to {folder} while this one was starting. Run the "
                 "command again."

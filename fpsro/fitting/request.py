@@ -21,7 +21,6 @@ from fpsro.files.presets import find_config
 from fpsro.files.settings import EXPONENT_FORM, read_settings, whole_if_possible
 from fpsro.fitting.carried import carried_options
 from fpsro.fitting.default_parts import Layers, default_model, given_keys, keep_stored_rates
-from fpsro.fitting.folder import stamp
 from fpsro.fitting.parser import FitCLI
 from fpsro.fitting.processes import world_size
 from fpsro.games import Source
@@ -256,7 +255,7 @@ def parse(
     named = None if named == "null" else named
     found = _run_to_resume(layers, own.folder, named) if resume else None
     path = found or (checkpoints.locate(str(named)) if named else None)
-    read_as = stamp(path) if path else None
+    read_as = checkpoints.stamp(path) if path else None
     checkpoint = checkpoints.read_checkpoint(path) if path else None
     saved = checkpoint and checkpoint[checkpoints.KEY]
     if saved and not any(map(_game_in, configs)):

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from fpsro.callbacks.matches import value_columns
+from fpsro.callbacks.scores import general_scores
 from fpsro.evaluation import solutions
 from fpsro.evaluation.matches import both_measures
 from fpsro.evaluation.run import Run
@@ -63,10 +64,7 @@ def _scores(run: Run) -> dict[str, dict[str, Any]]:
     """Return each solution's scores, the run's own first."""
     own, game = run._named(None), run._game
     if game.has_exact_payoffs and not game.is_zero_sum:
-        exact = game.exact_scorer().scores(run._mixtures(own))
-        gap = {"cce_gap": exact.cce_gap} if solutions.is_joint(run._state, own) else {}
-        measures = both_measures(exact.nash_conv, "", game.seats)
-        return {own: measures | gap | value_columns(game, exact.values[None])}
+        return {own: general_scores(run._entrant(own))}
     if game.has_exact_payoffs:
         names = dict.fromkeys([own, "meta", "average", *["best"] * solutions.has_best(game)])
         values = {name: run.nash_conv(name) for name in names}

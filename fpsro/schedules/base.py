@@ -9,6 +9,7 @@ class Schedule(Part):
     """Decides which responses an iteration trains, and against whom."""
 
     takes_any_game = False  # Whether it does without two seats and a constant sum.
+    self_play = 0.0  # The share of episodes that a learner plays against itself.
 
     @abstractmethod
     def run(self, iteration: Iteration) -> None:

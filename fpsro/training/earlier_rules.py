@@ -11,9 +11,15 @@ from typing import Any
 import torch
 
 from fpsro.errors import FpsroError
-from fpsro.evaluation.entrant_names import kind_of_entrant, open_entrant
+from fpsro.evaluation.entrant_names import kind_of_entrant, open_entrant, run_entrant
 from fpsro.evaluation.entrants import Entrant
-from fpsro.evaluation.stored_runs import read_run, read_saved, split_iteration, stored_oracle
+from fpsro.evaluation.stored_runs import (
+    Saved,
+    read_run,
+    read_start,
+    split_iteration,
+    stored_oracle,
+)
 from fpsro.files import checkpoint as checkpoints
 from fpsro.games import Game, Member, SteppedGame
 from fpsro.games.memory import with_memory
@@ -32,14 +38,15 @@ def _labels(oracle: Any, other: Any) -> dict[str, Any]:
 
 def open_start(name: str, game: Game) -> Entrant:
     """Return `model.start_from` as an entrant in `game`."""
-    is_run = kind_of_entrant(name) == "run" and split_iteration(name)[0].exists()
-    may_differ = is_run and game.source.name.startswith(RULES)
-    return (may_differ and _carried_over(name, game)) or open_entrant(name, game)
+    if kind_of_entrant(name) != "run" or not split_iteration(name)[0].exists():
+        return open_entrant(name, game)
+    read, may_differ = read_start(name), game.source.name.startswith(RULES)
+    return (may_differ and _carried_over(name, read, game)) or run_entrant(name, read, game)
 
 
-def _carried_over(name: str, game: Game) -> Entrant | None:
+def _carried_over(name: str, read: Saved, game: Game) -> Entrant | None:
     """Return a run as it would play `game`; None unless that is another form of its own game."""
-    path, saved = read_saved(name)
+    path, saved = read
     with checkpoints.unpacking(path):
         source, identity = saved_source(saved), saved["game_identity"]
         if not source.name.startswith(RULES) or identity == game.identity:
@@ -47,7 +54,7 @@ def _carried_over(name: str, game: Game) -> Entrant | None:
         rules = FormerRules(source.name, identity, json.loads(str(source.content)))
         former = SteppedGame(replace(source, memory="none"), rules, "", game.typical_moves)
     old: Any
-    state, old, settings, _ = read_run(name, with_memory(former, source.memory))
+    state, old, settings, _ = read_run(name, with_memory(former, source.memory), read)
     new: Any = stored_oracle(saved, with_memory(game.plain, source.memory), is_its_own=False)
     spec = new.game.rules.spec
     moves = set(spec.moves) & set(rules.spec.moves)

@@ -27,6 +27,7 @@ from fpsro.diversity import Diversity
 from fpsro.errors import FpsroError, count, one_of
 from fpsro.evaluation.entrant_names import entrant_name
 from fpsro.evaluation.run import Run
+from fpsro.evaluation.stored_runs import forget_start
 from fpsro.files.checkpoint import KEY, check_version, locate, read_checkpoint, unpacking
 from fpsro.games import load_game
 from fpsro.games.base import DEFAULT_NODE_LIMIT, DEFAULT_PAYOFF_EPISODES, MAX_NODE_LIMIT
@@ -222,6 +223,7 @@ class PSRO(IterationModule):
         self.entrants = Entrants.opened(self.config, is_new, self.entrants.start)
         if self.entrants.start is not None and is_new:
             self._configure()
+        forget_start()
 
     def on_train_epoch_start(self) -> None:
         """Imitate `start_from`, within the run's time and its checkpoints."""
