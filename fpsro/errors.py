@@ -68,3 +68,10 @@ def count(key: str, value: int, low: int = 1, high: int = 10**12) -> int:
 def one_of(key: str, value: str, choices: Iterable[str]) -> None:
     if value not in (choices := list(choices)):
         raise FpsroError(f"{key} cannot be {value!r}.{suggestion(str(value), choices)}")
+
+
+def check_format(name: object, kind: str, version: int, newest: int) -> None:
+    if version > newest:
+        raise FpsroError(
+            f"{name} has {kind} format {version}, newer than this fpsro's {newest}. Upgrade fpsro."
+        )

@@ -10,12 +10,14 @@ from typing import Any
 from lightning import Callback, Trainer
 from lightning.pytorch.loggers import Logger, TensorBoardLogger
 
-from fpsro.figures.run import pictures
+from fpsro.figures.run import drawings
 from fpsro.figures.style import pixels
 from fpsro.parts import flattened
 from fpsro.runtime.interruptions import uninterrupted
 from fpsro.state import State
 
+# The figures that are no curves of a scalar.
+_PICTURES = "payoff_table", "meta_strategy", "trajectories", "progress", "ensemble_distance"
 _PICTURE_SECONDS = 60
 _LIGHTNINGS_INTERVAL = 50
 
@@ -79,7 +81,7 @@ class LogMetrics(Callback):
         for writer in _writers(trainer):
             _log_curves(writer, state.iteration, state.details[-1])
         if time.monotonic() - self._drawn_at > _PICTURE_SECONDS:
-            self._draw(trainer, pl_module)
+            self._draw(trainer, pl_module.state)
 
     def _log(self, trainer: Trainer, state: State) -> None:
         """Log what is new in the last row."""
@@ -106,14 +108,15 @@ class LogMetrics(Callback):
         if pl_module.state.metrics:
             self._log(trainer, pl_module.state)
         if self._drawn != pl_module.state.iteration:
-            self._draw(trainer, pl_module)
+            self._draw(trainer, pl_module.state)
 
-    def _draw(self, trainer: Trainer, module: Any) -> None:
+    def _draw(self, trainer: Trainer, state: State) -> None:
         for writer in _writers(trainer):
-            for name, figure in pictures(module.state).items():
-                image = pixels(figure)
-                writer.add_image(name, image, module.state.iteration, dataformats="HWC")
-        self._drawn_at, self._drawn = time.monotonic(), module.state.iteration
+            for name, draw in drawings(state).items():
+                # Payoffs are not sampled for a picture's sake.
+                if name in _PICTURES and (name != "payoff_table" or state.population.has_payoffs):
+                    writer.add_image(name, pixels(draw()), state.iteration, dataformats="HWC")
+        self._drawn_at, self._drawn = time.monotonic(), state.iteration
 
 
 class Backfill(Callback):

@@ -1,5 +1,6 @@
 """Measurements of why fusion helps or does not. Each has its own streams, and changes nothing."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,13 +9,12 @@ import torch
 from lightning import Callback, Trainer
 
 from fpsro.callbacks.responses import thinned
-from fpsro.errors import FpsroError, count
+from fpsro.errors import count
 from fpsro.evaluation.matches import both_measures, head_to_head, returns_of
 from fpsro.games import Member, Mixture
 from fpsro.initializers import Initializer, Latest, NashFusion, Scratch
 from fpsro.meta_solvers import Nash
 from fpsro.oracles import Learner, Oracle
-from fpsro.oracles.network_oracle import NetworkOracle
 from fpsro.policies.actors import Ensemble, log_policy
 from fpsro.policies.solution import Solution
 from fpsro.population.table import Population
@@ -68,11 +68,8 @@ class Diagnostics:
 
     def check(self, oracle: Oracle) -> None:
         for name in ("ensemble_distance", "softmax"):
-            if getattr(self, name) and not isinstance(oracle, NetworkOracle):
-                raise FpsroError(
-                    f"model.diagnostics.{name} needs networks, and the {type(oracle).__name__} "
-                    "oracle has none. Turn it off."
-                )
+            if getattr(self, name):
+                oracle.check_networks(f"model.diagnostics.{name}", "Turn it off.")
         for name in ("side_responses", "cumulative_effect", "shortfall", "softmax"):
             if getattr(self, name):
                 oracle.game.check_zero_sum(f"model.diagnostics.{name}", "Turn it off.")
@@ -92,6 +89,11 @@ def _payoff(
         for seat in iteration.population.seats(side)
     ]
     return float(np.mean(by_seat))
+
+
+def softmax_scores(state: State) -> dict[str, float | None]:
+    mixtures = [m.as_softmax(1.0) for m in state.population.mixtures(state.metas[-1])]
+    return both_measures(state.population.game.exact_scorer().nash_conv(mixtures), "softmax_")
 
 
 def ensemble_distances(iteration: Iteration, episodes: int) -> dict[str, float]:
@@ -179,18 +181,16 @@ class Afterwards:
         alone = Mixture.of(fused[0]), Mixture.of(fused[-1])
         newest = [Mixture.of(members[-1]) for members in state.population.members]
         own = state.population.mixtures(state.metas[-1])
-        row: dict[str, Any] = {
-            "fused_against_newest": head_to_head(game, alone, newest, episodes, rng)
-            .payoffs()[0]
-            .mean,
-            "fused_against_meta": head_to_head(game, alone, own, episodes, rng).payoffs()[0].mean,
-        }
+
+        def lead(ours: Sequence[Mixture], theirs: Sequence[Mixture]) -> float:
+            return head_to_head(game, ours, theirs, episodes, rng).payoffs()[0].mean
+
+        row: dict[str, Any] = {"fused_against_newest": lead(alone, newest)}
+        row["fused_against_meta"] = lead(alone, own)
         if game.has_exact_payoffs:
             self._catch_up(state, rng)
             enlarged = self.population.mixtures(self.meta)
-            row["afterwards_against_meta"] = (
-                head_to_head(game, enlarged, own, 0, rng).payoffs()[0].mean
-            )
+            row["afterwards_against_meta"] = lead(enlarged, own)
             row |= both_measures(game.exact_scorer().nash_conv(alone), "fused_")
             row |= both_measures(game.exact_scorer().nash_conv(enlarged), "afterwards_")
         return row
@@ -209,8 +209,7 @@ class Diagnose(Callback):
         if chosen.time_split:
             details["seconds"] = iteration.seconds
         if chosen.softmax:
-            mixtures = [m.as_softmax(1.0) for m in state.population.mixtures(state.metas[-1])]
-            row |= both_measures(pl_module.game.nash_conv(mixtures), "softmax_")
+            row |= softmax_scores(state)
         if chosen.ensemble_distance:
             row |= ensemble_distances(iteration, chosen.episodes)
         if chosen.shortfall and iteration.responses:

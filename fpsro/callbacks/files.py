@@ -46,8 +46,9 @@ class RunFiles(Callback):
         saved: The iteration that last.ckpt holds.
     """
 
-    def __init__(self, folder: Path, saved: int | None = None) -> None:
-        self.folder, self.saved = folder, saved
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self.saved: int | None = None
         self._whole: State | None = None
         self._on_disk: State | None = None
 

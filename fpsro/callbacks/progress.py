@@ -87,18 +87,9 @@ class ShowProgress(Callback):
             self._task = self._bar.add_task("starting", total=1)
             self._bar.start()
 
-    def _done(self, trainer: Trainer, module: Any) -> float:
-        """Return the share that is spent of the nearest limit but that of time."""
-        state = module.state
-        spent = [
-            (state.iteration, trainer.max_epochs or 0),
-            (state.episodes, module.max_episodes or 0),
-            (state.moves or 0, module.max_moves or 0),
-        ]
-        return min(max((n / limit for n, limit in spent if limit > 0), default=0.0), 1.0)
-
     def on_train_epoch_end(self, trainer: Trainer, pl_module: Any) -> None:
-        now, done = time.monotonic(), self._done(trainer, pl_module)
+        shares = (reached / limit for limit, reached in pl_module.limits if limit)
+        now, done = time.monotonic(), min(max(shares, default=0.0), 1.0)
         self._marks.append((now, done))
         then, done_then = self._marks[0]
         left = (now - then) * (1 - done) / (done - done_then) if done > done_then else math.inf

@@ -3,8 +3,7 @@
 import logging
 import math
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass, replace
 from typing import Any
@@ -24,6 +23,7 @@ from fpsro.evaluation.matches import Estimate, both_measures
 from fpsro.games import Mixture
 from fpsro.oracles.network_oracle import NetworkOracle
 from fpsro.runtime.deadline import OutOfTime, seconds_left, time_limit
+from fpsro.runtime.scopes import holding
 from fpsro.runtime.slow_steps import announce
 from fpsro.seeds import stream
 
@@ -264,14 +264,9 @@ def scores_of(module: Any, is_closing: bool, known: Scores | None = None) -> Sco
     return scores
 
 
-@contextmanager
-def unhurried() -> Iterator[None]:
+def unhurried() -> AbstractContextManager[bool]:
     """Lift the limit on closing scores, where they must not depend on the machine's speed."""
-    token = _is_hurried.set(False)
-    try:
-        yield
-    finally:
-        _is_hurried.reset(token)
+    return holding(_is_hurried, False)
 
 
 def close(module: Any, has_regular_scores: bool) -> None:

@@ -9,9 +9,8 @@ import numpy as np
 from fpsro.cli.output import show
 from fpsro.errors import FpsroError
 from fpsro.files.text import printable
-from fpsro.games import Mixture, load_game
+from fpsro.games import load_game
 from fpsro.games.grids import grid_of
-from fpsro.policies.base import RandomPolicy
 from fpsro.runtime.processor import configured_processor
 
 _MOVES, _LEAST_EPISODES, _MOST_EPISODES, _SECONDS = 20_000, 4, 2_000, 5.0
@@ -19,12 +18,12 @@ _LARGE_FEATURE, _LONG_EPISODE, _SLOW_PACE = 10, 1_000, 1_000
 
 
 def _survey(game: Any) -> tuple[dict[str, Any], list[str]]:
-    rng, members = np.random.default_rng(0), Mixture.playing(RandomPolicy()).members
+    rng = np.random.default_rng(0)
     wanted = int(np.clip(_MOVES / game.typical_moves, _LEAST_EPISODES, _MOST_EPISODES))
     rounds, size, started = list[Any](), _LEAST_EPISODES, time.perf_counter()
     while sum(len(r.returns) for r in rounds) < wanted and time.perf_counter() - started < _SECONDS:
-        began, size = time.perf_counter(), min(size, game.batch_episodes)
-        rounds.append(game.collect(members, np.zeros((size, game.seats), int), rng))
+        began = time.perf_counter()
+        rounds.append(game.random_play(size, rng))
         pace, size = rounds[-1].moves / (time.perf_counter() - began), min(2 * size, wanted)
     returns = game.in_own_units(np.vstack([r.returns for r in rounds]))
     decisions = np.concatenate([np.bincount(r.episodes, minlength=len(r.returns)) for r in rounds])

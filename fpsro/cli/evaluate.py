@@ -7,7 +7,7 @@ import numpy as np
 
 from fpsro.cli.output import show
 from fpsro.errors import FpsroError
-from fpsro.evaluation.entrant_names import check_solution_flag, open_entrants
+from fpsro.evaluation.entrant_names import open_alone
 from fpsro.evaluation.matches import both_measures, estimate, sampled_returns
 from fpsro.runtime.processor import configured_processor
 
@@ -15,9 +15,8 @@ from fpsro.runtime.processor import configured_processor
 def main(options: argparse.Namespace) -> None:
     if options.training_episodes is not None and not options.approximate:
         raise FpsroError("--training-episodes goes with --approximate.")
-    check_solution_flag(options.checkpoint, options.solution)
     with configured_processor(None):
-        (scored,) = open_entrants([options.checkpoint], options.game, [options.solution])
+        scored = open_alone(options.checkpoint, options.game, options.solution)
         scored, game = scored.as_softmax(options.softmax), scored.game
         is_scorable = game.can_score(scored.mixtures)
         if game.scorer and not is_scorable and not options.approximate:

@@ -7,6 +7,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from fpsro.callbacks.progress import duration, payoffs_text
+from fpsro.config.checks import check_ranks
 from fpsro.errors import FpsroError
 from fpsro.evaluation.matches import Z
 from fpsro.evaluation.solutions import SOLUTIONS
@@ -115,7 +116,7 @@ def _more_cores(model: PSRO) -> list[str]:
     if not (is_alone and has_trained) or cores == 1 or model.state.seconds < _WORTH_MORE_CORES:
         return []
     try:
-        model.check_ranks(cores)
+        check_ranks(model.config, cores)
     except FpsroError:
         return []
     return [

@@ -4,7 +4,7 @@ import argparse
 
 from fpsro.cli.output import show, show_table
 from fpsro.errors import count
-from fpsro.evaluation.entrant_names import check_solution_flag, is_search, open_entrants
+from fpsro.evaluation.entrant_names import is_search, open_alone
 from fpsro.evaluation.functions import with_moves
 from fpsro.evaluation.matches import Z, estimate, seed_bots
 from fpsro.files.text import printable
@@ -24,10 +24,9 @@ def main(options: argparse.Namespace) -> None:
         "--episodes", usual if options.episodes is None else options.episodes, 2, 10**7
     )
     count("--games", options.games, 0, 100)
-    check_solution_flag(name, options.solution)
     check_folder(options.out)
     with configured_processor(None):
-        (entrant,) = open_entrants([name], options.game, [options.solution])
+        entrant = open_alone(name, options.game, options.solution)
         game, solution = with_moves(entrant.game, "inspect"), entrant.mixtures
         seed_bots(seed)
         counts = count_play(game, solution, episodes, stream(seed, "inspect"))

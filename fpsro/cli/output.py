@@ -10,6 +10,7 @@ from contextvars import ContextVar
 from typing import Any, TextIO
 
 from fpsro.files.text import printable
+from fpsro.runtime.scopes import holding
 
 _json_stream = ContextVar[TextIO | None]("json_stream", default=None)
 
@@ -22,12 +23,8 @@ def kept_for_json(is_json: bool) -> Iterator[None]:
         # For good, since native code and exit handlers may print until the process ends.
         stream = os.fdopen(os.dup(1), "w")
         os.dup2(2, 1)
-    token = _json_stream.set(stream)
-    try:
-        with redirect_stdout(sys.stderr if is_json else stream):
-            yield
-    finally:
-        _json_stream.reset(token)
+    with holding(_json_stream, stream), redirect_stdout(sys.stderr if is_json else stream):
+        yield
 
 
 def show(result: dict[str, Any], as_json: bool, notes: Iterable[str] = ()) -> None:

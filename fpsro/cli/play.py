@@ -9,7 +9,7 @@ import numpy as np
 
 from fpsro.cli.output import show_table
 from fpsro.errors import count, suggestion
-from fpsro.evaluation.entrant_names import check_solution_flag, is_search, open_entrants
+from fpsro.evaluation.entrant_names import is_search, open_alone
 from fpsro.evaluation.functions import with_moves
 from fpsro.evaluation.matches import seed_bots
 from fpsro.files.text import printable, printable_lines
@@ -127,11 +127,10 @@ def main(options: argparse.Namespace) -> None:
     for name in ("games", "seed"):
         if getattr(options, name) is not None:
             count(f"--{name}", getattr(options, name), low=int(name == "games"))
-    check_solution_flag(options.checkpoint, options.solution)
     rng, scores = np.random.default_rng(options.seed), []
     seed_bots(int(rng.integers(2**32)))
     with configured_processor(None):
-        (rival,) = open_entrants([options.checkpoint], options.game, [options.solution])
+        rival = open_alone(options.checkpoint, options.game, options.solution)
         game = with_moves(rival.game, "play")
         if options.seat is not None:
             count("--seat", options.seat, 0, game.seats - 1)

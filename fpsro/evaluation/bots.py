@@ -9,7 +9,7 @@ import torch
 
 from fpsro import _core
 from fpsro.errors import FpsroError
-from fpsro.games import Member, SequentialGame
+from fpsro.games import Member
 from fpsro.policies.base import Decisions, Policy
 from fpsro.policies.solution import Solution
 
@@ -19,7 +19,7 @@ class SolutionBot:
 
     def __init__(
         self,
-        game: SequentialGame,
+        game: Any,
         solution: Solution,
         policy_of: Callable[[Member], Policy],
         seed: int | None,

@@ -46,12 +46,6 @@ def is_search(name: str) -> bool:
     return name.startswith(("search:", "mcts:", "ismcts:"))
 
 
-def check_solution_flag(name: str, solution: str | None) -> None:
-    """A finished network is as good as `fused`."""
-    if solution not in (None, "fused") and kind_of_entrant(split_search(name)[1]) != "run":
-        raise FpsroError(f"--solution is for a run, and {name} is none.")
-
-
 def kind_of_entrant(name: Any) -> str:
     """Return one of `_KINDS`. A path that exists wins over a script's name."""
     if callable(name) or is_spiel_policy(name) or split_search(name)[0]:
@@ -200,3 +194,10 @@ def open_entrants(
     for entrant in opened.values():
         entrant.check_game(host)
     return [opened[index] for index in range(len(names))]
+
+
+def open_alone(name: str, game: str | None, solution: str | None) -> Entrant:
+    """Open the one entrant of a command. A finished network is as good as `fused`."""
+    if solution not in (None, "fused") and kind_of_entrant(split_search(name)[1]) != "run":
+        raise FpsroError(f"--solution is for a run, and {name} is none.")
+    return open_entrants([name], game, [solution])[0]

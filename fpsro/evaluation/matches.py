@@ -69,13 +69,12 @@ class Match(NamedTuple):
     their_best: np.ndarray
 
     @classmethod
-    def of(cls, returns: Sequence[np.ndarray], teams: Sequence[Sequence[int]]) -> "Match":
-        """`returns[i]` are those of the seating in which our side had the seats `teams[i]`."""
+    def of(cls, returns: Sequence[np.ndarray]) -> "Match":
+        """`returns[seat]` are those of the seating in which our side had that seat."""
         sides = []
-        for seating, team in zip(returns, teams, strict=True):
-            rest = np.delete(seating, list(team), 1)
-            rest = rest if rest.size else seating[:, team[:1]]
-            sides.append((seating[:, team[0]], rest.mean(1), rest.max(1)))
+        for seat, seating in enumerate(returns):
+            rest = np.delete(seating, seat, 1)
+            sides.append((seating[:, seat], rest.mean(1), rest.max(1)))
         return cls(*np.stack(sides, -1))
 
     def first_places(self) -> tuple[Estimate, Estimate]:
@@ -97,6 +96,6 @@ def head_to_head(
     exactly: bool = False,
 ) -> Match:
     """Give one solution each seat in turn, on the same deals, and another all the other seats."""
-    seed, seatings = draw_seed(rng), [[seat] for seat in range(game.seats)]
-    tables = (Solution.of(ours).meeting(theirs, seats) for seats in seatings)
-    return Match.of([returns_of(game, t, episodes, seed, exactly) for t in tables], seatings)
+    seed = draw_seed(rng)
+    tables = (Solution.of(ours).meeting(theirs, [seat]) for seat in range(game.seats))
+    return Match.of([returns_of(game, table, episodes, seed, exactly) for table in tables])

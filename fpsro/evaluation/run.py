@@ -85,13 +85,13 @@ class Run:
 
         A notebook shows it, and `savefig` writes it.
         """
-        from fpsro.figures.run import all_figures
+        from fpsro.figures.run import drawings
 
         if not self._state.metrics:
             raise FpsroError("this run has no iteration to plot yet.")
-        figures = all_figures(self._state, self._named(None))
+        figures = drawings(self._state, self._named(None))
         one_of("the figure", name := name or next(iter(figures)), figures)
-        return figures[name]
+        return figures[name]()
 
     def _named(self, solution: str | None) -> str:
         return (self.settings.get("solution") or "meta") if solution is None else solution

@@ -31,13 +31,13 @@ def has_best(game: Game) -> bool:
     return bool(game.plan_sizes) and game.is_zero_sum
 
 
-def check_solution(game: Game, name: str) -> None:
-    one_of("model.solution", name, SOLUTIONS)
+def check_solution(game: Game, name: str, key: str = "model.solution") -> None:
+    one_of(key, name, SOLUTIONS)
     if name == "best":
         game.check_zero_sum("the solution 'best'", "Use 'meta' or 'fused'.")
     if name == "best" and not has_best(game):
         raise FpsroError(
-            f"model.solution cannot be 'best', which needs a game tree or a matrix: "
+            f"{key} cannot be 'best', which needs a game tree or a matrix: "
             f"{game.source.name} has neither. Use 'meta', 'average' or 'fused'."
         )
 
@@ -93,7 +93,6 @@ def is_joint(state: State, name: str) -> bool:
 
 def solve(state: State, name: str) -> MetaStrategy:
     """Return a solution's weights on each seat's members."""
-    one_of("the mixture", name, SOLUTIONS[:3])
     if name == "meta":
         return state.metas[-1]
     if name == "average":
@@ -120,11 +119,7 @@ def least_exploitable(population: Population, seat: int) -> np.ndarray:
     from scipy import sparse
 
     game = population.game.exact("the solution 'best'")
-    if not has_best(game):
-        raise FpsroError(
-            f"the solution 'best' needs a game tree or a matrix, and {game.source.name} has "
-            "neither. Use 'meta' or 'average'."
-        )
+    check_solution(game, "best", "the solution")
     members = population.members[seat]
     newest_by_plan = {game.plans(m)[seat].tobytes(): i for i, m in enumerate(members)}
     kept = sorted(newest_by_plan.values())

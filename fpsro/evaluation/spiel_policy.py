@@ -13,6 +13,7 @@ from fpsro.evaluation.functions import note_marginals
 from fpsro.games import Game, MatrixGame, Mixture
 from fpsro.games.compiled import CompiledGame
 from fpsro.games.sources.openspiel import Rules, rules_of
+from fpsro.policies.base import Decisions
 
 
 def _in_turns(game: Any, state: Any, seat: int | None) -> Any:
@@ -75,17 +76,29 @@ class _SteppedPolicy(_SequentialPolicy):
 
     def __init__(self, game: Any, rules: Rules, solution: Sequence[Mixture]) -> None:
         super().__init__(rules.game, list(range(game.seats)))
-        self._game, self._solution = game, solution
+        self._game, self._rules, self._solution = game, rules, solution
 
     def _at(self, state: Any, seat: int) -> dict[int, float]:
-        history, legal = state.history(), state.legal_actions()
-        own_moves = [i for i, move in enumerate(state.full_history()) if move.player == seat]
+        rules, history, legal = self._rules, state.history(), state.legal_actions()
+        if rules.draws_own_chance:
+            raise FpsroError(f"a history does not decide a state of {rules.name}. Use `Run.bot()`.")
+        turns = [i for i, move in enumerate(state.full_history()) if move.player == seat]
+        moves, decisions = [history[turn] for turn in turns], []
+        for turn, last in zip([*turns, len(history)], [-1, *moves], strict=True):
+            then = rules.replay(history[:turn])
+            mask = np.isin(np.arange(rules.num_actions), then.legal_actions())
+            seen = rules.features(then)[None], mask[None]
+            decisions.append(Decisions.of(seat, *seen, last_actions=np.array([last])))
         weights = np.zeros(len(legal))
         for reach, member in self._solution[seat].support():
-            for index in own_moves:
-                reach *= reach and self._game.policy_at(member, history[:index])[history[index]]
+            policy = self._game.policy_of(member)
+            memory = np.zeros((1, policy.state_size or 0), np.float32)
+            for asked, move in zip(decisions, moves, strict=False):
+                if reach > 0:
+                    probabilities, memory = policy.act(asked, memory)
+                    reach *= float(probabilities[0, move])
             if reach > 0:
-                weights += reach * np.array(list(self._game.policy_at(member, history).values()))
+                weights += reach * policy.act(decisions[-1], memory)[0][0, legal].astype(float)
         weights = weights if weights.any() else np.ones(len(legal))
         return dict(zip(legal, (weights / weights.sum()).tolist(), strict=True))
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import torch
 
-from fpsro.errors import FpsroError
+from fpsro.errors import FpsroError, check_format
 from fpsro.files.text import read_text
 from fpsro.games import Game, MatrixGame, Member, Mixture
 from fpsro.games.compiled import CompiledGame
@@ -138,10 +138,7 @@ class TableFile:
             self.game, version = str(self._data["game"]), int(self._data["format_version"])
         except (ValueError, TypeError, KeyError, OverflowError, RecursionError):
             raise self._damaged() from None
-        if version > NEWEST_FORMAT:
-            raise FpsroError(
-                f"{path} has policy format {version}, newer than this fpsro's. Upgrade fpsro."
-            )
+        check_format(path, "policy", version, NEWEST_FORMAT)
 
     def _damaged(self) -> FpsroError:
         return FpsroError(f"{self.path} is damaged, or is no policy that `fpsro export` wrote.")

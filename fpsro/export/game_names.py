@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from fpsro.errors import FpsroError
-from fpsro.files.atomic import write_text
+from fpsro.files.atomic import write_file
 from fpsro.games import Game, MatrixGame
 from fpsro.readers.matrices import read_matrix
 
@@ -24,7 +24,7 @@ def _beside(export: Path, suffix: str, text: str) -> Path:
     path, number = export.with_suffix(f".game{suffix}"), 1
     while path.exists() and not (path.is_file() and path.read_bytes() == text.encode()):
         path = export.with_suffix(f".game{(number := number + 1)}{suffix}")
-    write_text(path, text)
+    write_file(path, text)
     _log.warning(f"The export's game is in {path}. Keep the two together.")
     return path.absolute()
 

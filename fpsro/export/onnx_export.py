@@ -16,7 +16,7 @@ from fpsro.export.onnx_files import INPUTS, OUTPUTS, VALUES, VERSION_KEY, extra,
 from fpsro.files.outputs import check_output, write_output
 from fpsro.games import Member, Mixture, SequentialGame
 from fpsro.networks.recurrent import with_last_action, with_traces
-from fpsro.policies.base import Decisions, RandomPolicy
+from fpsro.policies.base import Decisions
 from fpsro.policies.states import masked
 
 # Game engines' runtimes lag by years, so a file gets the oldest set of operators that serves.
@@ -104,8 +104,7 @@ def check_values(path: Path, game: Any, solution: Sequence[Mixture]) -> None:
 def _examples(game: SequentialGame, members: Sequence[Member]) -> list[Tensor]:
     """Return decisions from random play, with any memory that a network takes."""
     rng, count = np.random.default_rng(0), max(_CHECKED_ROWS)
-    lineup = np.zeros((min(4, game.batch_episodes), game.seats), int)
-    moves = game.plain.collect(Mixture.playing(RandomPolicy()).members, lineup, rng)
+    moves = game.plain.random_play(4, rng)
     seats, features, legal = (
         np.zeros(1, int),
         np.zeros((1, moves.features.shape[1])),

@@ -9,7 +9,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from fpsro.errors import FpsroError
+from fpsro.errors import FpsroError, check_format
 from fpsro.files.text import read_bytes
 from fpsro.games import SequentialGame
 from fpsro.policies.base import Decisions, Policy
@@ -88,11 +88,7 @@ class NetworkFile(Policy):
             raise FpsroError(f"{path} is damaged, or is no ONNX file: {_reason(error)}") from None
         metadata = self._session.get_modelmeta().custom_metadata_map
         version = metadata.get(VERSION_KEY, "")
-        if version.isdecimal() and int(version) > FORMAT_VERSION:
-            raise FpsroError(
-                f"{path} has network format {version}, newer than this fpsro's {FORMAT_VERSION}. "
-                "Upgrade fpsro."
-            )
+        check_format(path, "network", int(version) if version.isdecimal() else 0, FORMAT_VERSION)
         self.game: str | None = metadata.get("game") if version else None
         self.game_identity: str | None = metadata.get("game_identity") if version else None
         self._inputs = {entry.name: entry for entry in self._session.get_inputs()}

@@ -10,7 +10,7 @@ import numpy as np
 
 from fpsro.errors import FpsroError
 from fpsro.export.game_names import efg_name, matrix_name
-from fpsro.files.atomic import write_text
+from fpsro.files.atomic import write_file
 from fpsro.files.outputs import check_output
 from fpsro.games import Game, MatrixGame, Member, Mixture
 from fpsro.games.compiled import CompiledGame
@@ -111,4 +111,4 @@ def policy_data(
 
 def write_policy(path: Path, game: Game, solution: Sequence[Mixture], is_joint: bool) -> None:
     check_output(path, _MARK)  # Before a copy of the game is written beside it.
-    write_text(path, json.dumps(policy_data(game, solution, path, is_joint)) + "\n")
+    write_file(path, json.dumps(policy_data(game, solution, path, is_joint)) + "\n")

@@ -1,7 +1,8 @@
 """Figures of one run."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -142,7 +143,7 @@ def _some_payoffs(population: Population) -> tuple[np.ndarray, list[np.ndarray]]
             _SHOWN_MOVES / game.typical_moves / _SHOWN_MEMBERS**2, 2, game.source.payoff_episodes
         )
     )
-    table = game.payoffs(rows, columns, stream(0, "figure"), episodes)[0]
+    table = game.payoffs([rows, columns], stream(0, "figure"), episodes)[0]
     return (table - table.T) / 2 if population.shared else table, chosen
 
 
@@ -297,37 +298,24 @@ def shortfall(rows: Rows) -> Figure:
     return figure
 
 
-def pictures(state: State) -> dict[str, Figure]:
-    """Return the figures that are no curves of a scalar."""
-    has_matrix = state.population.has_payoffs and state.population.game.is_zero_sum
-    figures = {"payoff_table": payoff_table(state)} if has_matrix else {}
-    figures["meta_strategy"] = meta_strategy(state)
-    if any("paths" in step for step in state.details):
-        figures["trajectories"] = trajectories(state.details)
-    if _has(state.metrics, "against_random") or _has(state.metrics, "against_baseline_0"):
-        figures["progress"] = progress(state.metrics)
-    if _has(state.metrics, "ensemble_distance_fused"):
-        figures["ensemble_distance"] = ensemble_distance(state.metrics)
-    return figures
-
-
-def all_figures(state: State, solution: str = "meta") -> dict[str, Figure]:
-    rows, details, figures = state.metrics, state.details, {}
-    if _has(rows, "exploitability") or _has(rows, "approx_exploitability"):
-        figures["exploitability"] = exploitability(rows, solution)
-    if _has(rows, "value_0"):
-        figures["values"] = values(rows)
-    if rows:
-        figures["responses"] = responses(rows)
-    if not state.population.has_payoffs and state.population.game.is_zero_sum:
-        figures["payoff_table"] = payoff_table(state)
-    figures |= pictures(state)
-    if any("side_responses" in step for step in details):
-        figures["side_responses"] = side_responses(details)
-    if _has(rows, "fused_against_meta"):
-        figures["cumulative_effect"] = cumulative_effect(rows)
-    if _has(rows, "shortfall_end"):
-        figures["shortfall"] = shortfall(rows)
-    if any("seconds" in step for step in details):
-        figures["time_split"] = time_split(details)
-    return figures
+def drawings(state: State, solution: str = "meta") -> dict[str, Callable[[], Figure]]:
+    """Return what draws each figure that a run has the data for, in the order of its report."""
+    rows, details = state.metrics, state.details
+    recorded = {key for step in details for key in step}
+    has_scores = _has(rows, "exploitability") or _has(rows, "approx_exploitability")
+    has_matches = _has(rows, "against_random") or _has(rows, "against_baseline_0")
+    has_data = {
+        partial(exploitability, rows, solution): has_scores,
+        partial(values, rows): _has(rows, "value_0"),
+        partial(responses, rows): bool(rows),
+        partial(payoff_table, state): state.population.game.is_zero_sum,
+        partial(meta_strategy, state): True,
+        partial(trajectories, details): "paths" in recorded,
+        partial(progress, rows): has_matches,
+        partial(ensemble_distance, rows): _has(rows, "ensemble_distance_fused"),
+        partial(side_responses, details): "side_responses" in recorded,
+        partial(cumulative_effect, rows): _has(rows, "fused_against_meta"),
+        partial(shortfall, rows): _has(rows, "shortfall_end"),
+        partial(time_split, details): "seconds" in recorded,
+    }
+    return {draw.func.__name__: draw for draw, is_shown in has_data.items() if is_shown}

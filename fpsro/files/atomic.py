@@ -66,6 +66,7 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
             partial.unlink()
 
 
-def write_text(path: Path, text: str) -> None:
+def write_file(path: Path, content: str | bytes) -> None:
+    data = content.encode(errors="backslashreplace") if isinstance(content, str) else content
     with replacing(path) as file:
-        file.write(text.encode(errors="backslashreplace"))
+        file.write(data)

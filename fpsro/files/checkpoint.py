@@ -8,7 +8,7 @@ from typing import Any
 
 import torch
 
-from fpsro.errors import FpsroError
+from fpsro.errors import FpsroError, check_format
 from fpsro.files.atomic import replacing
 from fpsro.files.migrations import upgrade
 
@@ -48,11 +48,7 @@ def check_version(checkpoint: Any, name: str | Path) -> dict[str, Any]:
     version = ours.get("format_version") if isinstance(ours, dict) else None
     if not isinstance(ours, dict) or type(version) is not int or version < 1:
         raise FpsroError(f"{name} is not an fpsro checkpoint: another program wrote it.")
-    if version > FORMAT_VERSION:
-        raise FpsroError(
-            f"{name} has checkpoint format {version}, newer than this fpsro's {FORMAT_VERSION}. "
-            "Upgrade fpsro."
-        )
+    check_format(name, "checkpoint", version, FORMAT_VERSION)
     if version < FORMAT_VERSION:
         with unpacking(name):
             upgrade(ours)

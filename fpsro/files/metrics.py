@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from fpsro.errors import FpsroError
-from fpsro.files.atomic import write_failure, write_text
+from fpsro.files.atomic import write_failure, write_file
 from fpsro.files.text import read_text
 
 METRICS_FILE = "metrics.csv"
@@ -60,7 +60,7 @@ class MetricsFile:
         self.columns = list(dict.fromkeys([*FIRST_COLUMNS, *(key for row in rows for key in row)]))
         lines = (_line(row, self.columns) for row in rows)
         csv.writer(header := io.StringIO(), lineterminator="\n").writerow(self.columns)
-        write_text(self.path, header.getvalue() + "".join(lines))
+        write_file(self.path, header.getvalue() + "".join(lines))
 
     def _append(self, row: Row) -> None:
         try:

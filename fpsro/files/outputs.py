@@ -11,7 +11,7 @@ from contextvars import ContextVar
 from pathlib import Path
 
 from fpsro.errors import FpsroError
-from fpsro.files.atomic import replacing, write_failure
+from fpsro.files.atomic import write_failure, write_file
 
 _is_allowed = ContextVar("is_allowed", default=False)
 
@@ -52,7 +52,4 @@ def check_output(path: Path, mark: bytes | None) -> None:
 
 def write_output(path: Path, content: str | bytes, mark: bytes) -> None:
     check_output(path, mark)
-    with replacing(path) as file:
-        file.write(
-            content.encode(errors="backslashreplace") if isinstance(content, str) else content
-        )
+    write_file(path, content)

@@ -22,6 +22,7 @@ from lightning.pytorch.utilities.exceptions import MisconfigurationException
 from fpsro.callbacks.board import Backfill
 from fpsro.callbacks.files import CheckedIO, RunFiles
 from fpsro.callbacks.progress import ShowProgress
+from fpsro.config.checks import check_ranks
 from fpsro.errors import FpsroError, RunFailure, one_of
 from fpsro.files.atomic import write_failure
 from fpsro.files.checkpoint import KEY, stamp
@@ -254,7 +255,7 @@ def _fit(request: Request, quiet: bool) -> tuple[PSRO, Path]:
     model, options = request.build()
     check_trainer(options)
     _check_accelerator(options["accelerator"])
-    model.check_ranks(processes.world_size(options))
+    check_ranks(model.config, processes.world_size(options))
     plugins = _as_list(options["plugins"])
     environment = processes.environment_for(options, plugins)
     options["plugins"] = [*(plugin for plugin in plugins if plugin is not environment), environment]

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 import numpy as np
+from numpy.random import Generator
 
 from fpsro.errors import FpsroError
 from fpsro.policies.member import Member, Mixture
@@ -18,6 +19,8 @@ DEFAULT_PAYOFF_EPISODES = 1_000
 # Revision 1 took Dark Hex's strings for its states, and gave `dark_hex_ir` the wrong features.
 REVISION = 2
 FILES_DIGEST = " with the files "  # In an identity, before the digest of their content.
+Pairing = Sequence[Sequence[Member]]  # Some members of each seat.
+Payoffs = tuple[np.ndarray, np.ndarray]  # Means, and their standard errors.
 
 
 @dataclass(frozen=True)
@@ -68,6 +71,7 @@ class Game(ABC):
         is_zero_sum: Whether it has two seats and a constant sum, which its payoffs split evenly.
         reward_sum: What the seats' own rewards add up to; None if that varies.
         has_exact_payoffs: Whether members' payoffs are computed, at next to no cost.
+        is_bilinear: Whether it is an `ExactGame`: zero-sum, and with exact payoffs.
         has_episodes: Whether it is played move by move.
         is_stepped_in_python: Whether Python makes those moves, which is several times as slow.
         plan_sizes: Per seat, the length of a plan, if there are finitely many pure ones.
@@ -75,7 +79,7 @@ class Game(ABC):
 
     seats, is_zero_sum = 2, True
     reward_sum: float | None = 0.0
-    has_exact_payoffs = has_episodes = is_stepped_in_python = False
+    has_exact_payoffs = is_bilinear = has_episodes = is_stepped_in_python = False
     typical_moves = 0.0
     plan_sizes: tuple[int, ...] = ()
     source: Source
@@ -89,24 +93,13 @@ class Game(ABC):
         return None
 
     @abstractmethod
-    def payoffs(
-        self,
-        rows: Sequence[Member],
-        columns: Sequence[Member],
-        rng: np.random.Generator,
-        episodes: int | None = None,
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Return seat 0's payoffs [rows, columns] and their standard errors, from `episodes`."""
+    def payoffs(self, members: Pairing, rng: Generator, episodes: int | None = None) -> Payoffs:
+        """Return those of every tuple of members, in the `table_shape`, from `episodes` each."""
 
-    def joint_payoffs(
-        self,
-        members: Sequence[Sequence[Member]],
-        rng: np.random.Generator,
-        episodes: int | None = None,
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Return every seat's payoffs [seats, n₁, …] and their standard errors."""
-        payoffs, errors = self.payoffs(members[0], members[1], rng, episodes)
-        return np.stack([payoffs, -payoffs]), np.stack([errors, errors])
+    def table_shape(self, members: Pairing) -> tuple[int, ...]:
+        """Seat 0's payoffs [n₁, n₂] tell all in a zero-sum game; any other has [seats, n₁, …]."""
+        sizes = tuple(map(len, members))
+        return sizes if self.is_zero_sum else (self.seats, *sizes)
 
     def values(self, solution: Sequence[Mixture]) -> np.ndarray:
         return self.exact_scorer().values(solution)
@@ -174,7 +167,7 @@ class ExactGame(Game):
     A mixture's plan is the weighted sum of its members' plans.
     """
 
-    has_exact_payoffs = True
+    has_exact_payoffs = is_bilinear = True
 
     @property
     def scorer(self) -> Scorer:
@@ -220,13 +213,8 @@ class ExactGame(Game):
         vector = self.payoff_vector(1 - seat, self.plans(member)[seat])
         return -np.array([vector @ self.plans(opponent)[1 - seat] for opponent in opponents])
 
-    def payoffs(
-        self,
-        rows: Sequence[Member],
-        columns: Sequence[Member],
-        rng: np.random.Generator,
-        episodes: int | None = None,
-    ) -> tuple[np.ndarray, np.ndarray]:
+    def payoffs(self, members: Pairing, rng: Generator, episodes: int | None = None) -> Payoffs:
+        rows, columns = members
         if len(rows) <= len(columns):
             table = np.array([self.payoffs_against(0, row, columns) for row in rows])
         else:

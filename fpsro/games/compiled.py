@@ -222,6 +222,7 @@ class CompiledGame(SequentialGame):
         )
 
     def policy_at(self, member: Member, history: Sequence[int]) -> dict[int, float]:
+        """Return a member's probabilities, by legal action, after an OpenSpiel history."""
         seat, state = self.tree.locate(history)
         if (key := f"behaviour {seat}") not in member.cache:
             member.cache[key] = self.behaviour(member, seat)

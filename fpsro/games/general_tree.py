@@ -3,8 +3,9 @@
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.random import Generator
 
-from fpsro.games.base import Scores
+from fpsro.games.base import Pairing, Payoffs, Scores
 from fpsro.games.compiled import CompiledGame
 from fpsro.policies.member import Member, Mixture
 from fpsro.policies.solution import Solution
@@ -16,8 +17,6 @@ class GeneralTreeGame(CompiledGame):
     """The weights of a member without a network may also be one seat's behaviour alone, padded to
     the longest seat's. It plays uniformly where they are zero."""
 
-    states = None  # Learners get their features from trajectories.
-
     @property
     def scorer(self) -> "GeneralTreeGame":
         return self
@@ -28,15 +27,10 @@ class GeneralTreeGame(CompiledGame):
             return self.tree.behaviour(seat, weights)  # In float32 a third would not be exact.
         return super().behaviour(member, seat)
 
-    def _stacked(self, members: Sequence[Sequence[Member]]) -> list[np.ndarray]:
+    def _stacked(self, members: Pairing) -> list[np.ndarray]:
         return [np.stack([self.plan(m, seat) for m in own]) for seat, own in enumerate(members)]
 
-    def joint_payoffs(
-        self,
-        members: Sequence[Sequence[Member]],
-        rng: np.random.Generator,
-        episodes: int | None = None,
-    ) -> tuple[np.ndarray, np.ndarray]:
+    def payoffs(self, members: Pairing, rng: Generator, episodes: int | None = None) -> Payoffs:
         payoffs = np.moveaxis(self.tree.joint_payoffs(self._stacked(members)), -1, 0)
         return payoffs, np.zeros(payoffs.shape)
 

@@ -25,8 +25,6 @@ class RememberingGame(SequentialGame):
     A network with a GRU reads no traces, but its critic does.
     """
 
-    states = None
-
     def __init__(self, source: Source, plain: SequentialGame) -> None:
         self._take_facts(source, plain.rules, plain.typical_moves)
         self._plain, self.typical_decisions = plain, plain.typical_decisions
@@ -49,7 +47,22 @@ class RememberingGame(SequentialGame):
 
     @property
     def scorer(self) -> Scorer | None:
-        return _ScoredPlainly(self) if self.plain.has_exact_payoffs else None
+        return self if self.plain.has_exact_payoffs else None
+
+    def nash_conv(self, solution: Sequence[Mixture]) -> float:
+        return self.plain.exact_scorer().nash_conv(self.plainly(solution))
+
+    def values(self, solution: Sequence[Mixture]) -> np.ndarray:
+        return self.plain.values(self.plainly(solution))
+
+    def scores(self, solution: Sequence[Mixture]) -> Scores:
+        return self.plain.exact_scorer().scores(self.plainly(solution))
+
+    def cost(self, solution: Sequence[Mixture]) -> float:
+        return 3.0 * sum(self.plain.plan_sizes) * len(solution[0].support())
+
+    def check_memory(self) -> None:
+        """The tree is in memory already."""
 
     def with_memory_labels(self, labels: list[Hashable]) -> list[Hashable]:
         x = [*labels, *(("last", move) for move in self.rules.spec.moves)]
@@ -79,12 +92,6 @@ class RememberingGame(SequentialGame):
 
         return Solution.of(solution).changed(keeping_its_own)
 
-    def policy_at(self, member: Member, history: Sequence[int]) -> dict[int, float]:
-        return self.plain.policy_at(self.plainly([Mixture.of(member)])[0].members[0], history)
-
-    def as_policy(self, seat: int, mixture: Mixture) -> Policy | None:
-        return None
-
 
 def with_memory(plain: Game, memory: str) -> Game:
     if memory == "none":
@@ -98,7 +105,7 @@ def with_memory(plain: Game, memory: str) -> Game:
 
 class _TracedBatch:
     def __init__(self, game: RememberingGame, batch: Any, count: int) -> None:
-        self._batch, self._skipped = batch, game.skipped
+        self._batch, self._skipped, self.returns = batch, game.skipped, batch.returns
         self._memory = np.zeros((count, game.seats, game.state_size), np.float32)
         self._last_actions = np.full((count, game.seats), -1)
 
@@ -115,27 +122,3 @@ class _TracedBatch:
     def step(self, actions: np.ndarray, /) -> None:
         self._memory[self._at], self._last_actions[self._at] = self._following, actions
         self._batch.step(actions)
-
-    def returns(self) -> np.ndarray:
-        return self._batch.returns()
-
-
-class _ScoredPlainly:
-    def __init__(self, game: RememberingGame) -> None:
-        self._plainly, self._scorer = game.plainly, game.plain.exact_scorer()
-        self._states = sum(game.plain.plan_sizes)
-
-    def nash_conv(self, solution: Sequence[Mixture]) -> float:
-        return self._scorer.nash_conv(self._plainly(solution))
-
-    def values(self, solution: Sequence[Mixture]) -> np.ndarray:
-        return self._scorer.values(self._plainly(solution))
-
-    def scores(self, solution: Sequence[Mixture]) -> Scores:
-        return self._scorer.scores(self._plainly(solution))
-
-    def cost(self, solution: Sequence[Mixture]) -> float:
-        return 3.0 * self._states * len(solution[0].support())
-
-    def check_memory(self) -> None:
-        """The tree is in memory already."""

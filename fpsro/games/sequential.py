@@ -5,10 +5,11 @@ from collections.abc import Hashable, Sequence
 
 import numpy as np
 import torch
+from numpy.random import Generator
 
-from fpsro.games.base import Game, Source
+from fpsro.games.base import Game, Pairing, Payoffs, Source
 from fpsro.policies.actors import Player
-from fpsro.policies.base import Policy
+from fpsro.policies.base import Policy, RandomPolicy
 from fpsro.policies.functions import FunctionPolicy, PolicyFunction
 from fpsro.policies.member import Member, Mixture
 from fpsro.policies.states import States, distinct
@@ -25,7 +26,7 @@ class SequentialGame(Game):
     """A game that networks can play.
 
     Attributes:
-        states: Every state of a compiled game; None on the stepped path.
+        states: Every state of a zero-sum tree. Else learners get features from trajectories.
         batch_episodes: How many episodes fit in one call of `play`.
         match_episodes: How many run at once if no moves are kept.
         typical_moves: An episode's moves under random play.
@@ -35,7 +36,7 @@ class SequentialGame(Game):
     rules: Simulator
     num_features: int
     num_actions: int
-    states: States | None
+    states: States | None = None
     batch_episodes: int
     match_episodes: int
 
@@ -84,7 +85,7 @@ class SequentialGame(Game):
         seats: Sequence[int],
         opponents: Mixture,
         count: int,
-        rng: np.random.Generator,
+        rng: Generator,
     ) -> Episodes:
         """Play episodes, each from one of `seats` against a member drawn from `opponents`."""
         drawn_seats = np.asarray(seats)[rng.integers(len(seats), size=count)]
@@ -100,7 +101,7 @@ class SequentialGame(Game):
         seats: Sequence[int],
         opponents: Mixture,
         count: int,
-        rng: np.random.Generator,
+        rng: Generator,
     ) -> Visits:
         """Play `count` episodes and return the policy's decisions."""
         parts = []
@@ -117,7 +118,7 @@ class SequentialGame(Game):
         self,
         members: Sequence[Member],
         lineup: np.ndarray,
-        rng: np.random.Generator,
+        rng: Generator,
         learner: Policy | None = None,
         record: bool = True,
     ) -> Trajectory:
@@ -138,12 +139,17 @@ class SequentialGame(Game):
         earned, returns = map(self.as_payoffs, (moves.earned, moves.returns))
         return moves._replace(earned=earned, returns=returns)
 
+    def random_play(self, episodes: int, rng: Generator) -> Trajectory:
+        """Play so many episodes, or as many as fit in a batch."""
+        lineup = np.zeros((min(episodes, self.batch_episodes), self.seats), int)
+        return self.collect(Mixture.playing(RandomPolicy()).members, lineup, rng)
+
     def as_payoffs(self, rewards: np.ndarray) -> np.ndarray:
         """Return rewards [rows, seats] with two seats' constant sum split evenly."""
         return (rewards - rewards[:, ::-1]) / 2 if self.is_zero_sum else rewards
 
     def sample_returns(
-        self, members: Sequence[Member], lineup: np.ndarray, rng: np.random.Generator
+        self, members: Sequence[Member], lineup: np.ndarray, rng: Generator
     ) -> np.ndarray:
         """Return the returns [episodes, seats] of a lineup of any length."""
         chunks = np.split(lineup, range(self.match_episodes, len(lineup), self.match_episodes))
@@ -151,12 +157,7 @@ class SequentialGame(Game):
         plays = zip(chunks, rng.spawn(len(chunks)), strict=True)
         return np.vstack([self.collect(members, *play, record=False).returns for play in plays])
 
-    def joint_payoffs(
-        self,
-        members: Sequence[Sequence[Member]],
-        rng: np.random.Generator,
-        episodes: int | None = None,
-    ) -> tuple[np.ndarray, np.ndarray]:
+    def payoffs(self, members: Pairing, rng: Generator, episodes: int | None = None) -> Payoffs:
         count, shape = episodes or self.source.payoff_episodes, [len(own) for own in members]
         tuples = np.indices(shape).reshape(self.seats, -1).T + np.cumsum([0, *shape[:-1]])
         everyone, size = [m for own in members for m in own], -(-self.match_episodes // count)
@@ -166,23 +167,7 @@ class SequentialGame(Game):
             returns = self.sample_returns(everyone, lineup, rng).reshape(-1, count, self.seats)
             moments.append([returns.mean(1), returns.std(1, ddof=1) / np.sqrt(count)])
         means, errors = np.concatenate(moments, 1).transpose(0, 2, 1).reshape(2, -1, *shape)
-        return means, errors
-
-    def payoffs(
-        self,
-        rows: Sequence[Member],
-        columns: Sequence[Member],
-        rng: np.random.Generator,
-        episodes: int | None = None,
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """With more seats, a column's member has all but the first."""
-        if self.seats == 2:
-            means, errors = self.joint_payoffs([rows, columns], rng, episodes)
-            return means[0], errors[0]
-        tables = ([rows, *[[column]] * (self.seats - 1)] for column in columns)
-        both = np.array([self.joint_payoffs(table, rng, episodes) for table in tables])[:, :, 0]
-        means, errors = both.reshape(len(columns), 2, len(rows)).transpose(1, 2, 0)
-        return means, errors
+        return (means[0], errors[0]) if self.is_zero_sum else (means, errors)
 
     def policy_of(self, member: Member) -> Policy:
         policy = member.player()
@@ -204,7 +189,7 @@ class SequentialGame(Game):
         seats: np.ndarray,
         members: Sequence[Member],
         opponents: np.ndarray,
-        rng: np.random.Generator,
+        rng: Generator,
     ) -> Episodes:
         """Play episode e from `seats[e]` against `members[opponents[e]]`: one, or one a seat."""
         episodes = np.arange(len(seats))
@@ -214,13 +199,9 @@ class SequentialGame(Game):
         return Episodes.of(self.collect(members, lineup, rng, actor), seats, following)
 
     @abstractmethod
-    def start(self, count: int, rng: np.random.Generator, for_bots: bool = False) -> Batch:
+    def start(self, count: int, rng: Generator, for_bots: bool = False) -> Batch:
         """Return new episodes; `for_bots`, ones that also `consult(bot, episodes)`."""
 
-    @abstractmethod
-    def policy_at(self, member: Member, history: Sequence[int]) -> dict[int, float]:
-        """Return a member's probabilities, by legal action, after an OpenSpiel history."""
-
-    @abstractmethod
     def as_policy(self, seat: int, mixture: Mixture) -> Policy | None:
         """Return a mixture as one policy of the features; None if it needs more of the past."""
+        return None

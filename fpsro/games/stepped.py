@@ -8,8 +8,8 @@ import numpy as np
 from fpsro.games.base import Source
 from fpsro.games.scorers.base import PlanScorer
 from fpsro.games.sequential import SequentialGame
-from fpsro.policies.base import Decisions, Policy
-from fpsro.policies.member import Member, Mixture
+from fpsro.policies.base import Policy
+from fpsro.policies.member import Mixture
 from fpsro.runtime.pool import Actors
 from fpsro.simulators.base import Batch, Simulator
 from fpsro.simulators.remote import HostedBatch, RemoteBatch
@@ -18,7 +18,6 @@ _BATCH_EPISODES = 4096
 
 
 class SteppedGame(SequentialGame):
-    states = None
     _workers: Actors | None = None
 
     def __init__(
@@ -63,15 +62,6 @@ class SteppedGame(SequentialGame):
                 stack.callback(self._workers.close)
                 stack.callback(setattr, self, "_workers", None)
             yield self._workers is not None
-
-    def policy_at(self, member: Member, history: Sequence[int]) -> dict[int, float]:
-        policy = self.policy_of(member)
-        state = np.zeros((1, policy.state_size or 0), np.float32)
-        for seat, features, actions, last in self.rules.own_decisions(history, bool(state.size)):
-            legal = np.isin(np.arange(self.num_actions), actions)
-            asked = Decisions.of(seat, features[None], legal[None], last_actions=np.array([last]))
-            probabilities, state = policy.act(asked, state)
-        return {action: float(probabilities[0, action]) for action in actions}
 
     def can_score(self, solution: Sequence[Mixture]) -> bool:
         members = (member for mixture in solution for _, member in mixture.support())

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 from torch import Tensor
 
-from fpsro.errors import FpsroError
 from fpsro.games import Member, Mixture
 from fpsro.oracles import Guide, Oracle
 from fpsro.oracles.network_oracle import NetworkOracle
@@ -79,8 +78,6 @@ class Initializer(Part):
 
     def check(self, oracle: Oracle) -> None:
         """Raise FpsroError if this initializer makes no sense with the oracle."""
-        if self.needs_networks and not isinstance(oracle, NetworkOracle):
-            raise FpsroError(
-                f"the initializer {type(self).__name__} needs networks, and the members of the "
-                f"{type(oracle).__name__} oracle have none. Choose another, such as NashFusion."
-            )
+        if self.needs_networks:
+            advice = "Choose another, such as NashFusion."
+            oracle.check_networks(f"the initializer {type(self).__name__}", advice)

@@ -12,14 +12,14 @@ _AIM = 1e-11
 # Only members that nearly equal others earn higher prices, whose rounding would hide the aim.
 # Forgetting the excess moves the point that is projected, and never the cone.
 _MAX_PRICE = 1e4
-_MAX__S = 500
+_MAX_STEPS = 500
 _BLOCK_ENTRIES = 2_000_000
 
 
 def projected(deviations: Deviations, point: np.ndarray) -> np.ndarray:
     """Return a weight per tuple, for a point whose largest is 1. The caller checks them."""
     prices, slack = np.zeros(deviations.rows), point
-    for _ in range(_MAX__S):
+    for _ in range(_MAX_STEPS):
         weights = np.maximum(slack, 0)
         gains = deviations.gains(weights)
         error = np.where(prices > 0, np.abs(gains), gains).max() / weights.sum()

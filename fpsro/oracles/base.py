@@ -157,6 +157,12 @@ class Oracle(LightningModule, Part):
             raise FpsroError(f"the {type(self).__name__} oracle {refusal}")
         self.game, self.reward_headroom = game, reward_headroom
 
+    def check_networks(self, part: str, advice: str) -> None:
+        """Refuse a part that needs networks, unless this oracle's members are such."""
+        raise FpsroError(
+            f"{part} needs networks, and the {type(self).__name__} oracle has none. {advice}"
+        )
+
     def check_diversity(self, diversity: Diversity) -> None:
         """Raise FpsroError if this oracle cannot follow a diversity term."""
 

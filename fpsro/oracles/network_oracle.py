@@ -270,6 +270,9 @@ class NetworkOracle(Oracle):
 
         return policy
 
+    def check_networks(self, part: str, advice: str) -> None:
+        pass
+
     def check_diversity(self, diversity: Diversity) -> None:
         diversity.check_networks()
 

@@ -53,7 +53,7 @@ class Population:
 
     @property
     def table_shape(self) -> tuple[int, ...]:
-        return self.shape if self.game.is_zero_sum else (self.game.seats, *self.shape)
+        return self.game.table_shape(self.members)
 
     @property
     def has_payoffs(self) -> bool:

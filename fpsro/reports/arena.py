@@ -14,7 +14,7 @@ from fpsro.evaluation.arena.pairs import Results
 from fpsro.evaluation.arena.ratings import Standings
 from fpsro.evaluation.matches import Z
 from fpsro.figures.style import COLOURS, new_figure, plain, short_text
-from fpsro.files.atomic import write_text
+from fpsro.files.atomic import write_file
 from fpsro.files.outputs import check_output
 from fpsro.files.text import spreadsheet_text
 from fpsro.games import Game
@@ -43,7 +43,7 @@ def write_matches(out: Path, names: Sequence[str], results: Results) -> Path:
             writer.writerows(
                 [names[pair[0]], names[pair[1]], f"{sign * x + 0.0:.12g}"] for x in column
             )
-    write_text(out / MATCHES_FILE, text.getvalue())
+    write_file(out / MATCHES_FILE, text.getvalue())
     return out / MATCHES_FILE
 
 

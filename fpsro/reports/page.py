@@ -10,7 +10,7 @@ import jinja2
 from matplotlib.figure import Figure
 
 from fpsro.figures.style import figure_mark, image_of
-from fpsro.files.atomic import make_folder, replacing, write_text
+from fpsro.files.atomic import make_folder, write_file
 from fpsro.files.outputs import check_output, has_mark
 from fpsro.files.text import printable, printable_lines
 
@@ -68,8 +68,7 @@ def write_page(
     for name, plate in plates.items():
         files = {kind: image_of(plate.figure, kind, maker) for kind in ("pdf", "png")}
         for kind, content in files.items():
-            with replacing(out / "figures" / f"{name}.{kind}") as file:
-                file.write(content)
+            write_file(out / "figures" / f"{name}.{kind}", content)
         width = max(round(110 * plate.figure.get_figwidth()), 560)
         images.append((plate, base64.b64encode(files["png"]).decode(), width))
     environment = jinja2.Environment(
@@ -82,5 +81,5 @@ def write_page(
     page = environment.get_template(template).render(
         title=printable(title), tables=tables, images=images, appendix=appendix, **more
     )
-    write_text(out / PAGE_FILE, page)
+    write_file(out / PAGE_FILE, page)
     return out / PAGE_FILE

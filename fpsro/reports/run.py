@@ -10,7 +10,7 @@ from fpsro.callbacks.scores import general_scores
 from fpsro.evaluation import solutions
 from fpsro.evaluation.matches import both_measures
 from fpsro.evaluation.run import Run
-from fpsro.figures.run import all_figures
+from fpsro.figures.run import drawings
 from fpsro.games import MatrixGame
 from fpsro.parts import flattened
 from fpsro.reports.page import Plate, Table, write_page
@@ -109,8 +109,8 @@ def write_run_report(run: Run, out: Path) -> dict[str, Any]:
     if isinstance(run._game, MatrixGame):
         tables.append(_strategy_table(run, run._game))
     plates = {
-        name: Plate(*_CAPTIONS[name], figure)
-        for name, figure in all_figures(run._state, run._named(None)).items()
+        name: Plate(*_CAPTIONS[name], draw())
+        for name, draw in drawings(run._state, run._named(None)).items()
     }
     settings = Table("Settings", ("key", "value"), list(flattened({"model": run.settings}).items()))
     page = write_page(out, f"fpsro run: {run.game}", tables, plates, [settings])

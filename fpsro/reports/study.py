@@ -6,7 +6,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from fpsro.files.atomic import make_folder, write_text
+from fpsro.files.atomic import make_folder, write_file
 from fpsro.files.outputs import check_output
 from fpsro.files.text import printable, spreadsheet_text
 from fpsro.parts import flattened
@@ -112,7 +112,7 @@ def _write_csv(path: Path, rows: list[list[Any]]) -> None:
     ]
     csv.writer(text, lineterminator="\n").writerows(cells)
     # Without the mark, a spreadsheet garbles accents; with it, some programs garble the header.
-    write_text(path, "\ufeff" * (not text.getvalue().isascii()) + text.getvalue())
+    write_file(path, "\ufeff" * (not text.getvalue().isascii()) + text.getvalue())
 
 
 def _write_tables(study: StudyResult, out: Path) -> None:
@@ -130,7 +130,7 @@ def _write_tables(study: StudyResult, out: Path) -> None:
             runs.append([arm.name, seed, *spent, *values, run.final.get("moves")])
     _write_csv(out / "summary.csv", summary)
     _write_csv(out / "runs.csv", runs)
-    write_text(out / "summary.tex", latex.summary(study, comparison(study).caption))
+    write_file(out / "summary.tex", latex.summary(study, comparison(study).caption))
 
 
 def _as_data(study: StudyResult) -> dict[str, Any]:

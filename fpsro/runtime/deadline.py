@@ -2,9 +2,10 @@
 
 import math
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from contextvars import ContextVar
+
+from fpsro.runtime.scopes import holding
 
 _deadline = ContextVar("deadline", default=math.inf)
 
@@ -22,12 +23,7 @@ def check_deadline() -> None:
         raise OutOfTime
 
 
-@contextmanager
-def time_limit(seconds: float | None) -> Iterator[None]:
+def time_limit(seconds: float | None) -> AbstractContextManager[float]:
     """Let work raise OutOfTime after so many seconds, or after an outer limit. None lifts that."""
     end = math.inf if seconds is None else min(_deadline.get(), time.monotonic() + seconds)
-    token = _deadline.set(end)
-    try:
-        yield
-    finally:
-        _deadline.reset(token)
+    return holding(_deadline, end)

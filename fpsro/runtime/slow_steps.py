@@ -2,11 +2,11 @@
 
 import sys
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from contextvars import ContextVar
 
 from fpsro.runtime.deadline import check_deadline
+from fpsro.runtime.scopes import holding
 
 _FIRST_SECONDS, _LATER_SECONDS = 2.0, 10.0
 _is_silent = ContextVar("is_silent", default=False)
@@ -30,10 +30,5 @@ def announce(work: str) -> None:
         print(f"{work} ...", file=sys.stderr, flush=True)
 
 
-@contextmanager
-def silenced(is_silent: bool = True) -> Iterator[None]:
-    token = _is_silent.set(is_silent)
-    try:
-        yield
-    finally:
-        _is_silent.reset(token)
+def silenced(is_silent: bool = True) -> AbstractContextManager[bool]:
+    return holding(_is_silent, is_silent)

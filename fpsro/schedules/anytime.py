@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import torch
 
-from fpsro.errors import FpsroError, count, in_range
+from fpsro.errors import count, in_range
 from fpsro.games import Actor, Member, Mixture
 from fpsro.oracles import Learner, Oracle, Outcome
 from fpsro.oracles.imitation import imitate
@@ -119,11 +119,7 @@ class SelfPlay(Anytime):
         self.distillation_rate = in_range(key + "rate", distillation_rate, 0, above=True)
 
     def check(self, oracle: Oracle) -> None:
-        if not isinstance(oracle, NetworkOracle):
-            raise FpsroError(
-                f"the SelfPlay schedule distils into a network, and the {type(oracle).__name__} "
-                "oracle has none. Use Anytime."
-            )
+        oracle.check_networks("the SelfPlay schedule, which distils its rival,", "Use Anytime.")
 
     def respond(self, iteration: Iteration, side: int, sigma: np.ndarray) -> np.ndarray:
         population, oracle = iteration.population, iteration.oracle

@@ -12,7 +12,7 @@ import numpy as np
 
 from fpsro.diversity import Diversity
 from fpsro.errors import FpsroError
-from fpsro.games import Game, Member, Mixture
+from fpsro.games import Member, Mixture
 from fpsro.initializers import Context, Initializer
 from fpsro.meta_solvers import MetaSolver
 from fpsro.oracles import Learner, Oracle, Outcome, Task
@@ -27,11 +27,6 @@ from fpsro.simulators.budget import UNLIMITED, Budget, OutOfMoves
 from fpsro.state import State
 
 PHASES = ("response", "payoffs", "meta_solver", "initializer")
-
-
-def needs_payoffs(game: Game, meta_solver: MetaSolver) -> bool:
-    """Whether new members' payoffs are filled in at once: if they are read, or cost nothing."""
-    return meta_solver.reads_payoffs or (game.has_exact_payoffs and game.is_zero_sum)
 
 
 @dataclass(frozen=True)
@@ -101,7 +96,8 @@ class Iteration:
         self.max_moves = self.expected_moves = max_moves
         self.ranks = Ranks()
         self.entrants: tuple[Mixture, float] | None = None
-        self._fills_payoffs = needs_payoffs(self.population.game, meta_solver)
+        # New members' payoffs are filled in at once if they are read, or cost nothing.
+        self._fills_payoffs = meta_solver.reads_payoffs or self.population.game.is_bilinear
         self.budget = Budget(max_moves or UNLIMITED, state.moves or 0)
         if self._fills_payoffs:  # Training must leave enough for the new members' payoffs.
             known = self.population.known

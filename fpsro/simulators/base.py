@@ -2,12 +2,11 @@
 
 import logging
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from fpsro.errors import FpsroError
 from fpsro.spec import Board, Spec
 
 Seen = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
@@ -143,13 +142,6 @@ class Simulator(ABC):
     def past(self, state: Any) -> list[tuple[int, Any, int]]:
         """Return each earlier decision's seat, state and action, if a state tells them."""
         return []
-
-    def own_decisions(self, history: Sequence[int], with_past: bool) -> Iterator[tuple[Any, ...]]:
-        """Yield the decision after an OpenSpiel history; `with_past`, its seat's earlier ones too.
-
-        Each is the seat, its features, its legal actions, and its action before or else -1.
-        """
-        raise FpsroError(f"{self.name} has no OpenSpiel histories. Use `Run.bot()`.")
 
 
 def other_sums(rewards: np.ndarray, total: float) -> np.ndarray:

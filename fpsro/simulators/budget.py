@@ -4,12 +4,12 @@ A move is one decision by either seat. Games report theirs to the budget that is
 episodes of a user's own parts count too, and those of scores and diagnostics do not.
 """
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from contextvars import ContextVar
 from dataclasses import dataclass
 
 from fpsro.runtime.deadline import check_deadline
+from fpsro.runtime.scopes import holding
 
 UNLIMITED = 2**62
 
@@ -41,13 +41,8 @@ class Budget:
         if is_too_many:
             raise OutOfMoves
 
-    @contextmanager
-    def running(self) -> Iterator["Budget"]:
-        token = _running.set(self)
-        try:
-            yield self
-        finally:
-            _running.reset(token)
+    def running(self) -> AbstractContextManager["Budget"]:
+        return holding(_running, self)
 
 
 _running: ContextVar[Budget | None] = ContextVar("budget", default=None)

@@ -5,8 +5,8 @@ import re
 from pathlib import Path
 from typing import Any
 
-from fpsro.errors import FpsroError
-from fpsro.files.atomic import write_text
+from fpsro.errors import FpsroError, check_format
+from fpsro.files.atomic import write_file
 from fpsro.files.outputs import has_mark
 from fpsro.files.text import read_text
 from fpsro.parts import flattened
@@ -40,20 +40,15 @@ def run_folder(study: Path, arm: str, seed: int) -> Path:
 
 
 def write_record(path: Path, record: dict[str, Any]) -> None:
-    write_text(path, json.dumps({"format_version": FORMAT_VERSION} | record, indent=1) + "\n")
+    write_file(path, json.dumps({"format_version": FORMAT_VERSION} | record, indent=1) + "\n")
 
 
 def read_record(path: Path) -> dict[str, Any]:
     try:
         record = json.loads(read_text(path))
-        is_newer = record["format_version"] > FORMAT_VERSION
+        check_format(path, "study", record["format_version"], FORMAT_VERSION)
     except (ValueError, TypeError, KeyError, RecursionError):
         raise FpsroError(f"{path} is damaged, or fpsro did not write it.") from None
-    if is_newer:
-        raise FpsroError(
-            f"{path} has study format {record['format_version']}, newer than this fpsro's "
-            f"{FORMAT_VERSION}. Upgrade fpsro."
-        )
     return record
 
 

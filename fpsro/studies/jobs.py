@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+from fpsro.callbacks.diagnostics import softmax_scores
 from fpsro.callbacks.scores import unhurried
 from fpsro.files.checkpoint import CHECKPOINT_FILE
 from fpsro.fitting.launch import fit
@@ -62,17 +63,9 @@ def run_in(job: Job, folder: Path) -> None:
     with _collected_notes() as notes, unhurried():
         model, _ = fit(request, quiet=True)
     final = dict(model.state.metrics[-1])
-    if (
-        model.game.has_exact_payoffs
-        and model.game.is_zero_sum
-        and isinstance(model.oracle, NetworkOracle)
-    ):
-        mixtures = model.state.population.mixtures(model.state.metas[-1])
+    if model.game.is_bilinear and isinstance(model.oracle, NetworkOracle):
         with configured_processor(threads):
-            nash_conv = model.game.exact_scorer().nash_conv(
-                [mixture.as_softmax(1.0) for mixture in mixtures]
-            )
-        final |= {"softmax_nash_conv": nash_conv, "softmax_exploitability": nash_conv / 2}
+            final |= softmax_scores(model.state)
     notes = [note for note in notes if note not in model.game.notes]
     result = {"arm": job.arm.name, "seed": job.seed, "final": final, "notes": notes}
     write_record(folder / RESULT_FILE, result)

@@ -6,8 +6,8 @@ import re
 from pathlib import Path
 from typing import Any
 
-from fpsro.errors import FpsroError
-from fpsro.files.atomic import make_folder, replacing
+from fpsro.errors import FpsroError, check_format
+from fpsro.files.atomic import make_folder, write_file
 from fpsro.files.metrics import FIRST_COLUMNS
 from fpsro.files.text import read_bytes
 from fpsro.studies.presentation import Presentation
@@ -80,11 +80,7 @@ def read_packed(path: Path) -> dict[str, Any]:
         record = json.loads(_decompressed(path))
         version = record.pop("format_version")
         if record.pop("kind") == _KIND and type(version) is int and version > 0:
-            if version > FORMAT_VERSION:
-                raise FpsroError(
-                    f"{path} has packed study format {version}, newer than this fpsro's "
-                    f"{FORMAT_VERSION}. Upgrade fpsro."
-                )
+            check_format(path, "packed study", version, FORMAT_VERSION)
             if _is_whole(record):
                 return record
     except (lzma.LZMAError, ValueError, TypeError, LookupError, AttributeError, RecursionError):
@@ -109,5 +105,4 @@ def write_packed(path: Path, record: dict[str, Any]) -> None:
             f"{', '.join(_AXES)}, or a cell too many. Restore it, or resume the run."
         )
     make_folder(path.parent)
-    with replacing(path) as file:
-        file.write(lzma.compress(text))
+    write_file(path, lzma.compress(text))

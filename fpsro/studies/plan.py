@@ -10,6 +10,7 @@ from typing import Any
 
 import yaml
 
+from fpsro.config.checks import check_ranks
 from fpsro.config.settings import MAX_SEED
 from fpsro.errors import FpsroError, count, suggestion
 from fpsro.files.presets import find_config
@@ -100,7 +101,7 @@ def _arm(name: str, arguments: list[str], stored: dict[str, Any] | None) -> Arm:
         request = parse(arguments, stored=stored)
         model, trainer = request.build(may_time=False)  # Tasks on any machine must agree.
         check_trainer(trainer)
-        model.check_ranks(ranks := world_size(trainer))
+        check_ranks(model.config, ranks := world_size(trainer))
     except FpsroError as error:
         raise FpsroError(f"arm {name!r}: {error}") from None
     config = yaml.safe_load(request.config_text())

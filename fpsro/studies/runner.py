@@ -11,7 +11,7 @@ from pathlib import Path
 import torch
 
 from fpsro.errors import FpsroError, one_of
-from fpsro.files.atomic import make_folder, replacing, write_text
+from fpsro.files.atomic import make_folder, write_file
 from fpsro.files.checkpoint import CHECKPOINT_FILE
 from fpsro.runtime.interruptions import interruptible
 from fpsro.runtime.pool import Workers
@@ -41,13 +41,12 @@ def _collect(job: Job, future: Future[dict[str, bytes]]) -> str | None:
         files = future.result()
         make_folder(job.folder)
         for name in sorted(files, key=lambda name: name == layout.RESULT_FILE):  # The mark last.
-            with replacing(job.folder / Path(name).name) as file:
-                file.write(files[name])
+            write_file(job.folder / Path(name).name, files[name])
     except Exception as error:
         reason = str(error).strip().split("\n")[0]
         with contextlib.suppress(FpsroError):
             make_folder(job.folder)
-            write_text(job.folder / layout.ERROR_FILE, reason + "\n")
+            write_file(job.folder / layout.ERROR_FILE, reason + "\n")
         return reason
     (job.folder / layout.ERROR_FILE).unlink(missing_ok=True)
     return None

@@ -43,7 +43,6 @@ from fpsro.parts import build, describe, flattened
 from fpsro.runtime.processor import configured_processor, default_threads
 from fpsro.runtime.ranks import Ranks
 from fpsro.schedules import Iteration, Schedule
-from fpsro.schedules.iteration import needs_payoffs
 from fpsro.state import State
 from fpsro.training import clock, resuming, trainers
 from fpsro.training.earlier_rules import open_start
@@ -327,8 +326,8 @@ class PSRO(IterationModule):
         return describe({"game": source.name} | vars(self.config) | game | groups)
 
     @property
-    def finished(self) -> bool:
-        """Whether the iterations, episodes, moves or time that were asked for are spent."""
+    def limits(self) -> list[tuple[int, int]]:
+        """Each limit that is set on iterations, episodes or moves, with how far the run is."""
         state, trainer = self.state, self.trainer
         limits = [
             (trainer.max_epochs, state.iteration),
@@ -336,14 +335,18 @@ class PSRO(IterationModule):
             (self.config.max_episodes, state.episodes),
             (self.config.max_moves, state.moves or 0),
         ]
-        spent = (limit is not None and 0 <= limit <= reached for limit, reached in limits)
-        return self.trainer.should_stop or any(spent)
+        return [(limit, reached) for limit, reached in limits if limit is not None and limit >= 0]
+
+    @property
+    def finished(self) -> bool:
+        """Whether a limit is reached, or the time is spent."""
+        return self.trainer.should_stop or any(limit <= reached for limit, reached in self.limits)
 
     def configure_optimizers(self) -> torch.optim.Optimizer:
         return Responses(getattr(self.oracle, "learning_rate", None) or 0.0)
 
     def configure_callbacks(self) -> list[Callback]:
-        self.check_ranks(self.trainer.world_size)
+        checks.check_ranks(self.config, self.trainer.world_size)
         trainers.meet_first(self.trainer)  # No other hook comes early enough.
         if self.trainer.world_size > 1 and not self.trainer.is_global_zero:
             return []
@@ -359,9 +362,6 @@ class PSRO(IterationModule):
         self.oracle.compute_dtype = COMPUTE_TYPES[trainer.precision]
         if stage == "fit":
             checks.check_size(self.config, trainer.max_epochs)
-
-    def check_ranks(self, size: int) -> None:
-        checks.check_ranks(self.config, size)
 
     def on_fit_start(self) -> None:
         self._fit_scope.close()
@@ -382,10 +382,8 @@ class PSRO(IterationModule):
             )
         if not hasattr(self, "state"):
             # Under a budget, even the first payoffs wait until the first iteration counts them.
-            is_eager = (
-                needs_payoffs(self.game, self.config.meta_solver) and not self.config.max_moves
-            )
-            is_eager |= self.game.has_exact_payoffs and self.game.is_zero_sum
+            is_read = self.config.meta_solver.reads_payoffs and not self.config.max_moves
+            is_eager = is_read or self.game.is_bilinear
             start = self.entrants.start
             self.state = State.first(self.oracle, self.shared, self.seed, is_eager and not start)
             if start:
@@ -432,8 +430,9 @@ class PSRO(IterationModule):
         self.release()
 
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
-        resuming.save(checkpoint, self.state, self.oracle, self.settings, self.seed, self.trainer)
-        checkpoint[KEY]["chosen"] = describe(self.chosen_options)
+        checkpoint["epoch"] = checkpoint["global_step"] = self.state.iteration
+        own = {"seed": self.seed, "model": self.settings, "chosen": describe(self.chosen_options)}
+        checkpoint[KEY] = resuming.record(self.state, self.oracle, self.trainer) | own
 
     def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         with unpacking("the checkpoint"):
@@ -446,5 +445,10 @@ class PSRO(IterationModule):
             self._configure()
         if self._trainer is not None:
             self.to(self.trainer.strategy.root_device)
-        self.state, seed = resuming.restore(checkpoint, self.oracle, self.settings)
-        self.seed = self.seed if self._seed_given else seed
+        with unpacking("the checkpoint"):
+            resuming.check_resumable(saved, self.oracle, self.settings)
+            self.state = State.from_data(saved["state"], self.oracle)
+            self.seed = self.seed if self._seed_given else saved["seed"]
+        # Lightning's own record may be of half an iteration, and its layout is not ours to keep.
+        checkpoint.pop("loops", None)
+        checkpoint["optimizer_states"], checkpoint["lr_schedulers"] = [], []

@@ -6,7 +6,7 @@ import torch
 from lightning import Trainer
 
 from fpsro.errors import FpsroError, unchangeable
-from fpsro.files.checkpoint import FORMAT_VERSION, KEY, check_version, unpacking
+from fpsro.files.checkpoint import FORMAT_VERSION
 from fpsro.games.stored import check_same_game, game_record
 from fpsro.oracles import Oracle
 from fpsro.runtime.version import VERSION
@@ -14,20 +14,11 @@ from fpsro.state import State
 from fpsro.training.clock import seconds_of
 
 
-def save(
-    checkpoint: dict[str, Any],
-    state: State,
-    oracle: Oracle,
-    settings: dict[str, Any],
-    seed: int,
-    trainer: Trainer,
-) -> None:
-    checkpoint["epoch"] = checkpoint["global_step"] = state.iteration
-    checkpoint[KEY] = {
+def record(state: State, oracle: Oracle, trainer: Trainer) -> dict[str, Any]:
+    """Return our part of a checkpoint, but for the model's settings."""
+    return {
         "format_version": FORMAT_VERSION,
         "fpsro_version": VERSION,
-        "seed": seed,
-        "model": settings,
         "trainer": {
             "max_epochs": trainer.max_epochs,
             "precision": trainer.precision,
@@ -67,20 +58,6 @@ def check_resumable(saved: dict[str, Any], oracle: Oracle, now: dict[str, Any]) 
             f"({now['max_moves']:,}). Raise that to go on."
         )
     oracle.check_headroom(saved["reward_headroom"])
-
-
-def restore(
-    checkpoint: dict[str, Any], oracle: Oracle, settings: dict[str, Any]
-) -> tuple[State, int]:
-    """Return a checkpoint's state and seed."""
-    saved = check_version(checkpoint, "the checkpoint")
-    with unpacking("the checkpoint"):
-        check_resumable(saved, oracle, settings)
-        state = State.from_data(saved["state"], oracle)
-    # Lightning's own record may be of half an iteration, and its layout is not ours to keep.
-    checkpoint.pop("loops", None)
-    checkpoint["optimizer_states"], checkpoint["lr_schedulers"] = [], []
-    return state, saved["seed"]
 
 
 def on_device(state: State, oracle: Oracle) -> State:

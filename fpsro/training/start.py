@@ -23,7 +23,7 @@ from fpsro.oracles import KLENT, PPO, Learner, Oracle
 from fpsro.oracles.imitation import clone
 from fpsro.oracles.network_oracle import NetworkOracle
 from fpsro.oracles.on_policy import USUAL_MOVES
-from fpsro.policies.base import Decisions, RandomPolicy
+from fpsro.policies.base import Decisions
 from fpsro.seeds import stream
 from fpsro.simulators.budget import UNLIMITED, Budget
 from fpsro.state import Imitation, State
@@ -63,8 +63,7 @@ def _fitting_weights(
     if not game.has_episodes or copy.members[0].values is None:
         return weights if type(start.oracle) is type(oracle) else None
     with Budget().running():
-        lineup = np.zeros((min(8, game.batch_episodes), game.seats), int)
-        moves = game.plain.collect(Mixture.playing(RandomPolicy()).members, lineup, rng)
+        moves = game.plain.random_play(8, rng)
     rows = moves.rows[moves.seats == side]
     asked = Decisions.of(
         side, moves.features[rows], moves.legal[rows], last_actions=np.full(len(rows), -1)

@@ -29,7 +29,7 @@ def scene():
     members, point = state.population.members[0], Member(torch.tensor(POINT))
     humps = heights(np.stack([member.weights.double().numpy() for member in members]))
     landscape = Landscape.of(state.population, state.metas[-1], 0, 7)
-    against = model.game.payoffs([point], members, None)[0][0]
+    against = model.game.payoffs([[point], members], None)[0][0]
     return landscape, humps, state.metas[-1][0], state.population.payoffs(), against
 
 

@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 import fpsro
-from fpsro.files.atomic import write_text
+from fpsro.files.atomic import write_file
 from tests.running import ROOT, TINY
 
 pytestmark = pytest.mark.slow
@@ -94,7 +94,7 @@ def test_the_unmarked_figures_of_an_earlier_releases_page_are_ours(cli, kuhn_run
 def test_a_file_that_is_written_again_keeps_its_mode(mode):
     (path := Path("a")).touch()
     path.chmod(mode)
-    write_text(path, "new")
+    write_file(path, "new")
     assert (path.read_text(), stat.S_IMODE(path.stat().st_mode)) == ("new", mode)
 
 

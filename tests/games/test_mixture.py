@@ -11,7 +11,7 @@ def at(*points):
 
 
 def test_payoffs_have_the_reference_values():
-    table = load_game("mixture").payoffs(at(CENTRES[0], (1, 0)), at(CENTRES[1], (0, 1)), None)[0]
+    table = load_game("mixture").payoffs([at(CENTRES[0], (1, 0)), at(CENTRES[1], (0, 1))], None)[0]
     np.testing.assert_allclose(table.diagonal(), [0.985650136, 0.205724875], atol=1e-9)
 
 

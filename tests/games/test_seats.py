@@ -90,7 +90,7 @@ def test_a_joint_solutions_values_and_gap_equal_openspiels(name):
     found = pyspiel.cce_dist(game.rules.game, device)
     assert scores.values == pytest.approx(found.on_policy_values, abs=1e-9)
     assert scores.cce_gap == pytest.approx(found.dist_value, abs=1e-9)
-    tensor = game.joint_payoffs(members, rng)[0].reshape(game.seats, -1)
+    tensor = game.payoffs(members, rng)[0].reshape(game.seats, -1)
     assert tensor @ joint.ravel() == pytest.approx(found.on_policy_values, abs=1e-9)
 
 
@@ -132,8 +132,8 @@ def test_native_leduc_equals_openspiels_with_more_seats(seats):
 def test_sampled_tensors_near_exact_ones():
     tree, stepped, rng = load_game(KUHN), load_game(Source(KUHN, 0)), np.random.default_rng(0)
     members = [[tree.member_of(random_policy(3 * s + i)) for i in range(s + 1)] for s in range(3)]
-    sampled, errors = stepped.joint_payoffs(members, rng, 1_500)
-    assert (abs(sampled - tree.joint_payoffs(members, rng)[0]) < 4 * errors).all()
+    sampled, errors = stepped.payoffs(members, rng, 1_500)
+    assert (abs(sampled - tree.payoffs(members, rng)[0]) < 4 * errors).all()
 
 
 def test_self_play_nears_an_equilibrium_and_every_command_takes_it(cli):

@@ -32,7 +32,7 @@ def test_sizes_and_uniform_play_have_the_reference_values(name, values):
     assert [len(seat.nodes) for seat in game.sequences] == [states, states]
     assert (game.num_features, game.num_actions) == (features, actions)
     assert game.nash_conv([Mixture.of(uniform)] * 2) == pytest.approx(nash_conv, abs=1e-11)
-    assert game.payoffs([uniform], [uniform], None)[0] == pytest.approx(payoff, abs=1e-7)
+    assert game.payoffs([[uniform], [uniform]], None)[0] == pytest.approx(payoff, abs=1e-7)
 
 
 @pytest.mark.parametrize(
@@ -48,9 +48,9 @@ def test_payoffs_and_nash_conv_of_random_policies_agree_with_openspiel(name):
         [pyspiel.expected_returns(root, [a, b], -1, True)[0] for b in policies[:2]]
         for a in policies
     ]
-    np.testing.assert_allclose(game.payoffs(members, members[:2], rng)[0], expected, atol=1e-9)
+    np.testing.assert_allclose(game.payoffs([members, members[:2]], rng)[0], expected, atol=1e-9)
     np.testing.assert_allclose(
-        game.payoffs(members[:1], members[:2], rng)[0], expected[:1], atol=1e-9
+        game.payoffs([members[:1], members[:2]], rng)[0], expected[:1], atol=1e-9
     )
     theirs = pyspiel.nash_conv(game.rules.game, policies[0])
     assert game.nash_conv([Mixture.of(members[0])] * 2) == pytest.approx(theirs, abs=1e-9)
@@ -72,7 +72,7 @@ def test_mixtures_agree_with_openspiels_aggregator(name):
         exploitability.nash_conv(spiel, mixed), abs=1e-9
     )
     theirs = exploitability._state_values(spiel.new_initial_state(), 2, mixed)[0]
-    table = game.payoffs(members, members[:2], rng)[0]
+    table = game.payoffs([members, members[:2]], rng)[0]
     assert sigmas[0] @ table @ sigmas[1] == pytest.approx(theirs, abs=1e-9)
 
 

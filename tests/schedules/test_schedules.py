@@ -113,7 +113,7 @@ def test_a_pipeline_learner_faces_the_equilibrium_of_everything_below_it():
     )
     for task in tasks:
         opponents = task.opponents
-        table = model.game.payoffs(opponents.members, opponents.members, None)[0]
+        table = model.game.payoffs([opponents.members] * 2, None)[0]
         assert (table @ opponents.sigma).max() < 1e-7
 
 

@@ -13,11 +13,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fpsro.errors import FpsroError
+from fpsro.errors import FpsroError, check_format
 from fpsro.evaluation.entrant_names import file_digest, open_entrants
 from fpsro.evaluation.entrants import Entrant
 from fpsro.evaluation.matches import Match, estimate, sampled_returns, seed_bots
-from fpsro.files.atomic import make_folder, write_text
+from fpsro.files.atomic import make_folder, write_file
 from fpsro.files.text import read_text
 from fpsro.parts import describe
 from fpsro.runtime.code_digests import code_digests
@@ -70,11 +70,9 @@ def _margins(field: Field, deals: _Deals) -> list[list[float]]:
     with configured_processor(None):
         game = max((entrant.game for entrant in field.entrants), key=lambda g: g.has_exact_payoffs)
         ours, theirs = (field.entrants[index].mixtures for index in deals.pair)
-        seatings = [[seat] for seat in range(game.seats)]
         seed_bots(deals.seed)
-        tables = (ours.meeting(theirs, seats) for seats in seatings)
-        returns = [sampled_returns(game, table, deals.size, deals.seed) for table in tables]
-    match = Match.of(returns, seatings)
+        tables = (ours.meeting(theirs, [seat]) for seat in range(game.seats))
+        match = Match.of([sampled_returns(game, t, deals.size, deals.seed) for t in tables])
     return ((match.ours - match.theirs) / (2 if game.is_zero_sum else 1)).tolist()
 
 
@@ -89,10 +87,7 @@ def _read(path: Path, shape: tuple[int, int]) -> _Block | None:
         version, margins = int(data["format_version"]), np.array(data["margins"], float)
     except (FpsroError, ValueError, KeyError, TypeError, OverflowError, RecursionError):
         return None
-    if version > FORMAT_VERSION:
-        raise FpsroError(
-            f"{path} has arena format {version}, newer than this fpsro's. Upgrade fpsro."
-        )
+    check_format(path, "arena", version, FORMAT_VERSION)
     is_whole = margins.shape == shape and (np.abs(margins) < 1e100).all()
     return _Block(margins, data.get("check")) if is_whole else None
 
@@ -173,7 +168,7 @@ def play_pairs(
                 "entrants": [field.names[i] for i in job.pair],
             }
             data |= {"margins": played, "check": checks.get(job.pair)}
-            write_text(paths[job], json.dumps(data) + "\n")
+            write_file(paths[job], json.dumps(data) + "\n")
             margins[job] = np.array(played)
     by_pair: dict[Pair, list[np.ndarray]] = {}
     for job in paths:

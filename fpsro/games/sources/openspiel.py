@@ -3,7 +3,7 @@
 import copy
 import math
 import random
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from itertools import chain
 from typing import Any
@@ -309,17 +309,6 @@ class Rules(Simulator):
 
     def is_public(self, state: Any, seat: int) -> bool:
         return views.is_public(self, state, seat)
-
-    def own_decisions(self, history: Sequence[int], with_past: bool) -> Iterator[tuple[Any, ...]]:
-        if self.draws_own_chance:
-            raise FpsroError(f"a history does not decide a state of {self.name}. Use `Run.bot()`.")
-        seat, last = (state := self.replay(history)).current_player(), -1
-        for index, move in enumerate(state.full_history() if with_past else ()):
-            if move.player == seat:
-                earlier = self.replay(history[:index])
-                yield seat, self.features(earlier), earlier.legal_actions(), last
-                last = move.action
-        yield seat, self.features(state), state.legal_actions(), last
 
     def answer(self, decide: Callable[..., int], *seen: Any) -> int:
         (state,) = seen

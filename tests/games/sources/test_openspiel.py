@@ -156,8 +156,8 @@ def test_sampled_payoffs_lie_within_their_standard_errors():
     model = model_of("leduc_poker", node_limit=0, payoff_episodes=2_000)
     rng = np.random.default_rng(0)
     members = [model.oracle.member(model.oracle.new_weights(rng, "kaiming"), 0.3) for _ in range(5)]
-    sampled, errors = model.game.payoffs(members, members[1:], rng)
-    scores = (sampled - load_game("leduc_poker").payoffs(members, members[1:], rng)[0]) / errors
+    sampled, errors = model.game.payoffs([members, members[1:]], rng)
+    scores = (sampled - load_game("leduc_poker").payoffs([members, members[1:]], rng)[0]) / errors
     assert np.abs(scores).max() < 4
     assert 0.5 < scores.std() < 1.5
 
