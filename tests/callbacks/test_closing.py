@@ -13,7 +13,7 @@ from fpsro.callbacks.progress import ShowProgress
 from fpsro.callbacks.scores import unhurried
 from fpsro.evaluation.bounds import Bound
 from fpsro.evaluation.matches import Estimate
-from fpsro.oracles import PPO
+from fpsro.oracles import NFSP, PPO
 from tests.running import fit, metrics_in, model_of, small_ppo
 
 
@@ -112,6 +112,19 @@ def test_a_run_that_a_callback_stops_gets_its_closing_scores():
     assert rows[-1]["best_exploitability"] == pytest.approx(model.run.exploitability("best"))
 
 
+@pytest.mark.parametrize(
+    ("game", "method", "times"),
+    [("kuhn_poker", "nash_conv", 5), ("kuhn_poker(players=3)", "scores", 2)],
+)
+def test_a_close_takes_no_score_a_second_time(monkeypatch, game, method, times):
+    """Two iterations score `meta` and `average` on a zero-sum tree, and the close adds `best`."""
+    model, scored = fpsro.PSRO(game, oracle=small_ppo(), solution="meta", seed=0), []
+    score = getattr(kind := type(model.game), method)
+    monkeypatch.setattr(kind, method, lambda *own: scored.append(own) or score(*own))
+    assert fit(model, 2).run.metrics[-1]["nash_conv"] > 0
+    assert len(scored) == times
+
+
 def test_the_time_left_is_never_more_than_the_clock_has(monkeypatch):
     shown = []
     monkeypatch.setattr(ShowProgress, "_show", lambda self, done, line: shown.append(line))
@@ -161,3 +174,9 @@ def test_a_run_that_fell_back_goes_on_as_an_unbroken_one(start):
     assert [row["nash_conv"] for row in resumed.run.metrics] == [
         row["nash_conv"] for row in whole.run.metrics
     ]
+
+
+def test_self_play_is_not_told_that_its_responses_have_stalled(caplog):
+    oracle = NFSP(episodes=20, hidden=[8])  # Too few for an update, so that no member gains.
+    fit(fpsro.PSRO("kuhn_poker", oracle=oracle, meta_solver="Uniform", solution="meta", seed=0), 11)
+    assert "stopped gaining" not in caplog.text

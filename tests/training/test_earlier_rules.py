@@ -9,6 +9,7 @@ import torch
 import fpsro
 from examples.seer import Seer
 from fpsro.callbacks import Scoring
+from fpsro.files import checkpoint
 from fpsro.games import Mixture
 from fpsro.oracles import KLENT
 from fpsro.policies.base import Decisions
@@ -98,3 +99,12 @@ def test_a_cell_keeps_its_label_when_the_grid_grows():
     large = Spec.of(2, {"hand": (1, 3), "held": (3,)}, ["6", "7", "8"], [[0, 1, 2]])
     labels = large.feature_labels(small)
     assert [labels.index(own) for own in small.feature_labels(large)] == [0, 1, 3, 4, 6, 7]
+
+
+@pytest.mark.parametrize("game", [Seer, Changed])
+def test_the_checkpoint_of_a_start_is_read_once(monkeypatch, game):
+    trained(Seer, "a.ckpt", oracle=small_ppo(episodes=4), memory="none")
+    read, reads = checkpoint.read_checkpoint, []
+    monkeypatch.setattr(checkpoint, "read_checkpoint", lambda path: reads.append(1) or read(path))
+    fpsro.PSRO(game, start_from="a.ckpt", memory="none").prepare(None)
+    assert len(reads) == 1
