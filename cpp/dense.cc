@@ -22,7 +22,7 @@ struct DenseProduct {
   FPSRO_INLINE static void OnTile(const Matrix& left, const Matrix& right, const Sums& sums,
                                   int64_t row, int64_t column) {
     const auto offset = [&](int i) { return (row + i / 2) * sums.step + column + i % 2 * kLanes; };
-    Lanes<kLanes> tile[2 * kRows] = {}, line[2], gate;
+    Lanes<kLanes> tile[2 * kRows] = {}, line[2];
 #pragma GCC unroll 16
     for (int i = 0; i < 2 * kRows; ++i) {
       if (sums.continues) {
@@ -41,8 +41,7 @@ struct DenseProduct {
     }
 #pragma GCC unroll 16
     for (int i = 0; i < 2 * kRows; ++i) {
-      if (sums.relu) tile[i].Gate(tile[i]);
-      if (sums.gate) gate.Load(sums.gate + offset(i)), tile[i].Gate(gate);
+      if (sums.relu) tile[i].Leak(sums.leak);
       tile[i].Store(sums.out + offset(i));
     }
   }

@@ -9,6 +9,7 @@ namespace fpsro {
 // The right factor's rows must be contiguous, and a multiple of this long.
 constexpr int64_t kPanel = 32;
 
+// It takes no gate.
 void MultiplyDense(Matrix left, Matrix right, Sums sums);
 
 }  // namespace fpsro

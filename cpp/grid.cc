@@ -13,6 +13,7 @@ namespace {
 
 constexpr int kMostDecisions = 64, kMostCells = 4096;  // In a chunk.
 constexpr int kMostBlocks = 8;
+constexpr float kPatternScale = 4;
 
 // `size` is a multiple of kPanel.
 FPSRO_INLINE inline void AddScaled(float factor, const float* from, int size, float* to) {
@@ -21,6 +22,26 @@ FPSRO_INLINE inline void AddScaled(float factor, const float* from, int size, fl
     for (int j = 0; j < kPanel; ++j) to[j] += factor * from[j];
   }
 }
+
+// A sum of kPanel floats, which stays in registers.
+struct Panel {
+  Lanes<8> parts[kPanel / 8];
+
+  FPSRO_INLINE explicit Panel(const float* from) {
+    for (auto& part : parts) part.Load(from), from += 8;
+  }
+  FPSRO_INLINE void Store(float* to) const {
+    for (const auto& part : parts) part.Store(to), to += 8;
+  }
+  FPSRO_INLINE void AddScaled(float factor, const float* from) {
+    const Panel other(from);
+    for (int j = 0; j < kPanel / 8; ++j) parts[j].AddProduct(factor, other.parts[j]);
+  }
+  FPSRO_INLINE void AddProducts(const float* left, const float* right) {
+    const Panel a(left), b(right);
+    for (int j = 0; j < kPanel / 8; ++j) parts[j].AddProduct(a.parts[j], b.parts[j]);
+  }
+};
 
 FPSRO_INLINE inline float Dot(const float* left, const float* right, int size) {
   float sums[8] = {};  // A fixed order, so that no result depends on the width of a register.
@@ -46,11 +67,11 @@ struct Units {
     errors.Resize(rows + 1, columns), std::fill_n(errors.Row(0), (rows + 1) * errors.step(), 0.f);
   }
   // Takes the errors of the first columns back through a ReLU.
-  FPSRO_INLINE void Gate(int64_t width) {
+  FPSRO_INLINE void Gate(int64_t width, float leak) {
     for (int64_t row = 0; row < rows; ++row) {
       float *value = values.Row(row), *error = errors.Row(row);
 #pragma omp simd
-      for (int64_t j = 0; j < width; ++j) error[j] = value[j] <= 0 ? 0 : error[j];
+      for (int64_t j = 0; j < width; ++j) error[j] *= value[j] <= 0 ? leak : 1;
     }
   }
 };
@@ -124,7 +145,7 @@ class GridPasses::Pass {
     const float* bias = weights + layer.inputs * layer.outputs;
     MultiplyDense(Columns(from, to.rows, layer.inputs),
                   {weights, layer.inputs, layer.outputs, layer.outputs},
-                  {to.values.Row(0), to.values.step(), bias, continues, nullptr, relu});
+                  {to.values.Row(0), to.values.step(), bias, continues, nullptr, relu, net_.leak_});
   }
 
   // Visits each mark once for every cell that sees it, with the weights by which it does.
@@ -138,6 +159,67 @@ class GridPasses::Pass {
       const float value = mark.value;
       for (int back : net_.steps_back_)
         visit(value, std::exchange(weights, weights + step), around[back]);
+    }
+  }
+
+  FPSRO_INLINE void AddPatterns(Units& cells) {
+    const size_t count = net_.shape_.tuples.size();
+    const float* table = job_.weights + net_.blocks_[0].around.offset;
+    for (int64_t i = 0; count && i < cells.rows; ++i) {
+      for (int first = 0; first < net_.channels_; first += kPanel) {
+        Panel sum(cells.values.Row(i) + first);
+        for (size_t t = 0; t < count; ++t) {
+          sum.AddScaled(kPatternScale,
+                        table + in_.patterns[i * count + t] * net_.channels_ + first);
+        }
+        sum.Store(cells.values.Row(i) + first);
+      }
+    }
+  }
+
+  FPSRO_INLINE void UndoPatterns(Units& cells) {
+    float* table = job_.gradient + net_.blocks_[0].around.offset;
+    const int* pattern = in_.patterns.data();
+    const int channels = net_.channels_, count = net_.shape_.tuples.size();
+    for (int64_t i = 0; i < cells.rows; ++i) {
+      for (int t = 0; t < count; ++t) {
+        AddScaled(kPatternScale, cells.errors.Row(i), channels, table + *pattern++ * channels);
+      }
+    }
+  }
+
+  // Adds to each of some cells the weighted vectors of its ring; or with a `sign` of -1, those of
+  // the cells in whose ring it lies. The row after the last of `from` is zero.
+  FPSRO_INLINE void AddRing(int block, int sign, PaddedRows& from, int from_rows, PaddedRows& to,
+                            int to_rows) {
+    const int channels = net_.channels_;
+    for (int i = 0; !net_.ring_.empty() && i < to_rows; ++i) {
+      const int* around = &in_.at_place[in_.cells[i].place];
+      for (int first = 0; first < channels; first += kPanel) {
+        const float* weights = job_.weights + net_.blocks_[block].around.offset + first;
+        Panel sum(to.Row(i) + first);
+        for (int offset : net_.ring_) {
+          sum.AddProducts(weights, from.Row(std::min(around[sign * offset], from_rows)) + first);
+          weights += channels;
+        }
+        sum.Store(to.Row(i) + first);
+      }
+    }
+  }
+
+  FPSRO_INLINE void UndoRing(int block) {
+    Units &cells = space_.cells[block], &earlier = space_.cells[block - 1];
+    AddRing(block, -1, cells.errors, cells.rows, earlier.errors, earlier.rows);
+    float* gradient = job_.gradient + net_.blocks_[block].around.offset;
+    for (int offset : net_.ring_) {
+      for (int first = 0; first < net_.channels_; first += kPanel, gradient += kPanel) {
+        Panel sum(gradient);
+        for (int i = 0; i < cells.rows; ++i) {
+          const int other = in_.at_place[in_.cells[i].place + offset];
+          sum.AddProducts(cells.errors.Row(i) + first, earlier.values.Row(other) + first);
+        }
+        sum.Store(gradient);
+      }
     }
   }
 
@@ -168,6 +250,10 @@ class GridPasses::Pass {
         ForNeighbours([&](float mark, int64_t weights, int cell) FPSRO_INLINE {
           AddScaled(mark, job_.weights + weights, channels, cells.values.Row(cell));
         });
+        std::fill_n(cells.values.Row(cells.rows), channels, 0.f);
+        AddPatterns(cells);
+      } else {
+        AddRing(b, 1, CellInputs(b), space_.cells[b - 1].rows, cells.values, cells.rows);
       }
       Apply(block.of_cells, CellInputs(b), cells, true, true);
       if (b < last_) {
@@ -190,7 +276,7 @@ class GridPasses::Pass {
   FPSRO_INLINE void WriteOutputs() {
     const int channels = net_.channels_, actions = net_.shape_.actions;
     for (int i = 0; i < in_.wanted; ++i) {
-      const auto [decision, action] = in_.cells[i];
+      const auto [decision, action, place] = in_.cells[i];
       const float *head = space_.head.values.Row(decision),
                   *cell = space_.cells[last_].values.Row(i);
       float* out = job_.outputs + 2 * actions * chosen_[decision] + action;
@@ -213,7 +299,7 @@ class GridPasses::Pass {
     const int channels = net_.channels_, actions = net_.shape_.actions;
     Units &cells = space_.cells[last_], &head = space_.head;
     for (int i = 0; i < in_.wanted; ++i) {
-      const auto [decision, action] = in_.cells[i];
+      const auto [decision, action, place] = in_.cells[i];
       const float* by = job_.by_outputs + 2 * actions * chosen_[decision] + action;
       float* errors = head.errors.Row(decision);
       for (int k = 0; k < 2; ++k) {
@@ -281,18 +367,21 @@ class GridPasses::Pass {
     for (int b = last_; b >= 0; --b) {
       const Block& block = net_.blocks_[b];
       Units &whole = space_.wholes[b], &cells = space_.cells[b];
-      space_.wholes[b + 1].Gate(net_.width_);
+      space_.wholes[b + 1].Gate(net_.width_, net_.leak_);
       Undo(block.of_whole, whole.values, space_.wholes[b + 1], &whole.errors);
       if (b < last_) {
         for (const auto& mark : in_.marks) {
           AddScaled(mark.weight, Pool(whole.errors, mark), channels, cells.errors.Row(mark.cell));
         }
       }
-      cells.Gate(channels), shared.ClearErrors();
+      cells.Gate(channels, net_.leak_), shared.ClearErrors();
       if (b == 0) {
         ForNeighbours([&](float mark, int64_t weights, int cell) FPSRO_INLINE {
           AddScaled(mark, cells.errors.Row(cell), channels, job_.gradient + weights);
         });
+        UndoPatterns(cells);
+      } else {
+        UndoRing(b);
       }
       Undo(block.of_cells, CellInputs(b), cells, b ? &space_.cells[b - 1].errors : nullptr, false);
       for (int64_t i = 0; i < cells.rows; ++i) {
@@ -300,7 +389,7 @@ class GridPasses::Pass {
       }
       Undo(block.to_cells, whole.values, shared, &whole.errors);
     }
-    space_.wholes[0].Gate(net_.width_);
+    space_.wholes[0].Gate(net_.width_, net_.leak_);
     Undo(net_.first_, in_.of_decisions, space_.wholes[0], nullptr);
   }
 
@@ -312,8 +401,8 @@ class GridPasses::Pass {
   const int64_t* chosen_;
 };
 
-GridPasses::GridPasses(GridShape shape, int channels, int width, int blocks)
-    : shape_(std::move(shape)), channels_(channels), width_(width) {
+GridPasses::GridPasses(GridShape shape, int channels, int width, int blocks, float leak)
+    : shape_(std::move(shape)), channels_(channels), width_(width), leak_(leak) {
   const auto is_within = [](int64_t size, int64_t most) { return 0 < size && size <= most; };
   Require(is_within(shape_.rows, 1 << 10) && is_within(shape_.columns, 1 << 10) &&
               is_within(shape_.planes, 1 << 10) && is_within(shape_.others, 1 << 24) &&
@@ -324,12 +413,18 @@ GridPasses::GridPasses(GridShape shape, int channels, int width, int blocks)
               width % kPanel == 0,
           "widths are multiples of 32");
   Require(static_cast<int>(shape_.cell_moves.size()) == shape_.cells(), "each cell needs a move");
-  Require(shape_.neighbours.size() < 64, "too many neighbours");
-  for (auto [down, right] : shape_.neighbours) {
+  Require(std::max({shape_.neighbours.size(), shape_.tuples.size(), shape_.ring.size()}) < 64,
+          "too many neighbours");
+  Require(shape_.tuples.empty() || shape_.planes >= kKinds, "patterns need the planes of kinds");
+  std::vector<Step> steps = shape_.neighbours;
+  steps.insert(steps.end(), shape_.ring.begin(), shape_.ring.end());
+  for (const auto& tuple : shape_.tuples) steps.insert(steps.end(), tuple.begin(), tuple.end());
+  for (auto [down, right] : steps) {
     Require(-kReach <= std::min(down, right) && std::max(down, right) <= kReach,
             "a neighbour is out of reach");
-    steps_back_.push_back(shape_.Place(0, 0) - shape_.Place(down, right));
   }
+  for (Step step : shape_.neighbours) steps_back_.push_back(-shape_.Offset(step));
+  for (Step step : shape_.ring) ring_.push_back(shape_.Offset(step));
   std::vector<bool> is_cell(shape_.actions);
   for (int action : shape_.cell_moves) {
     if (action == -1) continue;
@@ -349,6 +444,8 @@ GridPasses::GridPasses(GridShape shape, int channels, int width, int blocks)
     if (b == 0) of_neighbours_ = layer(shape_.sparse_inputs(), channels, false);
     block.of_cells = layer(b ? channels : shape_.dense_inputs(), channels, false);
     block.of_whole = layer(width + (b < blocks) * shape_.planes * channels, width);
+    block.around =
+        layer(b ? shape_.ring.size() : shape_.tuples.size() * kPatterns, channels, false);
   }
   head_ = layer(width, RoundUp(2 * channels + 1 + 2 * other_moves_.size(), kPanel));
 }

@@ -34,7 +34,7 @@ class GridTape {
 
 class GridPasses {
  public:
-  GridPasses(GridShape shape, int channels, int width, int blocks);
+  GridPasses(GridShape shape, int channels, int width, int blocks, float leak);
 
   const GridShape& shape() const { return shape_; }
   int64_t size() const { return size_; }
@@ -49,19 +49,21 @@ class GridPasses {
 
  private:
   class Pass;
-  // Its weights are [inputs, outputs], and then a bias, which `of_cells` lacks.
+  // Its weights are [inputs, outputs], and then a bias, which `of_cells` and `around` lack.
   struct Layer {
     int64_t offset, inputs, outputs;
   };
   struct Block {
-    Layer to_cells, of_cells, of_whole;
+    Layer to_cells, of_cells, of_whole, around;
   };
 
   GridShape shape_;
   int channels_, width_;
+  float leak_;
   int64_t size_ = 0;
   std::vector<int> other_moves_;  // The actions that are no cell's.
   std::vector<int> steps_back_;   // From a place to those that have it as each neighbour.
+  std::vector<int> ring_;         // From a place to those round it.
   Layer first_, of_neighbours_, head_;
   std::vector<Block> blocks_;  // One more than those that pool: the last is for wanted cells only.
 };

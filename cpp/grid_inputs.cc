@@ -78,11 +78,13 @@ class Table {
       to += planes;
     };
     const auto capped = [](float x) { return x < 1 ? x : 1; };
-    write([&](int p) { return capped(below[p]); });
-    write([&](int p) { return capped(in_row[p] - through[p]); });
-    write([&](int p) { return kThird * below[p]; });
-    write([&](int p) { return kThird * (in_row[p] - through[p]); });
-    write([&](int p) { return kThird * (in_column[p] - own[p]); });
+    if (shape_.tuples.empty()) {
+      write([&](int p) { return capped(below[p]); });
+      write([&](int p) { return capped(in_row[p] - through[p]); });
+      write([&](int p) { return kThird * below[p]; });
+      write([&](int p) { return kThird * (in_row[p] - through[p]); });
+      write([&](int p) { return kThird * (in_column[p] - own[p]); });
+    }
     std::fill_n(to, shape_.rows + shape_.columns, 0.f);
     to[row] = to[shape_.rows + column] = 1;
   }
@@ -128,7 +130,7 @@ struct Reader {
         const int cell = kept[k], row = cell / shape->columns, column = cell % shape->columns;
         const int place = i * shape->places() + shape->Place(row, column);
         const int own_cell = inputs->at_place[place] = next[is_wanted(cell)]++;
-        inputs->cells[own_cell] = {i, shape->cell_moves[cell]};
+        inputs->cells[own_cell] = {i, shape->cell_moves[cell], place};
         table.Describe(row, column, inputs->of_cells.Row(own_cell));
         const float* marks = table.Marks(row, column);
         int found = 0;
@@ -144,6 +146,27 @@ struct Reader {
   }
 };
 
+void FindPatterns(const GridShape& shape, GridInputs& inputs) {
+  std::vector<uint8_t> kinds(inputs.at_place.size(), kKinds);
+  for (const auto& cell : inputs.cells) kinds[cell.place] = 0;
+  for (const auto& mark : inputs.marks) {
+    kinds[mark.place] = std::max(mark.plane - (shape.planes - kKinds), 0);
+  }
+  std::vector<std::array<int, 3>> offsets;
+  for (auto [a, b, c] : shape.tuples) {
+    offsets.push_back({shape.Offset(a), shape.Offset(b), shape.Offset(c)});
+  }
+  inputs.patterns.resize(inputs.cells.size() * offsets.size());
+  int* pattern = inputs.patterns.data();
+  for (const auto& cell : inputs.cells) {
+    const uint8_t* at = &kinds[cell.place];
+    int first = 64 * at[0];
+    for (auto [a, b, c] : offsets) {
+      *pattern++ = first + 16 * at[a] + 4 * at[b] + at[c], first += kPatterns;
+    }
+  }
+}
+
 }  // namespace
 
 void GridInputs::Read(const GridShape& shape, GridDecisions all, const int64_t* chosen, int count) {
@@ -157,6 +180,7 @@ void GridInputs::Read(const GridShape& shape, GridDecisions all, const int64_t* 
   of_decisions.Resize(count, shape.others + shape.planes);
   of_cells.Resize(cells.size(), shape.dense_inputs() + kChunk);
   Dispatch<Reader>(&shape, all, chosen, count, this);
+  if (!shape.tuples.empty()) FindPatterns(shape, *this);
 }
 
 }  // namespace fpsro

@@ -2,6 +2,7 @@
 // but only of the cells that can matter: those that a plane marks, or whose move is wanted.
 #pragma once
 
+#include <array>
 #include <cstdint>
 #include <utility>
 #include <vector>
@@ -11,21 +12,28 @@
 namespace fpsro {
 
 constexpr int kReach = 3;  // No neighbour is further away.
+// The last three planes say which kind each cell is of. A fourth kind lies beyond the edge.
+constexpr int kKinds = 3, kPatterns = kKinds * (kKinds + 1) * (kKinds + 1) * (kKinds + 1);
+
+using Step = std::pair<int, int>;  // Down, and to the right.
 
 struct GridShape {
   int planes, rows, columns, others, actions;
   std::vector<int> cell_moves;  // Each cell's action, or -1.
-  std::vector<std::pair<int, int>> neighbours;
+  std::vector<Step> neighbours;
+  std::vector<std::array<Step, 3>> tuples;
+  std::vector<Step> ring;
 
   int cells() const { return rows * columns; }
   // A cell's inputs are its neighbours' marks, nearly all of them zero, and then some sums.
   int sparse_inputs() const { return neighbours.size() * planes; }
-  int dense_inputs() const { return 5 * planes + rows + columns; }
+  int dense_inputs() const { return 5 * planes * tuples.empty() + rows + columns; }
   // Places number the cells of a grid that has empty ones all round.
   int places() const { return (rows + 2 * kReach) * (columns + 2 * kReach); }
   int Place(int row, int column) const {
     return (row + kReach) * (columns + 2 * kReach) + kReach + column;
   }
+  int Offset(Step step) const { return Place(step.first, step.second) - Place(0, 0); }
 };
 
 // Contiguous arrays, with one row a decision.
@@ -36,7 +44,7 @@ struct GridDecisions {
 
 struct GridInputs {
   struct Cell {
-    int decision, action;
+    int decision, action, place;
   };
   struct Mark {
     int cell, decision, plane, place;
@@ -51,6 +59,7 @@ struct GridInputs {
   int wanted = 0;
   std::vector<Mark> marks;
   std::vector<int> at_place;  // [decisions, places] The cell there, or else the number of cells.
+  std::vector<int> patterns;  // [cells, tuples] Rows of the table of patterns.
 };
 
 }  // namespace fpsro

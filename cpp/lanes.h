@@ -18,8 +18,10 @@ struct Lanes {
   FPSRO_INLINE void Load(const float* from) { at = *reinterpret_cast<const Vector*>(from); }
   FPSRO_INLINE void Store(float* to) const { *reinterpret_cast<Vector*>(to) = at; }
   FPSRO_INLINE void AddProduct(float factor, const Lanes& other) { at += factor * other.at; }
+  FPSRO_INLINE void AddProduct(const Lanes& left, const Lanes& right) { at += left.at * right.at; }
   // Zeroes the lanes whose `gate` is not positive. A NaN passes.
   FPSRO_INLINE void Gate(const Lanes& gate) { at = gate.at <= 0 ? Vector{} : at; }
+  FPSRO_INLINE void Leak(float slope) { at = at <= 0 ? slope * at : at; }
 };
 #else
 template <int kLanes>
@@ -31,8 +33,14 @@ struct Lanes {
   void AddProduct(float factor, const Lanes& other) {
     for (int i = 0; i < kLanes; ++i) at[i] += factor * other.at[i];
   }
+  void AddProduct(const Lanes& left, const Lanes& right) {
+    for (int i = 0; i < kLanes; ++i) at[i] += left.at[i] * right.at[i];
+  }
   void Gate(const Lanes& gate) {
     for (int i = 0; i < kLanes; ++i) at[i] = gate.at[i] <= 0 ? 0 : at[i];
+  }
+  void Leak(float slope) {
+    for (int i = 0; i < kLanes; ++i) at[i] *= at[i] <= 0 ? slope : 1;
   }
 };
 #endif

@@ -41,6 +41,7 @@ struct Sums {
   bool continues = false;       // or for what `out` holds.
   const float* gate = nullptr;  // Shaped as `out`, which is zeroed where this is not positive.
   bool relu = false;
+  float leak = 0;  // The ReLU's slope below zero. Only a dense product takes one.
 };
 
 // `right_masks`, if there are any, let it skip the zeros of both factors.

@@ -39,7 +39,24 @@ def test_a_checkpoint_of_format_4_answers_as_it_did_and_resumes(cli, name):
     longer = f"--trainer.max_epochs={run.iteration + 1}"
     cli("fit", "--ckpt_path=run", longer, "--trainer.logger=false", "--import=examples.seer")
     resumed = fpsro.load("run")
-    assert (resumed.iteration, resumed.settings) == (run.iteration + 1, run.settings)
+    settings = resumed.settings
+    assert settings["oracle"]["init_args"].pop("opening_moves", 0) == 0  # These runs had none.
+    assert (resumed.iteration, settings) == (run.iteration + 1, run.settings)
+
+
+@pytest.mark.parametrize(("name", "opening_moves"), [("marks", 0), ("patterns", 6)])
+def test_a_run_on_a_board_keeps_its_network_and_its_openings(cli, name, opening_moves):
+    state = pyspiel.load_game("connect_four").new_initial_state()
+    for column in (3, 3, 2, 4, 0):
+        state.apply_action(column)
+    path = FOURTH / "boards" / f"{name}.ckpt"
+    expected = json.loads(path.with_suffix(".json").read_text())
+    np.testing.assert_allclose(fpsro.load(path).analyse(state), expected, atol=1e-4)
+    longer = "--trainer.max_epochs=3", "--trainer.default_root_dir=run", "--trainer.logger=false"
+    cli("fit", f"--ckpt_path={path}", *longer)
+    resumed = fpsro.load("run")
+    assert (resumed.iteration, resumed._oracle.opening_moves) == (3, opening_moves)
+    assert resumed._oracle.grid == fpsro.load(path)._oracle.grid
 
 
 def test_an_export_with_values_plays_as_its_run(cli):

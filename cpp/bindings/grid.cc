@@ -44,14 +44,15 @@ void BindGrid(py::module_& m) {
   py::class_<GridTape>(m, "GridTape").def(py::init<>());
   py::class_<GridPasses>(m, "GridPasses")
       .def(py::init([](int planes, int rows, int columns, int others, int actions,
-                       std::vector<int> cell_moves, std::vector<std::pair<int, int>> neighbours,
-                       int channels, int width, int blocks) {
+                       std::vector<int> cell_moves, std::vector<Step> neighbours,
+                       std::vector<std::array<Step, 3>> tuples, std::vector<Step> ring,
+                       int channels, int width, int blocks, float leak) {
              return GridPasses({planes, rows, columns, others, actions, std::move(cell_moves),
-                                std::move(neighbours)},
-                               channels, width, blocks);
+                                std::move(neighbours), std::move(tuples), std::move(ring)},
+                               channels, width, blocks, leak);
            }),
            "planes"_a, "rows"_a, "columns"_a, "others"_a, "actions"_a, "cell_moves"_a,
-           "neighbours"_a, "channels"_a, "width"_a, "blocks"_a)
+           "neighbours"_a, "tuples"_a, "ring"_a, "channels"_a, "width"_a, "blocks"_a, "leak"_a)
       .def_property_readonly("size", &GridPasses::size)
       .def("forward", &GridForward, "weights"_a, "planes"_a, "others"_a, "wanted"_a,
            "tape"_a = nullptr)

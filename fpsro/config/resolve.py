@@ -28,7 +28,7 @@ from fpsro.schedules import Smoothed
 
 _GPU_PRODUCTS = 300_000  # For one decision, from which on a GPU's products pay for its waits.
 _RECIPES = Path(__file__).with_name("recipes.yaml")
-_LEAST_KLENT_MOVES, _LEAST_FREE_CELLS = 16, 18
+_LEAST_KLENT_MOVES = 16
 
 
 @dataclass(frozen=True)
@@ -54,13 +54,13 @@ class Stored(NamedTuple):
 
 
 def _suits_klent(game: Game) -> bool:
-    """Whether it is too long for bluffing to decide it, and has dealt cards or many free cells."""
+    """Whether it is too long for bluffing to decide it, and has dealt cards or pieces in view."""
     if not isinstance(game, SequentialGame) or game.has_exact_payoffs:
         return False
     if game.typical_moves < _LEAST_KLENT_MOVES or (grid := grid_of(game)) is None:
         return False
     is_open = game.is_zero_sum and game.openness.hides_nothing and min(grid.shape) > 2
-    return grid.is_dealt or (is_open and grid.legal_cells >= _LEAST_FREE_CELLS)
+    return grid.is_dealt or (is_open and bool(grid.pieces))
 
 
 def _is_ppos(start: Any) -> bool:

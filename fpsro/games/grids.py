@@ -1,5 +1,6 @@
 """Finding a game's grid of cards or cells, and the planes of features that lie over it."""
 
+import math
 from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple
@@ -11,13 +12,15 @@ from fpsro.networks.grid_layout import Layout, seen_from_each_seat
 from fpsro.policies.base import RandomPolicy
 from fpsro.simulators.budget import Budget
 from fpsro.simulators.collect import LEARNER, Trajectory
-from fpsro.spec import NO_MOVE, Spec
+from fpsro.spec import NO_MOVE, Array, Spec
 
 _MOVES, _FIRST_EPISODES, _MOST_EPISODES = 6_000, 12, 300  # Of random play.
 _MOST_ACTIONS, _MOST_FEATURES = 1_000, 20_000
 _LEAST_CARDS, _MOST_JOKERS, _MOST_SUITS = 12, 4, 8
 _LEAST_MEETINGS = 30  # How often a plane would have marked a card in hand, were that mere chance.
 _LEAST_CORRELATION = 0.3  # Of being legal together with being of one suit.
+_LEAK = 0.1
+_PIECE_VALUES = -2, -1, 1, 2, 3, 4
 _BySeat = tuple[tuple[int, int], ...]
 
 
@@ -39,10 +42,9 @@ def grid_of(game: SequentialGame) -> Layout | None:
         return None
     scale = max(play.returns.std(0).mean(), game.payoff_bound / 10)
     legal = play.legal[:, np.setdiff1d(layout.moves, [NO_MOVE])][play.rows]
-    layout = replace(layout, legal_cells=round(legal.sum() / max(len(legal), 1)))
-    layout = replace(
-        layout, is_dealt=_is_dealt(layout, play, legal), payoff_scale=float(f"{scale:.2g}")
-    )
+    is_dealt = _is_dealt(layout, play, legal)
+    layout = replace(layout, is_dealt=is_dealt, pieces=() if is_dealt else _pieces(layout, play))
+    layout = replace(layout, payoff_scale=float(f"{scale:.2g}"), leak=_LEAK)
     return layout if game is plain else layout.with_traces(game.num_features, spec.arrays[0].start)
 
 
@@ -78,9 +80,17 @@ def _declared(empty: Layout, spec: Spec) -> Layout | None:
     return replace(empty, moves=list(map(list, spec.grid)), offsets=cells.tolist(), planes=planes)
 
 
+def _unflattened(array: Array, actions: int) -> Array:
+    """Return planes that are each one row of a square board's moves, as in Gomoku, as squares."""
+    side = math.isqrt(actions)
+    is_flat = len(array.shape) == 2 and array.shape[1] == side**2 >= actions - 1
+    return array._replace(shape=(array.shape[0], side, side)) if is_flat else array
+
+
 def _board(empty: Layout, spec: Spec, play: Trajectory) -> Layout | None:
     """Return an array whose cells or columns are the actions, but perhaps for a pass."""
-    for array in spec.arrays:
+    arrays = tuple(_unflattened(array, empty.actions) for array in spec.arrays)
+    for array in arrays:
         for axes in (slice(-2, None), slice(2)) if len(array.shape) in (2, 3) else ():
             rows, columns = array.shape[axes]
             cells, count = (
@@ -90,26 +100,47 @@ def _board(empty: Layout, spec: Spec, play: Trajectory) -> Layout | None:
             if min(rows, columns) < 3 or empty.actions not in (cells.size, cells.size + 1, columns):
                 continue
             moves = (cells % empty.actions).tolist()
-            layout = (
-                _declared(empty, replace(spec, grid=tuple(map(tuple, moves))))
-                if axes.start
-                else None
-            )
-            if layout is None:  # The planes come last.
+            if axes.start:
+                layout = _declared(empty, Spec(arrays, spec.moves, tuple(map(tuple, moves))))
+            else:  # The planes come last.
                 planes = _stack(array.name, array.start, count, 1)
                 layout = replace(
                     empty, moves=moves, offsets=(count * cells).tolist(), planes=planes
                 )
-            if _is_marked_by_moves(layout, play):
+            if layout and _is_marked_by_moves(layout, play):
                 return layout
     return None
 
 
+def _successive(chains: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the decisions that have a next one in the same chain, and those next ones."""
+    order = np.argsort(chains, kind="stable")
+    goes_on = np.diff(chains[order]) == 0
+    return order[:-1][goes_on], order[1:][goes_on]
+
+
+def _pieces(layout: Layout, play: Trajectory) -> tuple[tuple[int, int, int], ...]:
+    """Return the marks that seat 0 sees appear where it moved, or else where its rival just did."""
+    now, later = _successive(play.episodes * layout.seats + play.seats)
+    previous, (before, after) = np.zeros(len(play.seats), int), _successive(play.episodes)
+    previous[after] = before
+    now, later = (own[(play.seats[now] == 0) & (previous[later] != now)] for own in (now, later))
+    own, rivals = (play.actions[x, None] == np.ravel(layout.moves) for x in (now, previous[later]))
+    old, new = (play.features[play.rows[x]][:, layout.plane_features] for x in (now, later))
+    pieces = []
+    for value in _PIECE_VALUES:
+        appeared = (new == value) & (old != value)
+        mine, theirs = (
+            (appeared & cells[:, None]).sum((0, 2)) for cells in (own & ~rivals, rivals & ~own)
+        )
+        sides = np.sign(mine - theirs) * (abs(mine - theirs) > (mine + theirs) / 3 + len(now) / 50)
+        pieces += [(plane, value, side) for plane, side in enumerate(sides.tolist()) if side]
+    return tuple(pieces)
+
+
 def _is_marked_by_moves(layout: Layout, play: Trajectory) -> bool:
     """Whether a seat's move mostly changes what it next sees of that move's cells."""
-    order = np.lexsort((play.seats, play.episodes))
-    chains = (play.episodes * layout.seats + play.seats)[order]
-    now, later = (order[part][chains[1:] == chains[:-1]] for part in (slice(-1), slice(1, None)))
+    now, later = _successive(play.episodes * layout.seats + play.seats)
     planes = play.features[:, layout.plane_features]
     changed = (planes[play.rows[now]] != planes[play.rows[later]]).any(1)
     own = play.actions[now, None] == np.ravel(layout.moves)

@@ -17,7 +17,8 @@ from fpsro.networks.grid_layout import Layout, View
 
 # A step then moves the outputs no faster than the layers before them.
 _LOGIT_SCALE, _VALUE_SCALE = 0.3, 0.1
-_INPUT_STD, _HEAD_GAIN = 0.1, 0.02
+_STDS = {"first": 0.1, "of_cells0": 0.1, "around0": 0.0125}  # Their inputs are mostly zero.
+_HEAD_GAIN = 0.02
 _IN_A_RUN = tuple((0, right) for right in range(-2, 3))
 # The cells within two steps, and those in line within three.
 _ON_A_BOARD = tuple(
@@ -25,6 +26,19 @@ _ON_A_BOARD = tuple(
     for down, right in itertools.product(range(-3, 4), repeat=2)
     if max(abs(down), abs(right)) <= 2 or down * right * (abs(down) - abs(right)) == 0
 )
+_RING = tuple(step for step in itertools.product((-1, 0, 1), repeat=2) if any(step))
+# With the cell itself: every four in a line, every square, and the bridges of a hexagonal board.
+_LINES = [
+    tuple((k * down, k * right) for k in range(start, start + 4) if k)
+    for down, right in _RING[4:]
+    for start in range(-3, 1)
+]
+_RHOMBS = [
+    (a, b, (a[0] + b[0], a[1] + b[1]))
+    for a, b in itertools.combinations(_RING, 2)
+    if a[0] * b[1] != a[1] * b[0] and abs(a[0] - b[0]) + abs(a[1] - b[1]) == 1
+]
+_SQUARES = [((down, 0), (0, right), (down, right)) for down in (-1, 1) for right in (-1, 1)]
 
 
 class GridDesign(Design):
@@ -32,16 +46,20 @@ class GridDesign(Design):
 
     def __init__(self, grid: Layout, channels: int, width: int, blocks: int) -> None:
         self.grid, self.features, self.actions = grid, grid.features, grid.actions
+        neighbours = _IN_A_RUN if grid.is_dealt else ((0, 0),) if grid.pieces else _ON_A_BOARD
         self.shape = grid_layers.GridShape(
             len(grid.plane_names),
             *grid.shape,
             len(grid.other_features),
             grid.actions,
             tuple(itertools.chain(*grid.moves)),
-            _IN_A_RUN if grid.is_dealt else _ON_A_BOARD,
+            neighbours,
+            (*_LINES, *_SQUARES, *_RHOMBS) if grid.pieces else (),
+            _RING if grid.pieces else (),
             channels,
             width,
             blocks,
+            grid.leak,
         )
 
     @cached_property
@@ -69,8 +87,8 @@ class GridDesign(Design):
         weights = torch.from_numpy(rng.standard_normal(self.size, np.float32))
         for name, layer in self.layers(weights).items():
             std = len(layer) ** -0.5 * (_HEAD_GAIN if name == "head" else 1)
-            layer *= _INPUT_STD if name in ("first", "of_cells0") else std
-            if not name.startswith("of_cells"):
+            layer *= _STDS.get(name, std)
+            if not name.startswith(("of_cells", "around")):
                 layer[-1] = 0
         return weights
 
@@ -85,8 +103,7 @@ class GridDesign(Design):
         shape, rng = self.shape, np.random.default_rng(0)
         weights = self.random_weights("uniform", rng)
         weights += torch.from_numpy(rng.standard_normal(self.size, np.float32)) / 50
-        sizes = (2, shape.planes, len(shape.cell_moves)), (2, shape.others)
-        inputs = [torch.from_numpy(rng.poisson(0.3, size)).float() for size in sizes]
+        inputs = View(self.grid)(torch.from_numpy(rng.poisson(0.3, (2, self.features))).float())
         defined = grid_layers.grid_outputs(shape, self.layers(weights), *inputs)
         with contextlib.suppress(ValueError, TypeError):
             wanted = torch.ones(2, shape.actions, dtype=torch.bool)

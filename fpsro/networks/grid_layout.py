@@ -10,6 +10,8 @@ from torch import Tensor, nn
 
 from fpsro.spec import NO_MOVE
 
+_KINDS = "no piece", "own pieces", "other pieces"
+
 
 @dataclass(frozen=True)
 class Layout:
@@ -23,7 +25,9 @@ class Layout:
         by_seat: The start and size of a part that each seat has, from seat 0 on. Networks see
             those parts from the mover on.
         tricks: The start and number of OpenSpiel's tricks, which have a plane for each card played.
-        legal_cells: How many of the cells' moves are legal in random play, on average.
+        pieces: The plane and the value of each mark that a move puts on a board, and its side:
+            1 for those of seat 0 when that seat moves, and -1 for the others.
+        leak: The slope of a network's units below zero. Without one, most die in a long run.
     """
 
     seats: int
@@ -36,11 +40,14 @@ class Layout:
     payoff_scale: float = 1.0
     by_seat: tuple[tuple[int, int], ...] = ()
     tricks: tuple[int, int] | None = None
-    legal_cells: int = 0
+    pieces: tuple[tuple[int, int, int], ...] = ()
+    leak: float = 0.0
 
     @classmethod
     def from_text(cls, text: str) -> Self:
-        return cls(**json.loads(text))
+        stored = json.loads(text)
+        stored.pop("legal_cells", None)  # Format 4 may hold it, and no network read it.
+        return cls(**stored)
 
     def check(self) -> None:
         """Raise ValueError if a place lies outside the game's features or actions."""
@@ -51,6 +58,8 @@ class Layout:
             and np.shape(self.moves) == np.shape(self.offsets) == self.shape
             and 0 <= places.min() <= places.max() < self.features
             and NO_MOVE <= np.min(self.moves) <= np.max(self.moves) < self.actions
+            and all(0 <= plane < len(self.planes) for plane, _, _ in self.pieces)
+            and 0 <= self.leak < 1
         ):
             raise ValueError("its places do not fit its sizes")
 
@@ -65,7 +74,7 @@ class Layout:
     def plane_names(self) -> list[str]:
         played = [f"played by seat +{seat}" for seat in range(self.seats)]
         folded = [*played, *(f"just {name}" for name in played[1:])] if self.tricks else []
-        return [*self.planes, *folded]
+        return [*self.planes, *folded, *(_KINDS if self.pieces else ())]
 
     @property
     def plane_features(self) -> np.ndarray:
@@ -108,6 +117,7 @@ class View(nn.Module):
     places: Tensor
     offsets: Tensor
     turns: Tensor
+    pieces: Tensor
 
     def __init__(self, layout: Layout) -> None:
         super().__init__()
@@ -117,6 +127,7 @@ class View(nn.Module):
         buffers = {
             "places": orders[:, np.append(layout.plane_features, layout.other_features)],
             "offsets": np.ravel(layout.offsets),
+            "pieces": np.array(layout.pieces, int).reshape(-1, 3).T,
             # [mover, later seat, slot] A trick's slots run round the table twice, from seat 0.
             "turns": np.float32(
                 np.add.outer(range(seats), range(seats))[..., None] % seats
@@ -136,7 +147,16 @@ class View(nn.Module):
         planes = [seen[:, : self.in_planes].reshape(-1, len(layout.planes), cells)]
         if layout.tricks:
             planes.append(self.folded(features[:, self.tricks], self.turns[mover]))
+        if layout.pieces:
+            planes.append(self.kinds(planes[0]))
         return torch.cat(planes, 1), seen[:, self.in_planes :]
+
+    def kinds(self, planes: Tensor) -> Tensor:
+        """Return the planes of `_KINDS`, of which each cell has exactly one."""
+        places, (values, sides) = self.pieces[0], self.pieces[1:].to(planes.dtype)
+        side = (planes.index_select(1, places) == values[:, None]) * sides[:, None]
+        side = side.sum(1).sign()
+        return torch.stack([1 - side.abs(), side.relu(), (-side).relu()], 1)
 
     def folded(self, tricks: Tensor, turns: Tensor) -> Tensor:
         """Return each seat's cards in the finished tricks, and the others' in the present one."""

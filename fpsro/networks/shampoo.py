@@ -12,6 +12,7 @@ _FLOOR = 1e-4  # Added to each eigenvalue, as a share of the largest.
 _STEP = 0.2  # A step's root mean square over the rate. Adam's is about that, on noisy gradients.
 _WARM_UP, _EARLY_STEPS = 20, 100
 _LONGEST_SIDE = 768  # A longer one would cost more than the network.
+_ROW_RATE, _ROW_FLOOR = 0.02, 0.1  # Of the rows' mean squares; the floor is a share of their mean.
 
 
 def inverse_root(products: Tensor) -> Tensor:
@@ -34,6 +35,12 @@ class Shampoo(Adam):
                     key := f"shampoo_{name}_{side}", torch.zeros(shape[side], shape[side])
                 )
                 self.products[name, side] = memory[key] = known.to(weights.device)
+        # Of so many rows, as a table of patterns has, only the diagonal of the products is kept.
+        self.squares = {}
+        for name, shape in design.layout.items():
+            if len(shape) == 2 and shape[0] > _LONGEST_SIDE:
+                known = memory.get(key := f"shampoo_{name}_rows", torch.zeros(shape[0], 1))
+                self.squares[name] = memory[key] = known.to(weights.device)
         self.count = int(self.steps)
 
     def step(self, gradient: Tensor, learning_rate: float, clip: float | None = None) -> None:
@@ -53,6 +60,9 @@ class Shampoo(Adam):
         for name, change in means.items():
             change = self.roots[name, 0] @ change if (name, 0) in self.roots else change
             change = change @ self.roots[name, 1] if (name, 1) in self.roots else change
+            if (squares := self.squares.get(name)) is not None:
+                squares.lerp_(gradients[name].norm(dim=1, keepdim=True).square(), _ROW_RATE)
+                change = change * (squares + _ROW_FLOOR * squares.mean() + 1e-30).rsqrt()
             weights[name].addcdiv_(
                 change, change.norm() + 1e-30, value=-rate * change.numel() ** 0.5
             )

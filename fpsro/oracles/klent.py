@@ -11,6 +11,7 @@ from torch import Tensor
 
 from fpsro.errors import FpsroError, count
 from fpsro.games import SequentialGame
+from fpsro.games.grids import grid_of
 from fpsro.kernels.inputs import Inputs
 from fpsro.networks.adam import Optimiser
 from fpsro.networks.base import Design, Network, Output
@@ -25,13 +26,14 @@ from fpsro.oracles.options import not_negative, option, positive, share
 from fpsro.oracles.rounds import Round, lambda_returns
 from fpsro.policies.base import Decisions, Policy
 from fpsro.policies.states import masked_softmax
-from fpsro.policies.wrappers import Exploring
+from fpsro.policies.wrappers import Exploring, Opening
 from fpsro.simulators.collect import Trajectory
 
 _POLICY_WEIGHT = 0.1  # Of its loss, against the values'. Both train the same layers.
 _SPREAD_RATE = 0.1
+_OPENING_MOVES = 6
 _ON_A_BOARD = {
-    "learning_rate": 1e-2,
+    "learning_rate": 3e-3,
     "entropy_weight": 0.08,
     "final_entropy_weight": 0.04,
     "trace_decay": 0.8,
@@ -79,6 +81,13 @@ def _sees_all(game: SequentialGame) -> bool:
     return game.is_zero_sum and game.plain.openness.hides_nothing
 
 
+def _must_mix(game: SequentialGame) -> bool:
+    """A lone rival can punish what it can predict, unless a hand of cards keeps it guessing."""
+    if not game.is_zero_sum or _sees_all(game):
+        return False
+    return game.has_exact_payoffs or not ((grid := grid_of(game)) and grid.is_dealt)
+
+
 def improved_policy(output: Output, legal: Tensor, entropy: float, magnet: float) -> Tensor:
     """Return the π′ [rows, actions] that maximises π′·Q + entropy·H(π′) − magnet·KL(π′‖π)."""
     assert output.action_values is not None
@@ -103,6 +112,8 @@ class KLENT(Plain):
         trace_decay: λ. At 0 a return trusts the values at once, and at 1 never.
         minibatches: Gradient steps per round. Each move is learnt once.
         critic_head_start: The share of the budget in which only the values learn.
+        opening_moves: Up to so many of each seat's first moves in an episode are drawn at random,
+            so that it also learns positions unlike those of its own games.
     """
 
     learning_rate: float = option(None, positive)
@@ -113,6 +124,7 @@ class KLENT(Plain):
     trace_decay: float = option(None, share)
     minibatches: int = option(None, count, high=10_000)
     critic_head_start: float = option(None, share)
+    opening_moves: int = option(None, count, low=0, high=10_000)
 
     trains_action_values = True
 
@@ -138,12 +150,14 @@ class KLENT(Plain):
             "least_episodes": min(max(int(size / game.typical_moves), 1), 32),
             "minibatches": max(size // 700, 4),
             "exploration": 0.1,
-            # A lone rival can punish what it can predict.
-            "temperature": 1.0 if game.is_zero_sum and not _sees_all(game) else 0.2,
+            "temperature": 1.0 if _must_mix(game) else 0.2,
             "critic_head_start": 0.0,
+            "opening_moves": 0,
         }
         if _sees_all(game):  # Without the luck of a deal, small batches and long traces serve.
             options |= _ON_A_BOARD | {"minibatches": max(size // 350, 4)}
+            # A stored run without the option had none.
+            options["opening_moves"] = 0 if situation.is_stored else _OPENING_MOVES
         if situation.has_start:
             options |= {"learning_rate": 2e-3, "entropy_weight": 0.03, "critic_head_start": 0.1}
         return options
@@ -159,6 +173,12 @@ class KLENT(Plain):
         shampoo = Shampoo(self.architecture, learner.weights, learner.memory)
         self.optimiser = Optimiser((self.online, shampoo))
 
+    def player(self, episodes: int) -> Policy:
+        if not self.opening_moves:
+            return self.turn.player
+        lengths = self.turn.rng.integers(self.opening_moves + 1, size=episodes)
+        return Opening(self.turn.player, lengths)
+
     def loss(self, batch: KLENTBatch) -> Tensor:
         output = self(batch.inputs)
         errors = losses.cross_entropy(output.logits, batch.inputs.legal, batch.policy)
@@ -167,7 +187,7 @@ class KLENT(Plain):
         return losses.value_loss(values, returns, batch.shares) + _POLICY_WEIGHT * policy_loss
 
     def learn(self, played: Trajectory, progress: float) -> Iterator[KLENTBatch]:
-        round_, spread = Round(played, self.device, self.exploration), self._spread(played)
+        round_, spread = Round(played, self.device), self._spread(played)
         # A forced move needs no value, and another player's is not ours to learn.
         is_learnt = played.is_learners & (np.count_nonzero(played.legal, 1) > 1)
         if not (decisions := int(is_learnt[played.rows].sum())):
@@ -179,8 +199,9 @@ class KLENT(Plain):
         rate = self.learning_rate + (self.final_learning_rate - self.learning_rate) * progress
         self.optimiser.set_rates(rate * self.rate_scale)
         entropy = self.entropy_weight ** (1 - progress) * self.final_entropy_weight**progress
-        policy = round_.policy
-        if progress >= self.critic_head_start:
+        if progress < self.critic_head_start:
+            policy = losses.log_policy(output.logits, legal).exp()
+        else:
             policy = improved_policy(output, legal, spread * entropy, spread * self.magnet_weight)
         returns = self._returns(round_, output.action_values, policy, round_.sent(is_learnt))
 
@@ -229,4 +250,4 @@ class KLENT(Plain):
     def response_options(self, moves: int) -> dict[str, Any]:
         """It starts from the solution, which large steps would undo."""
         gentle = {"learning_rate": self.learning_rate / 4, "critic_head_start": 0.0}
-        return gentle | {"entropy_weight": self.final_entropy_weight}
+        return gentle | {"entropy_weight": self.final_entropy_weight, "opening_moves": 0}

@@ -98,6 +98,20 @@ class Exploring(_Wrapper):
         return (1 - self.share) * probabilities + self.share * uniform_over(decisions.legal), state
 
 
+class Opening(Policy):
+    """Plays each seat's first moves at random: `lengths[episode]` of them. `inner` has no state."""
+
+    state_size = 1
+
+    def __init__(self, inner: Policy, lengths: np.ndarray) -> None:
+        self.inner, self.lengths = inner, lengths
+
+    def act(self, decisions: Decisions, state: Any = None) -> tuple[np.ndarray, Any]:
+        is_random = state < self.lengths[decisions.episodes, None]
+        usual, _ = self.inner.act(decisions)
+        return np.where(is_random, uniform_over(decisions.legal), usual), state + 1
+
+
 class Either(Policy):
     """Plays as the first of two policies without a state where `is_first` [episodes, seats]."""
 

@@ -30,6 +30,37 @@ class SeerByRank(FlatSeer):
         return np.concatenate([seen["players"].ravel(), hands.ravel(), seen["gone"].T.ravel()])
 
 
+class Drops:
+    """Pieces fall down five columns of four, and are shown in one of several ways."""
+
+    seats, moves = 2, range(5)
+
+    def __init__(self, seed, shown):
+        self.board, self.shown = np.zeros((4, 5), int), shown
+
+    def mover(self):
+        return None if self.board.all() else int(np.count_nonzero(self.board) % 2)
+
+    def legal_moves(self):
+        return np.flatnonzero(self.board[-1] == 0).tolist()
+
+    def apply(self, move):
+        self.board[np.count_nonzero(self.board[:, move]), move] = 1 + self.mover()
+
+    def scores(self):
+        return [0, 0]
+
+    def observe(self, seat):
+        own, other = self.board == 1 + seat, self.board == 2 - seat
+        landings = np.arange(4)[:, None] == np.count_nonzero(self.board, 0)
+        ways = {
+            "numbers": [self.board],
+            "signs": [1 * own - other],
+            "planes": [landings, other, own],
+        }
+        return np.array(ways[self.shown], float)
+
+
 def loaded(name):
     return load_game(Source(name, node_limit=0))
 
@@ -66,11 +97,32 @@ def test_each_row_of_an_openspiel_deck_is_one_suit(name, ranks):
 
 
 @pytest.mark.parametrize(
-    ("name", "shape", "planes"), [("connect_four", (6, 7), 3), ("hex(board_size=5)", (5, 5), 9)]
+    ("name", "shape", "planes"),
+    [("connect_four", (6, 7), 3), ("hex(board_size=5)", (5, 5), 9), ("gomoku(size=6)", (6, 6), 3)],
 )
 def test_a_board_is_found_by_its_shape(name, shape, planes):
     layout = grid_of(loaded(name))
     assert (layout.shape, len(layout.planes), layout.is_dealt) == (shape, planes, False)
+
+
+@pytest.mark.parametrize(
+    ("shown", "pieces"),
+    [
+        ("numbers", {(0, 1, 1), (0, 2, -1)}),
+        ("signs", {(0, 1, 1), (0, -1, -1)}),
+        ("planes", {(2, 1, 1), (1, 1, -1)}),
+    ],
+)
+def test_a_boards_pieces_are_found_however_they_are_shown(shown, pieces):
+    assert set(grid_of(loaded(f"rules:{__name__}:Drops(shown={shown})")).pieces) == pieces
+
+
+@pytest.mark.parametrize(
+    ("name", "sides"), [("othello", [0, 1, -1]), ("hex(board_size=5)", [0, -1, -1, -1, 0, 1, 1, 1])]
+)
+def test_a_piece_keeps_its_side_though_it_flips_or_joins_an_edge(name, sides):
+    pieces = grid_of(loaded(name)).pieces
+    assert set(pieces) == {(plane, 1, side) for plane, side in enumerate(sides) if side}
 
 
 @pytest.mark.parametrize("name", ["leduc_poker", "pig", "phantom_ttt", "liars_dice"])

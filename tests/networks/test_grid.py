@@ -1,5 +1,6 @@
 import random
 from dataclasses import replace
+from unittest import mock
 
 import numpy as np
 import pyspiel
@@ -26,6 +27,10 @@ def layout_of(moves, planes, others, actions, is_dealt):
 
 CARDS = layout_of([[5, 6, 7, 8, 9], [0, 1, NO_MOVE, 3, 4]], 9, 7, 12, True)
 COLUMNS = layout_of([[0, 1, 2, 3]] * 5, 2, 0, 4, False)
+PIECES = ((0, 1, 1), (1, 1, -1), (1, -1, 1))
+BOARD = replace(
+    layout_of(np.arange(20).reshape(4, 5).tolist(), 3, 2, 21, False), pieces=PIECES, leak=0.1
+)
 
 
 def case(design, rows, seed=0):
@@ -45,13 +50,20 @@ def instruction_set(request):
     _core.choose_instruction_set(_core.instruction_sets()[0])
 
 
-@pytest.mark.parametrize(("layout", "sizes"), [(CARDS, (32, 64, 1)), (COLUMNS, (64, 32, 2))])
+@pytest.mark.parametrize(
+    ("layout", "sizes"),
+    [(CARDS, (32, 64, 1)), (COLUMNS, (64, 32, 2)), (BOARD, (32, 32, 1)), (BOARD, (64, 32, 2))],
+)
 def test_the_passes_give_the_definitions_outputs_and_gradient(layout, sizes, instruction_set):
     design = GridDesign(layout, *sizes)
     weights, features, legal = case(design, 150)
     passed, defined = (design.network(own, trains=True) for own in (weights, weights.double()))
     assert passed.passes and not defined.passes
     factors = torch.randn(2, *legal.shape, generator=torch.Generator().manual_seed(0)) * legal
+    with mock.patch.object(grid_layers, "leaky_relu", wraps=grid_layers.leaky_relu) as active:
+        defined(features)
+    for call in active.call_args_list:  # Rounding decides the slope of a unit that is all but zero.
+        factors[:, call.args[0].flatten(1).abs().amin(1) < 1e-5] = 0
     results = []
     for network in (passed, defined):
         # Two passes before one backward pass, as a user's loss may make.
@@ -60,7 +72,32 @@ def test_the_passes_give_the_definitions_outputs_and_gradient(layout, sizes, ins
         (outputs * factors).sum().backward()
         results.append([(outputs * legal).detach().float(), network.weights.grad.float()])
     for ours, theirs in zip(*results, strict=True):
-        torch.testing.assert_close(ours, theirs, rtol=0, atol=1e-4 * float(theirs.abs().max()))
+        torch.testing.assert_close(ours, theirs, rtol=0, atol=1e-5 * float(theirs.abs().max()))
+
+
+def test_a_cells_patterns_are_those_of_the_pieces_round_it():
+    shape, rng = GridDesign(BOARD, 1, 1, 1).shape, np.random.default_rng(0)
+    kinds, table = rng.integers(3, size=(4, 5)), rng.normal(size=(len(shape.tuples), 3, 4, 4, 4))
+    features = np.zeros((1, BOARD.features), np.float32)
+    features[0, BOARD.plane_features[:2]] = [np.ravel(kinds == 1), np.ravel(kinds == 2)]
+    planes = View(BOARD)(torch.tensor(features))[0].unflatten(2, (4, 5))
+    found = grid_layers.patterns_around(shape, torch.tensor(table).reshape(-1, 1), planes)
+    at = dict(np.ndenumerate(kinds))
+    for (row, column), own in zip(at, found.ravel().tolist(), strict=True):
+        seen = (
+            entries[tuple(at.get((row + down, column + right), 3) for down, right in [(0, 0), *x])]
+            for entries, x in zip(table, shape.tuples, strict=True)
+        )
+        assert own == pytest.approx(4 * sum(seen))
+
+
+def test_with_a_leak_a_unit_that_never_fires_still_learns():
+    for leak in (0.0, 0.1):
+        design = GridDesign(replace(CARDS, leak=leak), 32, 32, 1)
+        weights, features, _ = case(design, 20)
+        design.layers(weights)["to_cells1"][-1] = -100
+        (network := design.network(weights, trains=True))(features).logits.sum().backward()
+        assert design.layers(network.weights.grad)["of_cells1"].any() == (leak > 0)
 
 
 def test_an_edit_to_the_definition_takes_effect(monkeypatch):
@@ -81,7 +118,15 @@ def test_widths_that_the_passes_do_not_take_are_left_to_torch():
 
 @pytest.mark.parametrize(
     "change",
-    [{"cell_moves": (12,) * 10}, {"cell_moves": (0,)}, {"neighbours": ((0, 4),)}, {"blocks": 9}],
+    [
+        {"cell_moves": (12,) * 10},
+        {"cell_moves": (0,)},
+        {"neighbours": ((0, 4),)},
+        {"blocks": 9},
+        {"ring": ((-4, 0),)},
+        {"tuples": (((0, 1), (0, 2), (4, 0)),)},
+        {"tuples": (((0, 1), (0, 2), (0, 3)),), "planes": 2},
+    ],
 )
 def test_the_extension_refuses_a_shape_that_would_take_it_out_of_bounds(change):
     with pytest.raises(ValueError):
@@ -92,6 +137,8 @@ def test_a_layout_outside_its_features_is_refused():
     Layout.from_text(CARDS.as_text()).check()
     with pytest.raises(ValueError, match="do not fit"):
         replace(CARDS, features=50).check()
+    with pytest.raises(ValueError, match="do not fit"):
+        replace(BOARD, pieces=((3, 1, 1),)).check()
 
 
 def test_oh_hells_tricks_and_bids_are_seen_from_the_mover():
@@ -130,3 +177,13 @@ def test_shampoo_fits_badly_scaled_inputs_as_well_as_others():
         gradient = inputs.T @ inputs @ (weights.view(8, 4) - truth)
         shampoo.step(gradient.flatten(), 0.2 * (1 - step / 300))
     torch.testing.assert_close(weights.view(8, 4), truth, atol=0.05, rtol=0)
+
+
+def test_shampoo_moves_a_rare_row_of_a_table_nearly_as_far_as_a_common_one():
+    design = type("Table", (GridDesign,), {"layout": {"only": torch.Size([800, 2])}})(
+        CARDS, 1, 1, 1
+    )
+    gradient, weights = torch.ones(800, 2), torch.zeros(1_600)
+    gradient[:8] = 30
+    Shampoo(design, weights, {}).step(gradient.flatten(), 0.1)
+    assert 1 < weights[0] / weights[-1] < 2

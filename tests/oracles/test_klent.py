@@ -10,10 +10,13 @@ import yaml
 import fpsro
 from fpsro.callbacks.scores import Scoring
 from fpsro.games import Mixture
+from fpsro.games.loading import load_game
 from fpsro.networks import Output
 from fpsro.oracles import DQN, KLENT, PPO
 from fpsro.oracles.klent import improved_policy
 from fpsro.policies.base import RandomPolicy
+from fpsro.policies.wrappers import Opening
+from fpsro.simulators.collect import LEARNER
 from tests.running import fit
 
 pytestmark = pytest.mark.slow
@@ -125,13 +128,35 @@ def test_where_rivals_see_all_it_backs_values_up_through_both_seats():
     [
         ("euchre", {}, KLENT),
         ("hex(board_size=7)", {}, KLENT),
-        ("connect_four", {}, PPO),
+        ("connect_four", {}, KLENT),
+        ("breakthrough", {}, PPO),
         ("euchre", {"memory": "gru"}, PPO),
         (f"rules:{__name__}:Highest", {}, PPO),  # Bluffing can decide so short a game.
     ],
 )
-def test_it_is_the_default_for_a_long_game_of_cards_or_free_cells(game, options, oracle):
+def test_it_is_the_default_for_a_long_game_of_cards_or_pieces(game, options, oracle):
     assert type(fpsro.PSRO(game, max_moves=10_000, **options).oracle) is oracle
+
+
+@pytest.mark.parametrize(("game", "temperature"), [("gin_rummy", 0.2), ("leduc_poker", 1.0)])
+def test_against_one_rival_it_plays_sharply_only_from_a_hand_of_cards(game, temperature):
+    oracle = KLENT(network="MLP")
+    assert fpsro.PSRO(game, oracle=oracle, memory="none").oracle.temperature == temperature
+
+
+def test_an_opening_is_each_seats_first_moves_and_no_more():
+    class Leftmost(RandomPolicy):
+        def act(self, decisions, state=None):
+            return np.eye(7)[decisions.legal.argmax(1)], state
+
+    lengths, rng = np.arange(40) % 4, np.random.default_rng(0)
+    lineup = np.full((40, 2), LEARNER)
+    played = load_game("connect_four").collect([], lineup, rng, Opening(Leftmost(), lengths))
+    is_random = played.probabilities[played.rows].max(1) < 1
+    for episode, length in enumerate(lengths):
+        assert np.flatnonzero(is_random[played.episodes == episode]).tolist() == [
+            *range(2 * length)
+        ]
 
 
 @pytest.mark.parametrize("option", ["clip=0.1", "hidden=[16]", "network=MLP"])
@@ -156,14 +181,20 @@ def test_a_run_resumes_to_the_same_weights_with_its_stored_grid(cli, monkeypatch
     assert json.loads(fpsro.load("cut")._oracle.grid)["tricks"] == [99, 5]
 
 
-def test_an_export_plays_as_the_run_does(cli):
-    options = ["--model.game=euchre", "--model.max_moves=1500", "--model.scoring.approx_interval=0"]
+@pytest.mark.parametrize("game", ["euchre", "connect_four"])
+def test_an_export_plays_as_the_run_does(cli, game):
+    options = [
+        f"--model.game={game}",
+        "--model.max_moves=1500",
+        "--model.scoring.approx_interval=0",
+    ]
     cli("fit", *options, "--seed_everything=0", "--trainer.default_root_dir=run")
     cli("export", "run", "policy.onnx")
     run = fpsro.load("run")
-    lineup, members = np.zeros((4, 4), int), Mixture.playing(RandomPolicy()).members
+    seats = run._game.seats
+    lineup, members = np.zeros((4, seats), int), Mixture.playing(RandomPolicy()).members
     moves = run._game.collect(members, lineup, np.random.default_rng(0))
-    features, legal = moves.features[moves.rows, 4:], moves.legal[moves.rows]
+    features, legal = moves.features[moves.rows, seats:], moves.legal[moves.rows]
     inputs = {"features": features, "seat": moves.seats, "legal": legal}
     exported = onnxruntime.InferenceSession("policy.onnx").run(None, inputs)[0]
     np.testing.assert_allclose(exported, run.policy()(features, moves.seats, legal), atol=1e-4)
