@@ -4,7 +4,7 @@ python -m benchmarks.search gain search:200:RUN RUN --deals 200
 python -m benchmarks.search mcts RUN --deals 30 [--simulations 10000]
 python -m benchmarks.search positions RUN positions.csv
 python -m benchmarks.search pace RUN
-python -m benchmarks.search calibration RUN
+python -m benchmarks.search calibration RUN --deals 4000 [--opening 4]
 """
 
 import argparse
@@ -23,10 +23,12 @@ import fpsro
 from fpsro.evaluation.entrant_names import open_entrants
 from fpsro.evaluation.matches import Z, estimate
 from fpsro.policies.base import Decisions
+from fpsro.policies.wrappers import Opening
 from fpsro.runtime import user_modules
 from fpsro.runtime.processor import configured_processor
 from fpsro.search.analysis import Analyst
-from fpsro.search.inspection import sample_game
+from fpsro.simulators.budget import Budget
+from fpsro.simulators.collect import LEARNER
 
 
 def interval(samples: np.ndarray) -> str:
@@ -131,15 +133,23 @@ def pace(options: argparse.Namespace) -> None:
 
 
 def calibration(options: argparse.Namespace) -> None:
-    """Played moves, in ten groups by their values, beside the payoffs that followed."""
+    """Played moves, in ten groups by their values, beside the payoffs that followed.
+
+    A sharp player repeats a few games on a board, so give it a random --opening.
+    """
     (entrant,) = open_entrants([options.entrant], options.game)
-    analyst, rng, pairs = Analyst(entrant.game, entrant.mixtures), np.random.default_rng(0), []
-    for _ in range(options.deals):
-        steps, _, payoffs = sample_game(analyst, rng)
-        for step in steps:
-            value = next(own.value for own in step.options if own.move == step.move)
-            pairs.append((value, payoffs[step.seat]))
-    table = np.array(sorted(pairs, key=lambda pair: pair[0]))
+    game, rng = entrant.game, np.random.default_rng(options.seed)
+    guide = Analyst(game, entrant.mixtures).guides[0][1]
+    player = Opening(guide, rng.integers(options.opening + 1, size=options.deals))
+    with Budget().running():
+        played = game.collect([], np.full((options.deals, game.seats), LEARNER), rng, player)
+    legal, moves = played.legal[played.rows], np.arange(len(played.rows))
+    _, to_come, _ = guide.appraise(Decisions.of(played.seats, played.features[played.rows], legal))
+    values = played.earned[moves, played.seats] + to_come[moves, played.actions]
+    pairs = np.stack([values, played.returns[played.episodes, played.seats]], 1)
+    steps = np.cumsum(np.diff(played.episodes, prepend=0) < 0)
+    pairs = pairs[(legal.sum(1) > 1) & (steps >= game.seats * player.lengths[played.episodes])]
+    table = pairs[pairs[:, 0].argsort()]
     means, spread = np.array([own.mean(0) for own in np.array_split(table, 10)]), table[:, 1].std()
     gaps = (means[:, 1] - means[:, 0]) / spread
     print(f"values {means[:, 0].round(2)}\ngaps {gaps.round(2)} of a deviation of {spread:.2f}")
@@ -159,6 +169,7 @@ def main() -> None:
         "lines": 400,
         "simulations": 0,
         "every": 1,
+        "opening": 0,
         "seed": 0,
     }.items():
         parser.add_argument(f"--{name}", type=int, default=default)

@@ -9,9 +9,8 @@ import numpy as np
 
 from fpsro.games.sequential import SequentialGame
 from fpsro.networks.grid_layout import Layout, seen_from_each_seat
-from fpsro.policies.base import RandomPolicy
 from fpsro.simulators.budget import Budget
-from fpsro.simulators.collect import LEARNER, Trajectory
+from fpsro.simulators.collect import Trajectory
 from fpsro.spec import NO_MOVE, Array, Spec
 
 _MOVES, _FIRST_EPISODES, _MOST_EPISODES = 6_000, 12, 300  # Of random play.
@@ -49,9 +48,8 @@ def grid_of(game: SequentialGame) -> Layout | None:
 
 
 def _random_play(game: SequentialGame, episodes: int) -> Trajectory:
-    lineup = np.full((min(episodes, game.batch_episodes), game.seats), LEARNER)
     with Budget().running():
-        return game.collect([], lineup, np.random.default_rng(0), RandomPolicy())
+        return game.random_play(episodes, np.random.default_rng(0))
 
 
 def _is_dealt(layout: Layout, play: Trajectory, offered: np.ndarray) -> bool:

@@ -26,7 +26,7 @@ _ON_A_BOARD = tuple(
     for down, right in itertools.product(range(-3, 4), repeat=2)
     if max(abs(down), abs(right)) <= 2 or down * right * (abs(down) - abs(right)) == 0
 )
-_RING = tuple(step for step in itertools.product((-1, 0, 1), repeat=2) if any(step))
+_RING = tuple((down, right) for down in (-1, 0, 1) for right in (-1, 0, 1) if down or right)
 # With the cell itself: every four in a line, every square, and the bridges of a hexagonal board.
 _LINES = [
     tuple((k * down, k * right) for k in range(start, start + 4) if k)
