@@ -6,6 +6,8 @@
 
 namespace fpsro {
 
+constexpr int64_t kPatience = 2;  // Lines that may find no move, for each one that is asked for.
+
 SearchTree::SearchTree(const Options& options, const Position& root, uint64_t seed)
     : options_(options), random_(seed, 0) {
   Require(root.mover >= 0, "a seat must move at the root");
@@ -81,7 +83,8 @@ int SearchTree::Outcome(const Edge& edge) {
 std::vector<std::pair<int, int>> SearchTree::Select(int lines) {
   Require(selected_.empty(), "the last moves were not expanded");
   std::vector<std::pair<int, int>> moves;
-  for (int line = 0; line < lines && !is_solved(); ++line) {
+  std::vector<int> waiting;  // Lines that found no move. Until the end they turn later ones aside.
+  for (int line = 0; line < lines && !is_solved();) {
     int node = 0, last = -1;
     for (int next; node >= 0 && nodes_[node].plies < 0 && (next = Choose(node)) >= 0;) {
       node = Outcome(edges_[last = next]);
@@ -90,12 +93,17 @@ std::vector<std::pair<int, int>> SearchTree::Select(int lines) {
     if (node < 0) {
       selected_.push_back(last);
       moves.emplace_back(edges_[last].node, edges_[last].action);
+      ++line;
     } else if (nodes_[node].plies >= 0) {
       BackUp(last);
-    } else {  // All further lines would wait here too.
-      for (; last >= 0; last = nodes_[edges_[last].node].parent) --edges_[last].pending;
-      break;
+      ++line;
+    } else {
+      waiting.push_back(last);
+      if (static_cast<int64_t>(waiting.size()) > kPatience * lines) break;
     }
+  }
+  for (int edge : waiting) {
+    for (; edge >= 0; edge = nodes_[edges_[edge].node].parent) --edges_[edge].pending;
   }
   return moves;
 }

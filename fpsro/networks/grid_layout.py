@@ -117,17 +117,24 @@ class View(nn.Module):
     places: Tensor
     offsets: Tensor
     turns: Tensor
-    pieces: Tensor
+    piece_planes: Tensor
+    piece_values: Tensor
+    piece_sides: Tensor
+    kind_sides: Tensor
 
     def __init__(self, layout: Layout) -> None:
         super().__init__()
         self.layout, self.in_planes, seats = layout, layout.plane_features.size, layout.seats
         self.tricks = slice(layout.trick_features.start, layout.trick_features.stop)
         orders = seen_from_each_seat(layout.by_seat, seats, layout.features)
+        planes, values, sides = np.array(layout.pieces, np.float32).reshape(-1, 3).T[..., None]
         buffers = {
             "places": orders[:, np.append(layout.plane_features, layout.other_features)],
             "offsets": np.ravel(layout.offsets),
-            "pieces": np.array(layout.pieces, int).reshape(-1, 3).T,
+            "piece_planes": np.int64(planes[:, 0]),
+            "piece_values": values,
+            "piece_sides": sides,
+            "kind_sides": np.array([[0], [1], [-1]], np.float32),
             # [mover, later seat, slot] A trick's slots run round the table twice, from seat 0.
             "turns": np.float32(
                 np.add.outer(range(seats), range(seats))[..., None] % seats
@@ -139,11 +146,8 @@ class View(nn.Module):
 
     def forward(self, features: Tensor) -> tuple[Tensor, Tensor]:
         layout, cells = self.layout, len(self.offsets)
-        mover = features[:, : layout.seats].argmax(1)
-        places = (
-            self.places[mover] if layout.by_seat else self.places[:1].expand(mover.shape[0], -1)
-        )
-        seen = features.gather(1, places)
+        mover = features[:, : layout.seats].argmax(1) if layout.by_seat or layout.tricks else 0
+        seen = features.gather(1, self.places[mover].expand(features.shape[0], -1))
         planes = [seen[:, : self.in_planes].reshape(-1, len(layout.planes), cells)]
         if layout.tricks:
             planes.append(self.folded(features[:, self.tricks], self.turns[mover]))
@@ -153,10 +157,9 @@ class View(nn.Module):
 
     def kinds(self, planes: Tensor) -> Tensor:
         """Return the planes of `_KINDS`, of which each cell has exactly one."""
-        places, (values, sides) = self.pieces[0], self.pieces[1:].to(planes.dtype)
-        side = (planes.index_select(1, places) == values[:, None]) * sides[:, None]
-        side = side.sum(1).sign()
-        return torch.stack([1 - side.abs(), side.relu(), (-side).relu()], 1)
+        is_piece = planes.index_select(1, self.piece_planes) == self.piece_values
+        sides = (is_piece * self.piece_sides).sum(1, keepdim=True).sign()
+        return (sides == self.kind_sides).to(planes.dtype)
 
     def folded(self, tricks: Tensor, turns: Tensor) -> Tensor:
         """Return each seat's cards in the finished tricks, and the others' in the present one."""

@@ -23,7 +23,7 @@ from fpsro.search.traits import Traits
 _EXPLORATION, _CAUTION = 1.5, 0.2  # In units of the payoffs' spread.
 # A guide's probabilities are raised to a power, so that even a sure one can be contradicted.
 _LEAST_PROBABILITY, _SOFTNESS = 1e-9, 0.1
-_LEAST_LEAVES, _MOST_LEAVES = 12, 96  # In one call of the network.
+_LEAST_LEAVES, _MOST_LEAVES = 16, 96  # In one call of the network.
 _SHARPNESS = 12  # Moves are played by this power of their visits, so near-equal ones take turns.
 
 
@@ -49,7 +49,7 @@ class TreeSearch:
                 movers, *judged = self._judge(batch, rng)
                 added = zip(tree.expand(movers, *judged), movers.tolist(), strict=True)
                 nodes += [(batch.state(i), m) for i, (node, m) in enumerate(added) if node >= 0]
-            size = min(max(tree.lines // 3, _LEAST_LEAVES), _MOST_LEAVES)
+            size = min(max(tree.lines // 2, _LEAST_LEAVES), _MOST_LEAVES)
             size = min(size, effort.lines_left(tree.lines, started))
         return self._verdict(*tree.root_moves())
 
