@@ -8,6 +8,7 @@ import fpsro
 from fpsro.callbacks import Scoring
 from fpsro.fitting.request import parse
 from fpsro.games import Source, load_game
+from fpsro.oracles import PPO
 from fpsro.oracles.base import Situation
 from fpsro.oracles.ppo_defaults import chosen_options
 from fpsro.parts import flattened
@@ -50,7 +51,7 @@ def test_pettingzoos_games_are_told_apart(name, has_chance, hides_nothing):
 
 @pytest.mark.parametrize("game", ["phantom_ttt", "leduc_poker", "connect_four"])
 def test_a_larger_budget_brings_less_entropy_and_larger_rounds(game):
-    small, large = (fpsro.PSRO(game, max_moves=moves).oracle for moves in (10**6, 10**8))
+    small, large = (fpsro.PSRO(game, oracle=PPO(), max_moves=m).oracle for m in (10**6, 10**8))
     assert large.final_entropy_weight < small.final_entropy_weight / 2
     assert large.round_growth > 2 * small.round_growth
     assert small.barrier == 0 and (large.barrier > 0) == (game != "connect_four")
@@ -99,7 +100,7 @@ def test_a_resumed_run_keeps_what_its_first_budget_chose(cli, tmp_path):
     ("game", "moves"), [("kuhn_poker", 9e6), ("phantom_ttt", 9e6), ("connect_four", 3e6)]
 )
 def test_a_lower_bound_is_sought_for_longer_where_moves_are_cheap(game, moves):
-    oracle = fpsro.PSRO(game, max_moves=10**6).oracle
+    oracle = fpsro.PSRO(game, oracle=PPO(), max_moves=10**6).oracle
     thorough, brief = oracle.responder(None), oracle.responder(1_000)
     assert thorough.episodes * oracle.game.typical_moves == pytest.approx(moves, rel=1e-4)
     assert thorough.round_growth > brief.round_growth == 1
