@@ -10,6 +10,7 @@ import csv
 import os
 import subprocess
 import sys
+import time
 from pathlib import Path
 from typing import NamedTuple
 
@@ -61,9 +62,8 @@ TRIALS = TUNING | REPORTING
 
 def train(trial: Trial, seed: int, folder: Path, python: str, seconds: int | None) -> int:
     """Train for the trial's moves, or else for `seconds`. Return the processor time taken."""
-    budget = (
-        f"--trainer.max_time=00:00:00:{seconds}" if seconds else f"--model.max_moves={trial.moves}"
-    )
+    clock = time.strftime("00:%H:%M:%S", time.gmtime(seconds or 0))
+    budget = f"--trainer.max_time={clock}" if seconds else f"--model.max_moves={trial.moves}"
     options = [f"--model.game={trial.game}", budget]
     options += ["--import=examples.seer"] if "examples.seer" in trial.game else []
     options += [f"--seed_everything={seed}", f"--trainer.default_root_dir={folder}", "--resume"]

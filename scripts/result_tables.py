@@ -103,16 +103,14 @@ def large() -> Rows:
 def gauntlet(*trials: str) -> Rows:
     """Each trial under its newest label."""
     runs = list(csv.DictReader((ROOT / "results" / "gauntlet.csv").read_text().splitlines()))
-    rows: Rows = [["game", "moves", "yardstick", "score", "measured with release"]]
+    rows: Rows = [["game", "moves", "yardstick", "score"]]
     for trial in trials:
         label = max(run["label"] for run in runs if run["trial"] == trial)
         own = [run for run in runs if (run["trial"], run["label"]) == (trial, label)]
         is_exact = (yardstick := own[0]["yardstick"]) == "exploitability"
         score = cell(Interval.of([float(run["score"]) for run in own]), signed=not is_exact)
-        moves = f"{int(own[0]['moves']) / 1e6:g}M"
-        rows.append(
-            [f"`{trial}`", moves, yardstick if is_exact else f"`{yardstick}`", score, label]
-        )
+        moves = f"{int(own[0]['moves']) / 1e6:.2g}M"
+        rows.append([f"`{trial}`", moves, yardstick if is_exact else f"`{yardstick}`", score])
     return rows
 
 

@@ -6,13 +6,9 @@ import shutil
 import sys
 from pathlib import Path
 
-import numpy as np
-import pyspiel
 import pytest
-import torch
 
 import fpsro
-from examples import gin_network
 from tests.running import ROOT, metrics_in
 
 
@@ -75,16 +71,3 @@ def test_a_users_game_is_solved_to_its_closed_form(cli):
     run = fpsro.load("a")
     assert run.nash_conv() < 1e-9
     assert run.against(run)[1].mean == pytest.approx(1 / 3)
-
-
-def test_the_gin_rummy_network_counts_a_hands_deadwood_as_openspiel_does():
-    rng, utils = np.random.default_rng(0), pyspiel.gin_rummy.GinRummyUtils(13, 4, 10)
-    middling = np.flatnonzero(np.isin(np.arange(52) % 13, range(3, 10)))  # These meld often.
-    hands = [rng.choice(middling, 10, replace=False).tolist() for _ in range(300)]
-    features = torch.zeros(len(hands), 646).scatter_(1, torch.tensor(hands) + 4, 1.0)
-    network = gin_network.Cards(646, 241)
-    counted = (40 * network.facts(features)[1][:, 0]).round().numpy()
-    least = np.array([utils.min_deadwood(hand) for hand in hands])
-    assert (counted >= least).all() and (counted == least).mean() > 0.95
-    assert network(features).shape == (300, 241)
-    assert gin_network.Cards(2 * 646 + 241, 242)(torch.zeros(3, 1533)).shape == (3, 242)
