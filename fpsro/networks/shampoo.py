@@ -26,21 +26,19 @@ def inverse_root(products: Tensor) -> Tensor:
 class Shampoo(Adam):
     def __init__(self, design: Design, weights: Tensor, memory: dict[str, Tensor]) -> None:
         super().__init__(weights, memory)
-        self.design, self.products, self.roots = design, {}, dict[tuple[str, int], Tensor]()
+        self.design, self.roots = design, dict[tuple[str, int], Tensor]()
+        self.products, self.squares = dict[tuple[str, int], Tensor](), dict[str, Tensor]()
+
+        def kept(key: str, *size: int) -> Tensor:
+            memory[key] = memory.get(key, torch.zeros(size)).to(weights.device)
+            return memory[key]
+
         for name, shape in design.layout.items():
-            for side in (
-                own for own in range(2) if len(shape) == 2 and shape[own] <= _LONGEST_SIDE
-            ):
-                known = memory.get(
-                    key := f"shampoo_{name}_{side}", torch.zeros(shape[side], shape[side])
-                )
-                self.products[name, side] = memory[key] = known.to(weights.device)
-        # Of so many rows, as a table of patterns has, only the diagonal of the products is kept.
-        self.squares = {}
-        for name, shape in design.layout.items():
-            if len(shape) == 2 and shape[0] > _LONGEST_SIDE:
-                known = memory.get(key := f"shampoo_{name}_rows", torch.zeros(shape[0], 1))
-                self.squares[name] = memory[key] = known.to(weights.device)
+            for side, size in enumerate(shape if len(shape) == 2 else ()):
+                if size <= _LONGEST_SIDE:
+                    self.products[name, side] = kept(f"shampoo_{name}_{side}", size, size)
+                elif side == 0:  # Of so many rows, as in a table of patterns, only the diagonal.
+                    self.squares[name] = kept(f"shampoo_{name}_rows", size, 1)
         self.count = int(self.steps)
 
     def step(self, gradient: Tensor, learning_rate: float, clip: float | None = None) -> None:

@@ -150,7 +150,8 @@ class KLENT(Plain):
             "least_episodes": min(max(int(size / game.typical_moves), 1), 32),
             "minibatches": max(size // 700, 4),
             "exploration": 0.1,
-            "temperature": 1.0 if _must_mix(game) else 0.2,
+            # A stored run keeps its own, and so is spared the search for a grid.
+            "temperature": 1.0 if "temperature" in situation.kept or _must_mix(game) else 0.2,
             "critic_head_start": 0.0,
             "opening_moves": 0,
         }
