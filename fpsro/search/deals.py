@@ -117,7 +117,8 @@ class DealSearch:
         making the others' earlier moves in each deal. A deal's lines share their luck."""
         game, rules = self.game, self.rules
         luck, firsts = np.arange(deals).repeat(len(actions)), np.tile(actions, deals)
-        copies = [rules.resample(root, seat, seed) for seed in new_seeds(rng, deals)[luck].tolist()]
+        seeds = new_seeds(rng, deals).tolist()
+        copies = [own for seed in seeds for own in rules.copies(root, seat, seed, len(actions))]
         recalled, log_reach = recall(game, self.guide, copies[:: len(actions)], self._recalled)
         memories = Memories(recalled.states[luck], recalled.last_actions[luck])
         memories.states[:, seat], memories.last_actions[:, seat] = memory, firsts

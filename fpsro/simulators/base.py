@@ -127,8 +127,8 @@ class Simulator(ABC):
     def cannot_resample(self) -> str | None:
         """Return why a search cannot copy this game's states, or None if it can.
 
-        Then there are `resample(state, seat, seed)`, `move_of(action)`, and
-        `start_at(states, seeds)`, whose batch plays on those very states.
+        Then there are `resample(state, seat, seed)`, `copies(state, seat, seed, count)` of one such
+        deal, `move_of(action)`, and `start_at(states, seeds)`, which plays on those very states.
         """
         return (
             "only an OpenSpiel game or a rules class can copy an episode. Write it as a rules "

@@ -54,7 +54,9 @@ def collect(
         running_budget().spend(made := count_moves(features))
         total += made
         firsts, rows = _core.distinct_decisions(features, legal, groups[episodes, seats])
-        asked = [column.take(firsts, 0) for column in (episodes, seats, features, legal)]
+        asked = [episodes, seats, features, legal]
+        if len(firsts) < len(episodes):
+            asked = [column.take(firsts, 0) for column in asked]
         deciders, probabilities = lineup[asked[0], asked[1]], np.empty(asked[3].shape)
         for index in _core.distinct(deciders)[0].tolist():
             own = np.flatnonzero(deciders == index) if len(policies) > 1 else slice(None)

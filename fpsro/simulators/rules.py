@@ -341,6 +341,9 @@ class RulesSimulator(UserSimulator):
         with self.calling("resample"):
             return state.resample(seat, seed)
 
+    def copies(self, state: Any, seat: int, seed: int, count: int) -> list[Any]:
+        return [self.resample(state, seat, seed) for _ in range(count)]
+
     def is_decision(self, state: Any) -> bool:
         is_own = type(state).__name__ == self.kind.__name__ or isinstance(state, self.kind)
         return is_own and self.movers([state]) != [None]

@@ -18,6 +18,7 @@ from open_spiel.python.algorithms import minimax
 import fpsro
 from fpsro.errors import FpsroError
 from fpsro.evaluation.entrant_names import open_entrants
+from fpsro.games.sources.resampling import resampled
 from fpsro.search.analysis import Analyst
 from tests.running import ROOT
 
@@ -98,10 +99,21 @@ def test_hidden_cards_change_no_answer(name, seed, search):
     assert run.bot(seed, search=search)(twin) == run.bot(seed, search=search)(state)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_hidden_cards_change_no_answer_in_gin_rummy(seed):
+    state = decisions_of("gin_rummy", seed)[4 + seed]
+    twin, analyst = (
+        another_deal(state, random.Random(seed)),
+        analyst_of("search:8:random", "gin_rummy"),
+    )
+    assert twin.hands() != state.hands() and analyst.analyse(twin) == analyst.analyse(state)
+
+
 def test_a_new_deal_does_not_tell_the_true_ones_past():
     rules, state = analyst_of("random", "gin_rummy").rules, decisions_of("gin_rummy", 0)[6]
-    assert len(rules.past(state)) == 6
-    assert rules.past(rules.resample(state, state.current_player(), 0)) == []
+    seat = state.current_player()
+    assert len(rules.past(state)) == len(rules.past(rules.resample(state, seat, 0))) == 6
+    assert rules.past(resampled(state, seat, 0)) == []  # OpenSpiel's own keeps the true history.
 
 
 def another_deal(state, rng):

@@ -15,7 +15,7 @@ from fpsro import _core
 from fpsro.errors import MAX_SEATS, FpsroError
 from fpsro.games.base import REVISION, Source
 from fpsro.games.scorers.base import PlanScorer
-from fpsro.games.sources import native, observers, oh_hell, resampling, views
+from fpsro.games.sources import deals, native, observers, resampling, views
 from fpsro.games.sources.lookup import errors_reported
 from fpsro.runtime.bots import Bot
 from fpsro.seeds import draw_seed
@@ -275,9 +275,13 @@ class Rules(Simulator):
             return resampling.fault_in(self.game) or None
 
     def resample(self, state: Any, seat: int, seed: int) -> Any:
-        if self._resolved[0] == "oh_hell":
-            return oh_hell.dealt_anew(state, seat, seed)
+        if dealer := deals.DEALERS.get(self._resolved[0]):
+            return self.replay(dealer(state, seat, np.random.default_rng(seed)))
         return state.clone() if self.hides_nothing else resampling.resampled(state, seat, seed)
+
+    def copies(self, state: Any, seat: int, seed: int, count: int) -> list[Any]:
+        dealt = self.resample(state, seat, seed)
+        return [dealt, *(dealt.clone() for _ in range(count - 1))]
 
     def is_decision(self, state: Any) -> bool:
         if not isinstance(state, pyspiel.State) or state.current_player() < 0:
@@ -294,7 +298,7 @@ class Rules(Simulator):
             if move.player >= 0:
                 decisions.append((move.player, earlier.clone(), move.action))
             earlier.apply_action(move.action)
-        # A new deal of Gin Rummy keeps the history of the true one, which must not be seen.
+        # A resampled state may keep the history of the true one, which must not be seen.
         return decisions if str(earlier) == str(state) else []
 
     def move_of(self, action: int) -> int:
