@@ -40,7 +40,8 @@ def test_a_checkpoint_of_format_4_answers_as_it_did_and_resumes(cli, name):
     cli("fit", "--ckpt_path=run", longer, "--trainer.logger=false", "--import=examples.seer")
     resumed = fpsro.load("run")
     settings = resumed.settings
-    assert settings["oracle"]["init_args"].pop("opening_moves", 0) == 0  # These runs had none.
+    for newer in ("opening_moves", "roughness"):  # These runs had none.
+        assert settings["oracle"]["init_args"].pop(newer, 0) == 0
     assert (resumed.iteration, settings) == (run.iteration + 1, run.settings)
 
 
@@ -57,6 +58,19 @@ def test_a_run_on_a_board_keeps_its_network_and_its_openings(cli, name, opening_
     resumed = fpsro.load("run")
     assert (resumed.iteration, resumed._oracle.opening_moves) == (3, opening_moves)
     assert resumed._oracle.grid == fpsro.load(path)._oracle.grid
+
+
+@pytest.mark.parametrize(("name", "roughness"), [("folded", 0), ("needs", 0.5)])
+def test_a_run_of_oh_hell_keeps_its_network_and_its_roughness(cli, name, roughness):
+    path = FOURTH / "tricks" / f"{name}.ckpt"
+    run, expected = fpsro.load(path), json.loads(path.with_suffix(".json").read_text())
+    state = run._game.rules.replay(expected["history"])
+    np.testing.assert_allclose(run.analyse(state), expected["analysis"], atol=1e-4)
+    longer = "--trainer.max_epochs=3", "--trainer.default_root_dir=run", "--trainer.logger=false"
+    cli("fit", f"--ckpt_path={path}", *longer)
+    resumed = fpsro.load("run")
+    assert (resumed.iteration, resumed._oracle.roughness) == (3, roughness)
+    assert resumed._oracle.grid == run._oracle.grid
 
 
 def test_an_export_with_values_plays_as_its_run(cli):

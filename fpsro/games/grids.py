@@ -246,6 +246,9 @@ def _deck(empty: Layout, game: SequentialGame, play: Trajectory) -> Layout | Non
     deck = _suits(legal, held)
     jokers, end = int(deck.min()), empty.features - tricks * (2 * game.seats - 1) * deck.size
     starts = sorted({*starts, *_plane_starts(held[:, np.sort(deck, None)], marked[:, :end])})
+    bids = None
+    if game.identity.startswith("oh_hell["):  # The hand lies just before the bids.
+        bids = by_seat[1][0], by_seat[2][0], by_seat[1][0] - deck.size
     names = {array.start: array.name for array in game.rules.spec.arrays if array.size == cards}
     return replace(
         empty,
@@ -254,4 +257,5 @@ def _deck(empty: Layout, game: SequentialGame, play: Trajectory) -> Layout | Non
         planes={names.get(start, f"from {start}"): start for start in starts or [hand + jokers]},
         by_seat=by_seat,
         tricks=(end, tricks) if tricks else None,
+        bids=bids,
     )

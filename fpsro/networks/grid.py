@@ -50,7 +50,7 @@ class GridDesign(Design):
         self.shape = grid_layers.GridShape(
             len(grid.plane_names),
             *grid.shape,
-            len(grid.other_features),
+            len(grid.other_features) + len(grid.need_names),
             grid.actions,
             tuple(itertools.chain(*grid.moves)),
             neighbours,
@@ -72,7 +72,7 @@ class GridDesign(Design):
 
     def labels(self, features: Sequence[Hashable], moves: Sequence[str]) -> Labels:
         shape, planes = self.shape, self.grid.plane_names
-        others = [features[own] for own in self.grid.other_features]
+        others = [*(features[own] for own in self.grid.other_features), *self.grid.need_names]
         places = [*range(shape.rows), *(("column", moves[own]) for own in self.grid.moves[0])]
         pooled = [*range(shape.width), *itertools.product(planes, range(shape.channels)), "bias"]
         outputs: list[Hashable] = [*range(2 * shape.channels + 1)]

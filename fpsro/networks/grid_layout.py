@@ -8,6 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from fpsro.networks.tricks import Folded, need_names, needs
 from fpsro.spec import NO_MOVE
 
 _KINDS = "no piece", "own pieces", "other pieces"
@@ -25,6 +26,7 @@ class Layout:
         by_seat: The start and size of a part that each seat has, from seat 0 on. Networks see
             those parts from the mover on.
         tricks: The start and number of OpenSpiel's tricks, which have a plane for each card played.
+        bids: In Oh Hell, the starts of the seats' bids, of the tricks they won, and of the hand.
         pieces: The plane and the value of each mark that a move puts on a board, and its side:
             1 for those of seat 0 when that seat moves, and -1 for the others.
         leak: The slope of a network's units below zero. Without one, most die in a long run.
@@ -40,6 +42,7 @@ class Layout:
     payoff_scale: float = 1.0
     by_seat: tuple[tuple[int, int], ...] = ()
     tricks: tuple[int, int] | None = None
+    bids: tuple[int, int, int] | None = None
     pieces: tuple[tuple[int, int, int], ...] = ()
     leak: float = 0.0
 
@@ -59,6 +62,7 @@ class Layout:
             and 0 <= places.min() <= places.max() < self.features
             and NO_MOVE <= np.min(self.moves) <= np.max(self.moves) < self.actions
             and all(0 <= plane < len(self.planes) for plane, _, _ in self.pieces)
+            and (not self.bids or set(self.bids[:2]) <= dict(self.by_seat).keys())
             and 0 <= self.leak < 1
         ):
             raise ValueError("its places do not fit its sizes")
@@ -72,9 +76,13 @@ class Layout:
 
     @property
     def plane_names(self) -> list[str]:
-        played = [f"played by seat +{seat}" for seat in range(self.seats)]
-        folded = [*played, *(f"just {name}" for name in played[1:])] if self.tricks else []
+        folded = Folded.names(self.seats) if self.tricks else []
         return [*self.planes, *folded, *(_KINDS if self.pieces else ())]
+
+    @property
+    def need_names(self) -> list[str]:
+        """Of the inputs that follow the other features."""
+        return need_names(self.seats) if self.bids else []
 
     @property
     def plane_features(self) -> np.ndarray:
@@ -115,8 +123,6 @@ class View(nn.Module):
     """From a game's features to planes [batch, planes, cells] and others [batch, others]."""
 
     places: Tensor
-    offsets: Tensor
-    turns: Tensor
     piece_planes: Tensor
     piece_values: Tensor
     piece_sides: Tensor
@@ -125,48 +131,47 @@ class View(nn.Module):
     def __init__(self, layout: Layout) -> None:
         super().__init__()
         self.layout, self.in_planes, seats = layout, layout.plane_features.size, layout.seats
-        self.tricks = slice(layout.trick_features.start, layout.trick_features.stop)
+        self.cells, self.folded = (
+            np.size(layout.moves),
+            Folded(layout.trick_features, seats, layout.offsets),
+        )
+        self.bid_parts = [
+            (int(layout.other_features.searchsorted(start)), dict(layout.by_seat)[start])
+            for start in (layout.bids or ())[:2]
+        ]
         orders = seen_from_each_seat(layout.by_seat, seats, layout.features)
         planes, values, sides = np.array(layout.pieces, np.float32).reshape(-1, 3).T[..., None]
         buffers = {
             "places": orders[:, np.append(layout.plane_features, layout.other_features)],
-            "offsets": np.ravel(layout.offsets),
             "piece_planes": np.int64(planes[:, 0]),
             "piece_values": values,
             "piece_sides": sides,
             "kind_sides": np.array([[0], [1], [-1]], np.float32),
-            # [mover, later seat, slot] A trick's slots run round the table twice, from seat 0.
-            "turns": np.float32(
-                np.add.outer(range(seats), range(seats))[..., None] % seats
-                == np.arange(2 * seats - 1) % seats
-            ),
         }
         for name, array in buffers.items():
             self.register_buffer(name, torch.tensor(array), persistent=False)
 
     def forward(self, features: Tensor) -> tuple[Tensor, Tensor]:
-        layout, cells = self.layout, len(self.offsets)
+        layout, cells = self.layout, self.cells
         mover = features[:, : layout.seats].argmax(1) if layout.by_seat or layout.tricks else 0
         seen = features.gather(1, self.places[mover].expand(features.shape[0], -1))
         planes = [seen[:, : self.in_planes].reshape(-1, len(layout.planes), cells)]
         if layout.tricks:
-            planes.append(self.folded(features[:, self.tricks], self.turns[mover]))
+            planes.append(self.folded(features, mover))
         if layout.pieces:
             planes.append(self.kinds(planes[0]))
-        return torch.cat(planes, 1), seen[:, self.in_planes :]
+        others = seen[:, self.in_planes :]
+        if layout.bids:
+            bids, won = (
+                others.narrow(1, start, layout.seats * size).reshape(-1, layout.seats, size)
+                for start, size in self.bid_parts
+            )
+            hand = features.narrow(1, layout.bids[2], cells)
+            others = torch.cat([others, needs(bids, won, hand)], 1)
+        return torch.cat(planes, 1), others
 
     def kinds(self, planes: Tensor) -> Tensor:
         """Return the planes of `_KINDS`, of which each cell has exactly one."""
         is_piece = planes.index_select(1, self.piece_planes) == self.piece_values
         sides = (is_piece * self.piece_sides).sum(1, keepdim=True).sign()
         return (sides == self.kind_sides).to(planes.dtype)
-
-    def folded(self, tricks: Tensor, turns: Tensor) -> Tensor:
-        """Return each seat's cards in the finished tricks, and the others' in the present one."""
-        slots, cells = turns.shape[2], len(self.offsets)
-        count = tricks.shape[1] // (slots * cells)
-        is_finished = tricks.reshape(-1, count, slots, cells).sum(3) @ turns[:, 0, :, None]
-        kinds = torch.cat([is_finished, 1 - is_finished], 2).transpose(1, 2)
-        by_slot = (kinds @ tricks.reshape(-1, count, slots * cells)).reshape(-1, 2, slots, cells)
-        by_seat = turns[:, None] @ by_slot
-        return torch.cat([by_seat[:, 0], by_seat[:, 1, 1:]], 1).index_select(2, self.offsets)

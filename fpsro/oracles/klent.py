@@ -32,6 +32,7 @@ from fpsro.simulators.collect import Trajectory
 _POLICY_WEIGHT = 0.1  # Of its loss, against the values'. Both train the same layers.
 _SPREAD_RATE = 0.1
 _OPENING_MOVES = 6
+_ROUGHNESS, _ROUGH_SHARE = 0.5, 0.6
 _ON_A_BOARD = {
     "learning_rate": 3e-3,
     "entropy_weight": 0.08,
@@ -77,6 +78,22 @@ class _Noting(Policy):
         )
 
 
+class _Rough(Policy):
+    """Plays a softmax of the values in those seats whose temperature [episodes, seats] is not 0."""
+
+    state_size = 0
+
+    def __init__(self, usual: Policy, noting: _Noting, temperatures: np.ndarray) -> None:
+        self.usual, self.noting, self.temperatures = usual, noting, temperatures
+
+    def act(self, decisions: Decisions, state: Any = None) -> tuple[np.ndarray, Any]:
+        probabilities, _ = self.usual.act(decisions)
+        own = np.flatnonzero(temperatures := self.temperatures[decisions.episodes, decisions.seats])
+        values = self.noting.notes[-1][:, 1].cpu().numpy()[own] / temperatures[own, None]
+        probabilities[own] = masked_softmax(values.astype(np.float32), decisions.legal[own])
+        return probabilities, state
+
+
 def _sees_all(game: SequentialGame) -> bool:
     return game.is_zero_sum and game.plain.openness.hides_nothing
 
@@ -114,6 +131,8 @@ class KLENT(Plain):
         critic_head_start: The share of the budget in which only the values learn.
         opening_moves: Up to so many of each seat's first moves in an episode are drawn at random,
             so that it also learns positions unlike those of its own games.
+        roughness: In each episode most seats play a softmax of their values, at a random temperature
+            up to this one, in the units of entropy_weight. Else it would count on its own likes.
     """
 
     learning_rate: float = option(None, positive)
@@ -125,6 +144,7 @@ class KLENT(Plain):
     minibatches: int = option(None, count, high=10_000)
     critic_head_start: float = option(None, share)
     opening_moves: int = option(None, count, low=0, high=10_000)
+    roughness: float = option(None, not_negative)
 
     trains_action_values = True
 
@@ -154,10 +174,11 @@ class KLENT(Plain):
             "temperature": 1.0 if "temperature" in situation.kept or _must_mix(game) else 0.2,
             "critic_head_start": 0.0,
             "opening_moves": 0,
+            # A stored run without this option or the last had none.
+            "roughness": _ROUGHNESS if game.seats > 2 and not situation.is_stored else 0.0,
         }
         if _sees_all(game):  # Without the luck of a deal, small batches and long traces serve.
             options |= _ON_A_BOARD | {"minibatches": max(size // 350, 4)}
-            # A stored run without the option had none.
             options["opening_moves"] = 0 if situation.is_stored else _OPENING_MOVES
         if situation.has_start:
             options |= {"learning_rate": 2e-3, "entropy_weight": 0.03, "critic_head_start": 0.1}
@@ -175,10 +196,14 @@ class KLENT(Plain):
         self.optimiser = Optimiser((self.online, shampoo))
 
     def player(self, episodes: int) -> Policy:
-        if not self.opening_moves:
-            return self.turn.player
-        lengths = self.turn.rng.integers(self.opening_moves + 1, size=episodes)
-        return Opening(self.turn.player, lengths)
+        player, rng, size = self.turn.player, self.turn.rng, (episodes, self.game.seats)
+        if self.roughness:
+            highest = self.roughness * float(self.turn.learner.memory.get("payoff_spread", 0))
+            temperatures = rng.uniform(0, highest, size) * (rng.random(size) < _ROUGH_SHARE)
+            player = _Rough(player, player.inner, temperatures)
+        if self.opening_moves:
+            player = Opening(player, rng.integers(self.opening_moves + 1, size=episodes))
+        return player
 
     def loss(self, batch: KLENTBatch) -> Tensor:
         output = self(batch.inputs)
@@ -251,4 +276,5 @@ class KLENT(Plain):
     def response_options(self, moves: int) -> dict[str, Any]:
         """It starts from the solution, which large steps would undo."""
         gentle = {"learning_rate": self.learning_rate / 4, "critic_head_start": 0.0}
-        return gentle | {"entropy_weight": self.final_entropy_weight, "opening_moves": 0}
+        plain = {"opening_moves": 0, "roughness": 0.0}
+        return gentle | plain | {"entropy_weight": self.final_entropy_weight}

@@ -1,4 +1,5 @@
 import random
+import re
 from dataclasses import replace
 from unittest import mock
 
@@ -158,6 +159,15 @@ def test_oh_hells_tricks_and_bids_are_seen_from_the_mover():
                 present = set(cards[seen[f"just {name}"]]) if later else set()
                 assert present == {c for s, c in played[finished:] if s == seat}
                 assert others[0, 11 + 7 * later :][:7].argmax() == 1 + bids.get(seat, -1)
+            won = [int(own) for own in re.findall(r"Tricks Won: (.*)|$", str(state))[0].split()]
+            needed = {(s - mover) % 3: bid - (won or [0] * 3)[s] for s, bid in bids.items()}
+            wanted, left = [max(needed.get(s, 0), 0) for s in range(3)], 5 - finished // 3
+            expected = {f"seat +{s} needs {max(need, -1)}": 1 for s, need in needed.items()}
+            expected[f"all need {min(sum(wanted) - left, 5)} too many"] = 1
+            expected |= {f"seat +{s} needs a share": min(wanted[s] / left, 1.5) for s in range(3)}
+            assert others[0, len(layout.other_features) :].tolist() == pytest.approx(
+                [expected.get(name, 0) for name in layout.need_names]
+            )
             if action in cards:
                 played.append((mover, action))
             else:

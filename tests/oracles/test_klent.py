@@ -1,5 +1,6 @@
 import json
 import random
+from collections import defaultdict
 
 import numpy as np
 import onnxruntime
@@ -8,9 +9,11 @@ import torch
 import yaml
 
 import fpsro
+from examples.seer import Seer
 from fpsro.callbacks.scores import Scoring
 from fpsro.games import Mixture
 from fpsro.games.loading import load_game
+from fpsro.kernels.inputs import Inputs
 from fpsro.networks import Output
 from fpsro.oracles import DQN, KLENT, PPO
 from fpsro.oracles.klent import improved_policy
@@ -159,6 +162,38 @@ def test_an_opening_is_each_seats_first_moves_and_no_more():
         ]
 
 
+@pytest.mark.parametrize(("game", "roughness"), [("euchre", 0.5), ("gin_rummy", 0), ("hex", 0)])
+def test_only_more_than_two_seats_play_roughly(game, roughness):
+    assert fpsro.PSRO(game, max_moves=10_000, memory="none").oracle.roughness == roughness
+
+
+def test_a_rough_seat_keeps_one_temperature_for_an_episode():
+    class Watched(KLENT):
+        def learn(self, played, progress):
+            output = self(Inputs(torch.tensor(played.features), torch.tensor(played.legal)))
+            rounds.append((played, output, float(self.turn.learner.memory.get("payoff_spread", 0))))
+            yield from super().learn(played, progress)
+
+    rounds, oracle = [], Watched(episodes=300, round_moves=2_000, exploration=0.0, roughness=0.3)
+    fit(fpsro.PSRO(Seer, oracle=oracle, seed=0, memory="none", scoring=QUIET), 1)
+    played, output, spread = rounds[-1]
+    usual = torch.where(torch.tensor(played.legal), output.logits, -torch.inf).softmax(1).detach()
+    temperatures = defaultdict(list)
+    for episode, seat, row in zip(played.episodes, played.seats, played.rows, strict=True):
+        legal = played.legal[row]
+        chances, values = (
+            played.probabilities[row, legal],
+            output.action_values[row, legal].detach(),
+        )
+        if np.ptp(values.numpy()) > 0.1 and chances.min() > 1e-6:
+            is_usual = np.allclose(chances, usual[row, legal], atol=1e-5)
+            slope = np.polyfit(values, np.log(chances), 1)[0]
+            temperatures[episode, seat].append(0 if is_usual else 1 / slope / spread)
+    assert all(np.ptp(own) < 1e-3 for own in temperatures.values())
+    drawn = np.array([own[0] for own in temperatures.values()])
+    assert 0.45 < (drawn > 0).mean() < 0.75 and 0.27 < drawn.max() < 0.301
+
+
 @pytest.mark.parametrize("option", ["clip=0.1", "hidden=[16]", "network=MLP"])
 def test_an_option_that_only_ppo_serves_keeps_ppo(cli, option):
     options = "--model.game=euchre", f"--model.oracle.{option}", "--print_config"
@@ -181,7 +216,7 @@ def test_a_run_resumes_to_the_same_weights_with_its_stored_grid(cli, monkeypatch
     assert json.loads(fpsro.load("cut")._oracle.grid)["tricks"] == [99, 5]
 
 
-@pytest.mark.parametrize("game", ["euchre", "connect_four"])
+@pytest.mark.parametrize("game", ["oh_hell(num_cards_per_suit=5)", "connect_four"])
 def test_an_export_plays_as_the_run_does(cli, game):
     options = [
         f"--model.game={game}",
