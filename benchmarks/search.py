@@ -135,7 +135,8 @@ def pace(options: argparse.Namespace) -> None:
 def calibration(options: argparse.Namespace) -> None:
     """Played moves, in ten groups by their values, beside the payoffs that followed.
 
-    A sharp player repeats a few games on a board, so give it a random --opening.
+    A move counts once, with its mean payoff, however often its position is met. A sharp player
+    repeats a few games on a board, so give it a random --opening.
     """
     (entrant,) = open_entrants([options.entrant], options.game)
     game, rng = entrant.game, np.random.default_rng(options.seed)
@@ -148,11 +149,17 @@ def calibration(options: argparse.Namespace) -> None:
     values = played.earned[moves, played.seats] + to_come[moves, played.actions]
     pairs = np.stack([values, played.returns[played.episodes, played.seats]], 1)
     steps = np.cumsum(np.diff(played.episodes, prepend=0) < 0)
-    pairs = pairs[(legal.sum(1) > 1) & (steps >= game.seats * player.lengths[played.episodes])]
-    table = pairs[pairs[:, 0].argsort()]
-    means, spread = np.array([own.mean(0) for own in np.array_split(table, 10)]), table[:, 1].std()
-    gaps = (means[:, 1] - means[:, 0]) / spread
-    print(f"values {means[:, 0].round(2)}\ngaps {gaps.round(2)} of a deviation of {spread:.2f}")
+    is_own = (legal.sum(1) > 1) & (steps >= game.seats * player.lengths[played.episodes])
+    met = defaultdict(list)
+    for row, action, pair in zip(
+        *(x[is_own] for x in (played.rows, played.actions, pairs)), strict=True
+    ):
+        met[played.features[row].tobytes(), action].append(pair)
+    table = np.array(sorted(np.mean(own, 0).tolist() for own in met.values()))
+    means = np.array([own.mean(0) for own in np.array_split(table, 10)])
+    gaps = (means[:, 1] - means[:, 0]) / (spread := pairs[is_own, 1].std())
+    print(f"values {means[:, 0].round(2)} of {len(table):,} moves")
+    print(f"gaps {gaps.round(2)} of a deviation of {spread:.2f}")
 
 
 def main() -> None:

@@ -119,7 +119,7 @@ def _successive(chains: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def _pieces(layout: Layout, play: Trajectory) -> tuple[tuple[int, int, int], ...]:
     """Return the marks that seat 0 sees appear where it moved, or else where its rival just did."""
-    now, later = _successive(play.episodes * layout.seats + play.seats)
+    now, later = _successive(play.seat_chains)
     previous, (before, after) = np.zeros(len(play.seats), int), _successive(play.episodes)
     previous[after] = before
     now, later = (own[(play.seats[now] == 0) & (previous[later] != now)] for own in (now, later))
@@ -138,7 +138,7 @@ def _pieces(layout: Layout, play: Trajectory) -> tuple[tuple[int, int, int], ...
 
 def _is_marked_by_moves(layout: Layout, play: Trajectory) -> bool:
     """Whether a seat's move mostly changes what it next sees of that move's cells."""
-    now, later = _successive(play.episodes * layout.seats + play.seats)
+    now, later = _successive(play.seat_chains)
     planes = play.features[:, layout.plane_features]
     changed = (planes[play.rows[now]] != planes[play.rows[later]]).any(1)
     own = play.actions[now, None] == np.ravel(layout.moves)

@@ -15,10 +15,10 @@ from fpsro.oracles import critic, losses, rounds
 
 # After an edit that leaves the tests of the twins passing, enter the digest that the note gives.
 _HELD_TO = {
-    "DQN": "2c894b9bbcd8",
-    "Rainbow": "f68c1a747da4",
-    "PPO": "836f10dc080c",
-    "NFSP": "7ab877583e08",
+    "DQN": "b424ab84b3ad",
+    "Rainbow": "bcbe66abc03e",
+    "PPO": "046a21c0d49c",
+    "NFSP": "ea4f427a73fc",
 }
 
 

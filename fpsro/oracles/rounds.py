@@ -71,7 +71,7 @@ class Round:
     def chains(self, by_seat: bool, scale: float = 1.0) -> Chains:
         """The rewards are in units of `scale`."""
         played = self.played
-        keys = seat_chains(played) if by_seat else played.episodes
+        keys = played.seat_chains if by_seat else played.episodes
         order, following = np.argsort(keys, kind="stable"), np.arange(len(keys))
         is_linked = np.diff(keys[order]) == 0
         following[order[:-1][is_linked]] = order[1:][is_linked]
@@ -93,7 +93,7 @@ class Round:
         """
         played, chains = self.played, np.empty(len(self.policy), np.int64)
         if is_recurrent:
-            chains[played.rows] = seat_chains(played)
+            chains[played.rows] = played.seat_chains
         has_choice = np.einsum("ra->r", played.legal, dtype=np.int32) > 1  # Quicker than a sum.
         own = np.flatnonzero(played.is_learners & (is_recurrent | has_choice))
         if len(own) == 0:
@@ -109,11 +109,6 @@ class Round:
             Minibatch(rows, self.inputs.at(rows, counts), group)
             for rows, counts, group in zip(sent, steps, groups, strict=True)
         ]
-
-
-def seat_chains(played: Trajectory) -> np.ndarray:
-    """Return each move's episode and seat, as one number."""
-    return played.episodes * played.returns.shape[1] + played.seats
 
 
 def _packed(rows: np.ndarray, chains: np.ndarray) -> tuple[np.ndarray, Tensor]:

@@ -31,6 +31,11 @@ class Trajectory(NamedTuple):
     returns: np.ndarray  # [episodes, seats]
     moves: int  # Whole actions, however many parts each has.
 
+    @property
+    def seat_chains(self) -> np.ndarray:
+        """Each decision's episode and seat, as one number."""
+        return self.episodes * self.returns.shape[1] + self.seats
+
 
 def collect(
     batch: Batch,

@@ -13,7 +13,6 @@ from fpsro.networks.base import Network
 from fpsro.oracles.dqn import QBatch, q_targets
 from fpsro.oracles.network_oracle import Batch, NetworkOracle
 from fpsro.oracles.replay import Replay
-from fpsro.oracles.rounds import seat_chains
 from fpsro.simulators.collect import Trajectory
 
 
@@ -39,7 +38,7 @@ class Memories:
         """`is_best` says for each move whether a best response made it."""
         table, seats = self._game.states, np.arange(played.returns.size) % self._game.seats
         returns = played.returns.repeat(self._game.seats, 0)
-        by_seat = played._replace(episodes=seat_chains(played), returns=returns)
+        by_seat = played._replace(episodes=played.seat_chains, returns=returns)
         episodes = Episodes.of(by_seat, seats, seats)
         kept = np.flatnonzero(is_best & played.is_learners[played.rows])
         rows, columns = played.rows[kept], {"actions": played.actions[kept].astype(np.int32)}
