@@ -131,8 +131,8 @@ class KLENT(Plain):
         critic_head_start: The share of the budget in which only the values learn.
         opening_moves: Up to so many of each seat's first moves in an episode are drawn at random,
             so that it also learns positions unlike those of its own games.
-        roughness: In each episode most seats play a softmax of their values, at a random temperature
-            up to this one, in the units of entropy_weight. Else it would count on its own likes.
+        roughness: Most seats of an episode play a softmax of their values, at a random temperature
+            up to this one, in the units of entropy_weight. Else it learns to rely on its own kind.
     """
 
     learning_rate: float = option(None, positive)

@@ -14,10 +14,11 @@ from fpsro.search.effort import Effort
 from fpsro.search.lines import Memories, Verdict, new_seeds, play_out, recall
 from fpsro.search.traits import Traits
 
-# These three are in units of the payoffs' spread.
+# These four are in units of the payoffs' spread.
 _STEP = 1.0  # η, for a guide that mixes its moves so as not to be exploited.
 _DOUBT = 0.15  # How far a move's true gain is from what the guide believes.
 _CONVICTION = 0.15  # How much worse a guide without values believes a move that it never plays.
+_MARGIN = 0.025  # A smaller gain is as likely to be an error of the deals or the values.
 _DEPTH = 12  # The moves of a line, after which a guide's values are believed.
 _FIRST_DEALS, _MOST_LINES_AT_ONCE = 8, 1_024
 _LEAST_EFFECTIVE = 0.35  # The share of the deals that their weights must leave in effect.
@@ -57,6 +58,8 @@ class DealSearch:
         self.game, self.spread, self.guide = game, traits.spread, guide
         self.rules: Any = game.rules
         self._recalled = 0 if traits.hides_nothing else RECALLED_MOVES
+        # Deals that ignore the others' moves mislead a long line. The values know of those moves.
+        self._depth = _DEPTH if traits.hides_nothing or self.rules.tells_past else 0
         seeks_equilibrium = game.is_zero_sum or game.has_exact_payoffs
         self._bluffs = (
             seeks_equilibrium and not traits.hides_nothing and not isinstance(guide, RandomPolicy)
@@ -98,6 +101,7 @@ class DealSearch:
         if mixes:
             policy = policy * np.exp(_STEP * (trust * gains - (trust * gains).max()))
         else:
+            likely[usual] += _MARGIN
             policy = 1.0 * (np.arange(len(actions)) == likely.argmax())
         verdict = Verdict(np.zeros(len(legal)), np.full(len(legal), np.nan))
         verdict.probabilities[actions] = policy / policy.sum()
@@ -124,5 +128,5 @@ class DealSearch:
         memories.states[:, seat], memories.last_actions[:, seat] = memory, firsts
         (batch := rules.start_at(copies, new_seeds(rng, deals)[luck])).step(firsts)
         own = slice(seat, seat + 1)
-        results = play_out(game, self.guide, batch, memories, luck, rng, _DEPTH, own)
+        results = play_out(game, self.guide, batch, memories, luck, rng, self._depth, own)
         return results.reshape(deals, len(actions)), np.delete(log_reach, seat, 1).sum(1)

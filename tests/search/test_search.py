@@ -18,8 +18,13 @@ from open_spiel.python.algorithms import minimax
 import fpsro
 from fpsro.errors import FpsroError
 from fpsro.evaluation.entrant_names import open_entrants
+from fpsro.games.loading import load_game
 from fpsro.games.sources.resampling import resampled
+from fpsro.policies.base import RandomPolicy
 from fpsro.search.analysis import Analyst
+from fpsro.search.deals import DealSearch
+from fpsro.search.lines import Memories, play_out
+from fpsro.search.traits import Traits
 from tests.running import ROOT
 
 STORED = ROOT / "tests" / "fixtures" / "0.2.0"
@@ -157,6 +162,41 @@ def test_hidden_cards_change_no_answer_round_a_bot_of_a_rules_class(seer, seed):
     options = analyst.analyse(game)
     assert twin.hands != game.hands == hands and analyst.analyse(twin) == options
     assert sorted(option.move for option in options) == sorted(game.legal_moves())
+
+
+class Valuing(RandomPolicy):
+    """Plays the last legal action, and gives them all the value that a function says."""
+
+    state_size = 0
+
+    def __init__(self, value):
+        self.value = value
+
+    def act(self, decisions, state=None):
+        legal = decisions.legal
+        return np.eye(legal.shape[1])[::-1][legal[:, ::-1].argmax(1)], state
+
+    def appraise(self, decisions, state=None):
+        return self.act(decisions)[0], self.value(decisions)[:, None] * decisions.legal, state
+
+
+@pytest.mark.parametrize(
+    ("name", "moves", "value"), [("kuhn_poker", (0, 1, 0), 5), ("tic_tac_toe", (0,), -7)]
+)
+def test_a_rivals_value_stands_for_ones_own_only_where_nothing_is_hidden(name, moves, value):
+    game, guide = load_game(name), Valuing(lambda asked: 5.0 + 2 * asked.seats)
+    batch, luck = game.rules.start_at([after(name, *moves)], np.zeros(1, int)), np.zeros(1, int)
+    memories, rng = Memories.blank(1, 2, guide), np.random.default_rng(0)
+    assert play_out(game, guide, batch, memories, luck, rng, seats=slice(1)) == value
+
+
+def test_without_a_history_a_line_ends_at_the_seats_next_choice(seer):
+    game = load_game("rules:seer:Seer")
+    gone = next(array.span for array in game.rules.spec.arrays if array.name == "gone")
+    guide = Valuing(lambda asked: 1 + asked.features[:, gone].sum(1))
+    search, rng = DealSearch(game, Traits.of(game), guide), np.random.default_rng(0)
+    results, _ = search.try_moves(seer.Seer(0), 0, 5, rng, np.arange(3), np.zeros(0))
+    assert (results == 1).all()  # It leads the first trick.
 
 
 def test_without_a_head_values_are_those_of_playing_on():
