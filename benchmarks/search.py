@@ -135,8 +135,8 @@ def pace(options: argparse.Namespace) -> None:
 def calibration(options: argparse.Namespace) -> None:
     """Played moves, in ten groups by their values, beside the payoffs that followed.
 
-    A move counts once, with its mean payoff, however often its position is met. A sharp player
-    repeats a few games on a board, so give it a random --opening.
+    Among the distinct moves, each counts once with its mean payoff. A sharp player repeats a few
+    games on a board, so give it a random --opening.
     """
     (entrant,) = open_entrants([options.entrant], options.game)
     game, rng = entrant.game, np.random.default_rng(options.seed)
@@ -155,11 +155,12 @@ def calibration(options: argparse.Namespace) -> None:
         *(x[is_own] for x in (played.rows, played.actions, pairs)), strict=True
     ):
         met[played.features[row].tobytes(), action].append(pair)
-    table = np.array(sorted(np.mean(own, 0).tolist() for own in met.values()))
-    means = np.array([own.mean(0) for own in np.array_split(table, 10)])
-    gaps = (means[:, 1] - means[:, 0]) / (spread := pairs[is_own, 1].std())
-    print(f"values {means[:, 0].round(2)} of {len(table):,} moves")
-    print(f"gaps {gaps.round(2)} of a deviation of {spread:.2f}")
+    spread, distinct = pairs[is_own, 1].std(), np.array([np.mean(own, 0) for own in met.values()])
+    for name, table in {"played": pairs[is_own], "distinct": distinct}.items():
+        groups = np.array_split(table[table[:, 0].argsort()], 10)
+        values, payoffs = np.transpose([own.mean(0) for own in groups])
+        print(f"values {values.round(2)} of {len(table):,} {name} moves")
+        print(f"gaps {((payoffs - values) / spread).round(2)} of a deviation of {spread:.2f}")
 
 
 def main() -> None:

@@ -58,9 +58,9 @@ class DealSearch:
         self.game, self.spread, self.guide = game, traits.spread, guide
         self.rules: Any = game.rules
         self._recalled = 0 if traits.hides_nothing else RECALLED_MOVES
-        # Deals that ignore the others' moves mislead a long line. The values know of those moves.
-        self._depth = _DEPTH if traits.hides_nothing or self.rules.tells_past else 0
         seeks_equilibrium = game.is_zero_sum or game.has_exact_payoffs
+        # At a table of hidden hands, a longer line adds more noise and bias than it corrects.
+        self._depth = _DEPTH if traits.hides_nothing or seeks_equilibrium else 0
         self._bluffs = (
             seeks_equilibrium and not traits.hides_nothing and not isinstance(guide, RandomPolicy)
         )

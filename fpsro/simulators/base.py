@@ -44,7 +44,6 @@ class Simulator(ABC):
             the game's own start so already.
         part_features: How many of the last features mark the decided parts of an action.
         may_forget: Whether features may lack something that their seat saw earlier.
-        tells_past: Whether `past` has a state's earlier decisions.
         board: The shape of the game's own features, if it declares one.
         native: The game in C++, if it has such a twin. That is quicker than a message to a worker.
     """
@@ -60,7 +59,7 @@ class Simulator(ABC):
     added_features: int
     num_actions: int
     bot_call: str
-    part_features, may_forget, tells_past = 0, True, False
+    part_features, may_forget = 0, True
     board: Board | None = None
     native: Any = None
     for_any_sum, _has_told_of_sums = "declare the game GENERAL_SUM", False
@@ -141,7 +140,7 @@ class Simulator(ABC):
         return False
 
     def past(self, state: Any) -> list[tuple[int, Any, int]]:
-        """Return each earlier decision's seat, state and action."""
+        """Return each earlier decision's seat, state and action, if a state tells them."""
         return []
 
 

@@ -190,7 +190,7 @@ def test_a_rivals_value_stands_for_ones_own_only_where_nothing_is_hidden(name, m
     assert play_out(game, guide, batch, memories, luck, rng, seats=slice(1)) == value
 
 
-def test_without_a_history_a_line_ends_at_the_seats_next_choice(seer):
+def test_at_a_table_of_hidden_hands_a_line_ends_at_the_seats_next_choice(seer):
     game = load_game("rules:seer:Seer")
     gone = next(array.span for array in game.rules.spec.arrays if array.name == "gone")
     guide = Valuing(lambda asked: 1 + asked.features[:, gone].sum(1))

@@ -52,7 +52,7 @@ class Rules(Simulator):
         not_enumerable: Why the game can have no tree, whatever its size.
     """
 
-    may_forget, tells_past, bot_call = False, True, "bot(state)"
+    may_forget, bot_call = False, "bot(state)"
     loaded_from: tuple[Source, str]
 
     def __init__(self, name: str, game: Any, revision: int = REVISION) -> None:
