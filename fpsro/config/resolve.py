@@ -59,7 +59,7 @@ def _suits_klent(game: Game) -> bool:
         return False
     if game.typical_moves < _LEAST_KLENT_MOVES or (grid := grid_of(game)) is None:
         return False
-    is_open = game.is_zero_sum and game.openness.hides_nothing and min(grid.shape) > 2
+    is_open = game.rivals_see_all and min(grid.shape) > 2
     return grid.is_dealt or (is_open and bool(grid.pieces))
 
 

@@ -71,6 +71,11 @@ class SequentialGame(Game):
     def openness(self) -> Openness:
         return self.rules.openness
 
+    @property
+    def rivals_see_all(self) -> bool:
+        """Whether one seat's value of a position is the other's, negated."""
+        return self.is_zero_sum and self.plain.openness.hides_nothing
+
     def with_memory_labels(self, labels: list[Hashable]) -> list[Hashable]:
         """Return a label for each feature, given those of `plain`."""
         return labels

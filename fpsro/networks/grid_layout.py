@@ -131,10 +131,9 @@ class View(nn.Module):
     def __init__(self, layout: Layout) -> None:
         super().__init__()
         self.layout, self.in_planes, seats = layout, layout.plane_features.size, layout.seats
-        self.cells, self.folded = (
-            np.size(layout.moves),
-            Folded(layout.trick_features, seats, layout.offsets),
-        )
+        self.cells = np.size(layout.moves)
+        if layout.tricks:
+            self.folded = Folded(layout.trick_features, seats, layout.offsets)
         self.bid_parts = [
             (int(layout.other_features.searchsorted(start)), dict(layout.by_seat)[start])
             for start in (layout.bids or ())[:2]

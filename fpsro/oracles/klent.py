@@ -94,13 +94,9 @@ class _Rough(Policy):
         return probabilities, state
 
 
-def _sees_all(game: SequentialGame) -> bool:
-    return game.is_zero_sum and game.plain.openness.hides_nothing
-
-
 def _must_mix(game: SequentialGame) -> bool:
     """A lone rival can punish what it can predict, unless a hand of cards keeps it guessing."""
-    if not game.is_zero_sum or _sees_all(game):
+    if not game.is_zero_sum or game.rivals_see_all:
         return False
     return game.has_exact_payoffs or not ((grid := grid_of(game)) and grid.is_dealt)
 
@@ -155,7 +151,7 @@ class KLENT(Plain):
 
     def defaults(self, game: SequentialGame, situation: Situation) -> dict[str, Any]:
         moves = situation.moves or USUAL_MOVES
-        size = min(max(moves // 120, 256), 2_800 if _sees_all(game) else 8_192)
+        size = min(max(moves // 120, 256), 2_800 if game.rivals_see_all else 8_192)
         options = {
             "network": "GridNet",
             "hidden": (256, 256),
@@ -177,7 +173,7 @@ class KLENT(Plain):
             # A stored run without this option or the last had none.
             "roughness": _ROUGHNESS if game.seats > 2 and not situation.is_stored else 0.0,
         }
-        if _sees_all(game):  # Without the luck of a deal, small batches and long traces serve.
+        if game.rivals_see_all:  # Without the luck of a deal, small batches and long traces serve.
             options |= _ON_A_BOARD | {"minibatches": max(size // 350, 4)}
             options["opening_moves"] = 0 if situation.is_stored else _OPENING_MOVES
         if situation.has_start:
@@ -260,7 +256,7 @@ class KLENT(Plain):
         seat's returns follow its own decisions.
         """
         rows, seats = round_.rows, round_.seats
-        is_mutual = _sees_all(self.game)
+        is_mutual = self.game.rivals_see_all
         signs = 1 - 2 * seats * is_mutual
         chains = round_.chains(by_seat=not is_mutual)
         chains = chains._replace(rewards=chains.rewards.gather(1, seats[:, None]) * signs[:, None])

@@ -146,7 +146,7 @@ def _after_a_start(game: SequentialGame) -> dict[str, Any]:
     the copy's moves would each undo it; the sooner, the more moves an episode has."""
     weight = _between(0, 0.02 / game.typical_moves, 0.005)
     rate = _between(0, 1e-4 * (30 / game.typical_moves) ** 0.5, 1e-4)
-    is_open = game.is_zero_sum and game.plain.openness.hides_nothing
+    is_open = game.rivals_see_all
     return {
         "hidden": (256, 256, 256),
         "learning_rate": rate,

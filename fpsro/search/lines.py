@@ -83,7 +83,7 @@ def play_out(
             is_new = np.isnan(values[at]) & (asked.legal.sum(1) > 1)
             lines, movers = asked.episodes[is_new], asked.seats[is_new]
             values[lines, movers] = own[is_new]
-            if game.is_zero_sum and game.plain.openness.hides_nothing:  # Else each knows more.
+            if game.rivals_see_all:
                 values[lines, 1 - movers] = -own[is_new]
             if not np.isnan(values[asked.episodes, seats]).any():
                 break

@@ -216,7 +216,7 @@ def test_a_run_resumes_to_the_same_weights_with_its_stored_grid(cli, monkeypatch
     assert json.loads(fpsro.load("cut")._oracle.grid)["tricks"] == [99, 5]
 
 
-@pytest.mark.parametrize("game", ["oh_hell(num_cards_per_suit=5)", "connect_four"])
+@pytest.mark.parametrize("game", ["euchre", "oh_hell(num_cards_per_suit=5)", "connect_four"])
 def test_an_export_plays_as_the_run_does(cli, game):
     options = [
         f"--model.game={game}",

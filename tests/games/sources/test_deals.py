@@ -28,7 +28,7 @@ def decisions(rules, seed):
 )
 def test_a_new_deal_follows_from_what_the_seat_knows_alone(game):
     rules, changed, knocks = load_game(game).rules, 0, 0
-    for seed in range(4):
+    for seed in range(6):
         for state, seat in decisions(rules, seed):
             twin = rules.resample(state, seat, 1)
             if state.move_number() % 10 == 2:  # Gin Rummy's strings are long.
