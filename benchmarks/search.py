@@ -133,10 +133,10 @@ def pace(options: argparse.Namespace) -> None:
 
 
 def calibration(options: argparse.Namespace) -> None:
-    """Played moves, in ten groups by their values, beside the payoffs that followed.
+    """Positions, in ten groups by their values, beside the payoffs that followed.
 
-    Among the distinct moves, each counts once with its mean payoff. A sharp player repeats a few
-    games on a board, so give it a random --opening.
+    Among the distinct positions, each counts once with its mean payoff. A sharp player repeats a
+    few games on a board, which are too small a sample, so give it a random --opening.
     """
     (entrant,) = open_entrants([options.entrant], options.game)
     game, rng = entrant.game, np.random.default_rng(options.seed)
@@ -145,21 +145,20 @@ def calibration(options: argparse.Namespace) -> None:
     with Budget().running():
         played = game.collect([], np.full((options.deals, game.seats), LEARNER), rng, player)
     legal, moves = played.legal[played.rows], np.arange(len(played.rows))
-    _, to_come, _ = guide.appraise(Decisions.of(played.seats, played.features[played.rows], legal))
-    values = played.earned[moves, played.seats] + to_come[moves, played.actions]
+    asked = Decisions.of(played.seats, played.features[played.rows], legal)
+    probabilities, to_come, _ = guide.appraise(asked)
+    values = played.earned[moves, played.seats] + (probabilities * to_come).sum(1)
     pairs = np.stack([values, played.returns[played.episodes, played.seats]], 1)
     steps = np.cumsum(np.diff(played.episodes, prepend=0) < 0)
     is_own = (legal.sum(1) > 1) & (steps >= game.seats * player.lengths[played.episodes])
     met = defaultdict(list)
-    for row, action, pair in zip(
-        *(x[is_own] for x in (played.rows, played.actions, pairs)), strict=True
-    ):
-        met[played.features[row].tobytes(), action].append(pair)
+    for row, pair in zip(played.rows[is_own], pairs[is_own], strict=True):
+        met[played.features[row].tobytes()].append(pair)
     spread, distinct = pairs[is_own, 1].std(), np.array([np.mean(own, 0) for own in met.values()])
-    for name, table in {"played": pairs[is_own], "distinct": distinct}.items():
+    for name, table in {"met": pairs[is_own], "distinct": distinct}.items():
         groups = np.array_split(table[table[:, 0].argsort()], 10)
         values, payoffs = np.transpose([own.mean(0) for own in groups])
-        print(f"values {values.round(2)} of {len(table):,} {name} moves")
+        print(f"values {values.round(2)} of {len(table):,} {name} positions")
         print(f"gaps {((payoffs - values) / spread).round(2)} of a deviation of {spread:.2f}")
 
 

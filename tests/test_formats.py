@@ -45,7 +45,7 @@ def test_a_checkpoint_of_format_4_answers_as_it_did_and_resumes(cli, name):
     assert (resumed.iteration, settings) == (run.iteration + 1, run.settings)
 
 
-@pytest.mark.parametrize(("name", "opening_moves"), [("marks", 0), ("patterns", 6)])
+@pytest.mark.parametrize(("name", "opening_moves"), [("marks", 0), ("patterns", 6), ("limit", 6)])
 def test_a_run_on_a_board_keeps_its_network_and_its_openings(cli, name, opening_moves):
     state = pyspiel.load_game("connect_four").new_initial_state()
     for column in (3, 3, 2, 4, 0):

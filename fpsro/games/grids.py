@@ -43,6 +43,10 @@ def grid_of(game: SequentialGame) -> Layout | None:
     legal = play.legal[:, np.setdiff1d(layout.moves, [NO_MOVE])][play.rows]
     is_dealt = _is_dealt(layout, play, legal)
     layout = replace(layout, is_dealt=is_dealt, pieces=() if is_dealt else _pieces(layout, play))
+    is_won_or_lost = np.isin(abs(play.returns), [0, game.payoff_bound]).all()
+    if game.rivals_see_all and is_won_or_lost and play.returns.any() and not play.earned.any():
+        # Before they level off, values must reach well beyond a win.
+        layout, scale = replace(layout, payoff_limit=game.payoff_bound), 1.5 * game.payoff_bound
     layout = replace(layout, payoff_scale=float(f"{scale:.2g}"), leak=_LEAK)
     return layout if game is plain else layout.with_traces(game.num_features, spec.arrays[0].start)
 

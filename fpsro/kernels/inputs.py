@@ -11,6 +11,8 @@ from torch import Tensor
 
 from fpsro import _core
 
+Views = dict[object, Sequence[Tensor]]
+
 
 @dataclass(eq=False)
 class Inputs:
@@ -20,12 +22,13 @@ class Inputs:
         legal: [rows, actions], or None. A hint: a network may skip the work for other actions.
         steps: For a recurrent network the rows are whole chains, packed as by torch's
             `pack_sequence`: `steps[t]` of them have a t-th decision.
+        views: What `seen_through` has worked out.
     """
 
     table: Tensor
     legal: Any = None
     steps: Tensor | None = None
-    _views: dict[object, Sequence[Tensor]] = field(default_factory=dict, init=False)
+    views: Views = field(default_factory=dict, init=False)
 
     @staticmethod
     def of(features: "Tensor | Inputs", legal: Tensor | None = None) -> "Inputs":
@@ -42,9 +45,15 @@ class Inputs:
 
     def seen_through(self, view: Callable[[Tensor], Sequence[Tensor]]) -> Sequence[Tensor]:
         """Return a function of each row. It is worked out once, for these and all their parts."""
-        if view not in self._views:
-            self._views[view] = view(self.features)
-        return self._views[view]
+        if view not in self.views:
+            self.views[view] = view(self.features)
+        return self.views[view]
+
+    def take_views(self, parts: Sequence[Views]) -> None:
+        """Take over the views of some inputs whose rows, in turn, are all of these."""
+        for view in parts[0]:
+            columns = zip(*(part[view] for part in parts), strict=True)
+            self.views[view] = [torch.cat(own) for own in columns]
 
     def at(self, rows: Tensor, steps: Tensor | None = None) -> "Inputs":
         chosen = _Joined(self, rows[:, None], None, 0)

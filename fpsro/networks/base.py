@@ -55,10 +55,12 @@ class Design(ABC):
         units: The activations of one row, for estimates of memory.
         is_recurrent: Whether it trains on whole chains of a seat's decisions.
         skips_actions: Whether it is quicker for being told which actions matter.
+        value_limit: The magnitude at which its action values level off, if they do.
     """
 
     features: int
     actions: int
+    value_limit: float | None = None
     is_recurrent = skips_actions = False
 
     @property

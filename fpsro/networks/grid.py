@@ -46,6 +46,7 @@ class GridDesign(Design):
 
     def __init__(self, grid: Layout, channels: int, width: int, blocks: int) -> None:
         self.grid, self.features, self.actions = grid, grid.features, grid.actions
+        self.value_limit = grid.payoff_limit
         neighbours = _IN_A_RUN if grid.is_dealt else ((0, 0),) if grid.pieces else _ON_A_BOARD
         self.shape = grid_layers.GridShape(
             len(grid.plane_names),
@@ -145,4 +146,7 @@ class GridNetwork(Network):
 
     def _output(self, outputs: Tensor) -> Output:
         logits, values = outputs.to(self.weights.dtype).unbind(1)
-        return Output(_LOGIT_SCALE * logits, _VALUE_SCALE * self.design.grid.payoff_scale * values)
+        values = _VALUE_SCALE * self.design.grid.payoff_scale * values
+        if limit := self.design.value_limit:
+            values = limit * (values / limit).tanh()
+        return Output(_LOGIT_SCALE * logits, values)

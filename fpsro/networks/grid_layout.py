@@ -23,6 +23,7 @@ class Layout:
         planes: Each plane's first feature, by name.
         is_dealt: Whether the cells are cards, which chance puts in a seat's hand.
         payoff_scale: The unit in which a network holds values.
+        payoff_limit: What a win is worth, if all wins are alike. Values then level off there.
         by_seat: The start and size of a part that each seat has, from seat 0 on. Networks see
             those parts from the mover on.
         tricks: The start and number of OpenSpiel's tricks, which have a plane for each card played.
@@ -40,6 +41,7 @@ class Layout:
     planes: dict[str, int]
     is_dealt: bool = False
     payoff_scale: float = 1.0
+    payoff_limit: float | None = None
     by_seat: tuple[tuple[int, int], ...] = ()
     tricks: tuple[int, int] | None = None
     bids: tuple[int, int, int] | None = None
@@ -64,6 +66,7 @@ class Layout:
             and all(0 <= plane < len(self.planes) for plane, _, _ in self.pieces)
             and (not self.bids or set(self.bids[:2]) <= dict(self.by_seat).keys())
             and 0 <= self.leak < 1
+            and (self.payoff_limit is None or 0 < self.payoff_limit < np.inf)
         ):
             raise ValueError("its places do not fit its sizes")
 

@@ -12,7 +12,7 @@ from torch import Tensor
 from fpsro.errors import FpsroError, count
 from fpsro.games import SequentialGame
 from fpsro.games.grids import grid_of
-from fpsro.kernels.inputs import Inputs
+from fpsro.kernels.inputs import Inputs, Views
 from fpsro.networks.adam import Optimiser
 from fpsro.networks.base import Design, Network, Output
 from fpsro.networks.choices import stored_form
@@ -51,10 +51,10 @@ class KLENTBatch(Batch):
 
 
 class _Noting(Policy):
-    """Plays a network's policy, and keeps its outputs, so that learning need not ask again."""
+    """Plays a network's policy, and keeps its work, so that learning need not repeat it."""
 
     def __init__(self, network: Network) -> None:
-        self.network, self.notes = network, list[Tensor]()
+        self.network, self.notes, self.views = network, list[Tensor](), list[Views]()
 
     def act(self, decisions: Decisions, state: Any = None) -> tuple[np.ndarray, Any]:
         choices = decisions.legal & (decisions.legal.sum(1, keepdims=True) > 1)
@@ -62,20 +62,23 @@ class _Noting(Policy):
             torch.from_numpy(own).to(self.network.weights.device)
             for own in (decisions.features, choices)
         )
-        logits, values, *_ = self.network.infer(Inputs(*seen))
+        logits, values, *_ = self.network.infer(inputs := Inputs(*seen))
         if values is None:
             raise FpsroError(
                 "KLENT needs a network that gives action values, as GridNet and MLP do."
             )
         self.notes.append(torch.stack([logits, values], 1))
+        self.views.append(inputs.views)
         return masked_softmax(logits.cpu().numpy(), decisions.legal), state
 
-    def output(self, rows: Tensor, count: int) -> Output:
-        """Return `count` rows: its latest outputs at the given ones, and zeros elsewhere."""
-        notes, self.notes = torch.cat(self.notes)[-len(rows) :], []
-        return Output(
-            *notes.new_zeros(count, *notes.shape[1:]).index_copy_(0, rows, notes).unbind(1)
-        )
+    def output(self, round_: Round) -> Output:
+        """Return its latest outputs at the learner's rows of the round, and zeros elsewhere."""
+        notes, is_own = torch.cat(self.notes), round_.played.is_learners
+        if is_own.all() and len(notes) == len(is_own):  # A round that was tried again has more.
+            round_.inputs.take_views(self.views)
+        self.notes, self.views, rows = [], [], round_.sent(np.flatnonzero(is_own))
+        table = notes.new_zeros(len(is_own), *notes.shape[1:])
+        return Output(*table.index_copy_(0, rows, notes[-len(rows) :]).unbind(1))
 
 
 class _Rough(Policy):
@@ -205,8 +208,11 @@ class KLENT(Plain):
         output = self(batch.inputs)
         errors = losses.cross_entropy(output.logits, batch.inputs.legal, batch.policy)
         values, returns = output.action_values / batch.spread, batch.returns / batch.spread
-        policy_loss = batch.shares.sum(1) @ errors
-        return losses.value_loss(values, returns, batch.shares) + _POLICY_WEIGHT * policy_loss
+        policy_loss, weights = batch.shares.sum(1) @ errors, batch.shares
+        if limit := self.architecture.value_limit:
+            # This gives a cross-entropy's gradient, so a sure value that is wrong still moves.
+            weights = weights / (1 - (output.action_values.detach() / limit) ** 2).clamp(min=1e-5)
+        return losses.value_loss(values, returns, weights) + _POLICY_WEIGHT * policy_loss
 
     def learn(self, played: Trajectory, progress: float) -> Iterator[KLENTBatch]:
         round_, spread = Round(played, self.device), self._spread(played)
@@ -214,9 +220,7 @@ class KLENT(Plain):
         is_learnt = played.is_learners & (np.count_nonzero(played.legal, 1) > 1)
         if not (decisions := int(is_learnt[played.rows].sum())):
             return
-        output = self.turn.player.inner.output(
-            round_.sent(np.flatnonzero(played.is_learners)), len(is_learnt)
-        )
+        output = self.turn.player.inner.output(round_)
         legal = round_.inputs.legal
         rate = self.learning_rate + (self.final_learning_rate - self.learning_rate) * progress
         self.optimiser.set_rates(rate * self.rate_scale)

@@ -145,3 +145,31 @@ def test_traces_add_the_planes_that_a_seat_saw_before():
     places = dict(zip(layout.planes, layout.plane_features, strict=True))
     for name in ("all earlier hand", "recent hand"):
         np.testing.assert_array_equal(batch.observe()[2][0, places[name]], first[places["hand"]])
+
+
+class Corner(Drops):
+    """Whoever has the first cell wins, by so much or else by the other's pieces in its row."""
+
+    def __init__(self, seed, prize=0):
+        super().__init__(seed, "signs")
+        self.prize = prize
+
+    def scores(self):
+        won = self.prize or 1 + np.count_nonzero(self.board[0] != self.board[0, 0])
+        won *= (3 - 2 * self.board[0, 0]) * self.board.all()
+        return [int(won), -int(won)]
+
+
+@pytest.mark.parametrize(
+    ("game", "limit"),
+    [
+        ("connect_four", 1),
+        (f"rules:{__name__}:Corner(prize=10)", 10),
+        (f"rules:{__name__}:Corner", None),
+        (f"rules:{__name__}:Drops(shown=signs)", None),
+        ("rules:examples.seer:Seer", None),
+    ],
+)
+@pytest.mark.slow
+def test_values_level_off_only_where_all_wins_are_alike(game, limit):
+    assert grid_of(loaded(game)).payoff_limit == limit

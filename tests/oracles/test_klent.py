@@ -15,10 +15,11 @@ from fpsro.games import Mixture
 from fpsro.games.loading import load_game
 from fpsro.kernels.inputs import Inputs
 from fpsro.networks import Output
-from fpsro.oracles import DQN, KLENT, PPO
-from fpsro.oracles.klent import improved_policy
-from fpsro.policies.base import RandomPolicy
+from fpsro.oracles import DQN, KLENT, PPO, Learner, Task
+from fpsro.oracles.klent import KLENTBatch, improved_policy
+from fpsro.policies.base import Decisions, RandomPolicy
 from fpsro.policies.wrappers import Opening
+from fpsro.search.guides import guides_of
 from fpsro.simulators.collect import LEARNER
 from tests.running import fit
 
@@ -123,7 +124,38 @@ def test_where_rivals_see_all_it_backs_values_up_through_both_seats():
     appraised, game = trained(Pile, 16_000, entropy_weight=1.0, final_entropy_weight=0.5), Pile(0)
     for game.left, game.turn, move in ((7, 0, 1), (5, 1, 2), (4, 0, 1), (2, 1, 2)):
         best, other = values = appraised(game)
-        assert best == move and values[best] > 0.5 and values[other] < -0.5
+        assert best == move and 0.5 < values[best] <= 1 and -1 <= values[other] < -0.5
+
+
+def test_values_that_level_off_learn_as_a_chance_of_winning_does(monkeypatch):
+    (oracle := KLENT()).attach(load_game("connect_four"))
+    odds = torch.tensor([[-8.0, -1.0, 0.0, 0.5, 3.0, 8.0, 2.0]], dtype=float, requires_grad=True)
+    returns = torch.tensor([[1.0, -1.0, 0.0, 0.3, -1.0, -1.0, 1.0]], dtype=float)
+    shares, legal = torch.full_like(returns, 1 / 7), torch.ones(1, 7, dtype=bool)
+    batch = KLENTBatch(
+        inputs=Inputs(None, legal), policy=shares, returns=returns, shares=shares, spread=1.0
+    )
+    monkeypatch.setattr(oracle, "forward", lambda _: Output(shares, 2 * odds.sigmoid() - 1))
+    entropy = torch.nn.functional.binary_cross_entropy_with_logits(odds, (returns + 1) / 2)
+    gradients = [torch.autograd.grad(loss, odds)[0] for loss in (oracle.loss(batch), entropy)]
+    torch.testing.assert_close(*gradients)
+
+
+@pytest.mark.parametrize("self_play", [1.0, 0.5])
+def test_a_round_is_learnt_alike_whether_or_not_it_takes_the_views_of_play(monkeypatch, self_play):
+    def learnt():
+        game, rng = load_game("euchre"), np.random.default_rng(0)
+        (oracle := KLENT(episodes=60, round_moves=500)).attach(game)
+        weights = oracle.new_weights(rng)
+        task = Task(tuple(range(game.seats)), Mixture.of(oracle.member(weights)), rng)
+        task.self_play, learner = self_play, Learner(0, weights.clone(), weights)
+        oracle.improve(learner, task)
+        assert not torch.equal(learner.weights, weights)
+        return learner.weights
+
+    taken = learnt()
+    monkeypatch.setattr(Inputs, "take_views", lambda *_: None)
+    assert torch.equal(taken, learnt())
 
 
 @pytest.mark.parametrize(
@@ -224,15 +256,18 @@ def test_an_export_plays_as_the_run_does(cli, game):
         "--model.scoring.approx_interval=0",
     ]
     cli("fit", *options, "--seed_everything=0", "--trainer.default_root_dir=run")
-    cli("export", "run", "policy.onnx")
+    cli("export", "run", "policy.onnx", "--values")
     run = fpsro.load("run")
     seats = run._game.seats
     lineup, members = np.zeros((4, seats), int), Mixture.playing(RandomPolicy()).members
     moves = run._game.collect(members, lineup, np.random.default_rng(0))
     features, legal = moves.features[moves.rows, seats:], moves.legal[moves.rows]
     inputs = {"features": features, "seat": moves.seats, "legal": legal}
-    exported = onnxruntime.InferenceSession("policy.onnx").run(None, inputs)[0]
+    exported, values = onnxruntime.InferenceSession("policy.onnx").run(None, inputs)
     np.testing.assert_allclose(exported, run.policy()(features, moves.seats, legal), atol=1e-4)
+    (_, guide), *_ = guides_of(run._game, run._entrant(None).mixtures)
+    _, own, _ = guide.appraise(Decisions.of(moves.seats, moves.features[moves.rows], legal))
+    np.testing.assert_allclose(values[legal], own[legal], atol=1e-4)
 
 
 @pytest.mark.parametrize("oracle", [PPO, DQN])
