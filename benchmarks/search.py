@@ -2,7 +2,7 @@
 
 python -m benchmarks.search gain search:200:RUN RUN --deals 200
 python -m benchmarks.search mcts RUN --deals 30 [--simulations 10000]
-python -m benchmarks.search positions RUN positions.csv
+python -m benchmarks.search positions RUN positions.csv [--lines 0]
 python -m benchmarks.search pace RUN
 python -m benchmarks.search calibration RUN --deals 4000 [--opening 4]
 """
@@ -81,18 +81,30 @@ def against_mcts(options: argparse.Namespace) -> None:
 
 
 def positions(options: argparse.Namespace) -> None:
-    """The chance of a mistake in Pascal Pons's positions of Connect Four."""
-    run, mistakes = fpsro.load(options.entrant), defaultdict(list)
+    """The chance of a mistake in Pascal Pons's positions of Connect Four; and their values, beside
+    what follows when the bare network plays on."""
+    run, mistakes, pairs = fpsro.load(options.entrant), defaultdict(list), []
+    bot = run.bot(options.seed)
     for row in list(csv.DictReader(Path(options.other).read_text().splitlines()))[:: options.every]:
         state = pyspiel.load_game("connect_four").new_initial_state()
         for column in row["moves"]:
             state.apply_action(int(column) - 1)
-        best, analysis = (
-            min(row["outcomes"], key="WDL.".index),
-            run.analyse(state, options.lines or None),
-        )
+        best, seat = min(row["outcomes"], key="WDL.".index), state.current_player()
+        analysis = run.analyse(state, options.lines or None)
         mistakes[row["set"]].append(sum(p for a, p, _ in analysis if row["outcomes"][a] != best))
+        while not state.is_terminal():
+            state.apply_action(bot(state))
+        pairs.append([sum(p * value for _, p, value in analysis if p), state.returns()[seat]])
     print(*(f"{name} {np.mean(own):.1%}" for name, own in mistakes.items()), sep=", ")
+    print_gaps("given", np.array(pairs), np.std(pairs, 0)[1])
+
+
+def print_gaps(kind: str, pairs: np.ndarray, spread: float) -> None:
+    """Put pairs of a value and a payoff in ten groups by the value, and compare their means."""
+    groups = np.array_split(pairs[pairs[:, 0].argsort()], 10)
+    values, payoffs = np.transpose([own.mean(0) for own in groups])
+    print(f"values {values.round(2)} of {len(pairs):,} {kind} positions")
+    print(f"gaps {((payoffs - values) / spread).round(2)} of a deviation of {spread:.2f}")
 
 
 class _Evaluator(mcts.Evaluator):
@@ -133,7 +145,7 @@ def pace(options: argparse.Namespace) -> None:
 
 
 def calibration(options: argparse.Namespace) -> None:
-    """Positions, in ten groups by their values, beside the payoffs that followed.
+    """The values of the positions in its own games, beside the payoffs that followed.
 
     Among the distinct positions, each counts once with its mean payoff. A sharp player repeats a
     few games on a board, which are too small a sample, so give it a random --opening.
@@ -155,11 +167,8 @@ def calibration(options: argparse.Namespace) -> None:
     for row, pair in zip(played.rows[is_own], pairs[is_own], strict=True):
         met[played.features[row].tobytes()].append(pair)
     spread, distinct = pairs[is_own, 1].std(), np.array([np.mean(own, 0) for own in met.values()])
-    for name, table in {"met": pairs[is_own], "distinct": distinct}.items():
-        groups = np.array_split(table[table[:, 0].argsort()], 10)
-        values, payoffs = np.transpose([own.mean(0) for own in groups])
-        print(f"values {values.round(2)} of {len(table):,} {name} positions")
-        print(f"gaps {((payoffs - values) / spread).round(2)} of a deviation of {spread:.2f}")
+    print_gaps("met", pairs[is_own], spread)
+    print_gaps("distinct", distinct, spread)
 
 
 def main() -> None:
