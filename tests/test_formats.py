@@ -70,6 +70,7 @@ def test_a_run_of_oh_hell_keeps_its_network_and_its_roughness(cli, name, roughne
     cli("fit", f"--ckpt_path={path}", *longer)
     resumed = fpsro.load("run")
     assert (resumed.iteration, resumed._oracle.roughness) == (3, roughness)
+    assert resumed._oracle.weight_decay == resumed._oracle.exploration_decay == 0
     assert resumed._oracle.grid == run._oracle.grid
 
 

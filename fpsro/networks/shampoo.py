@@ -24,8 +24,13 @@ def inverse_root(products: Tensor) -> Tensor:
 
 
 class Shampoo(Adam):
-    def __init__(self, design: Design, weights: Tensor, memory: dict[str, Tensor]) -> None:
+    """Steps of a fixed length let weights wander ever further, unless there is a `decay`."""
+
+    def __init__(
+        self, design: Design, weights: Tensor, memory: dict[str, Tensor], decay: float = 0.0
+    ) -> None:
         super().__init__(weights, memory)
+        self.decay = decay
         self.design, self.roots = design, dict[tuple[str, int], Tensor]()
         self.products, self.squares = dict[tuple[str, int], Tensor](), dict[str, Tensor]()
 
@@ -55,6 +60,7 @@ class Shampoo(Adam):
                 torch.hardshrink(products, 1e-30, out=products)  # Denormals are very slow.
                 self.roots[name, side] = inverse_root(products)
         rate = _STEP * learning_rate * min(self.count / _WARM_UP, 1)
+        self.weights.mul_(max(1 - self.decay * learning_rate, 0))
         for name, change in means.items():
             change = self.roots[name, 0] @ change if (name, 0) in self.roots else change
             change = change @ self.roots[name, 1] if (name, 1) in self.roots else change

@@ -15,10 +15,10 @@ from fpsro.oracles import critic, losses, rounds
 
 # After an edit that leaves the tests of the twins passing, enter the digest that the note gives.
 _HELD_TO = {
-    "DQN": "b424ab84b3ad",
-    "Rainbow": "bcbe66abc03e",
-    "PPO": "046a21c0d49c",
-    "NFSP": "ea4f427a73fc",
+    "DQN": "35b0dc62da54",
+    "Rainbow": "a9c6358ba326",
+    "PPO": "f5cfbc8e05e7",
+    "NFSP": "5f130c3eae69",
 }
 
 

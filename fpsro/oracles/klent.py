@@ -31,14 +31,22 @@ from fpsro.simulators.collect import Trajectory
 
 _POLICY_WEIGHT = 0.1  # Of its loss, against the values'. Both train the same layers.
 _SPREAD_RATE = 0.1
-_OPENING_MOVES = 6
-_ROUGHNESS, _ROUGH_SHARE = 0.5, 0.6
+_ROUGH_SHARE = 0.6
+_WITHOUT_EXTRAS = {
+    "opening_moves": 0,
+    "roughness": 0.0,
+    "exploration_decay": 0.0,
+    "weight_decay": 0.0,
+}
 _ON_A_BOARD = {
     "learning_rate": 3e-3,
     "entropy_weight": 0.08,
     "final_entropy_weight": 0.04,
     "trace_decay": 0.8,
     "exploration": 0.03,
+    "opening_moves": 6,
+    "exploration_decay": 0.0,
+    "weight_decay": 0.0,
 }
 
 
@@ -131,7 +139,11 @@ class KLENT(Plain):
         opening_moves: Up to so many of each seat's first moves in an episode are drawn at random,
             so that it also learns positions unlike those of its own games.
         roughness: Most seats of an episode play a softmax of their values, at a random temperature
-            up to this one, in the units of entropy_weight. Else it learns to rely on its own kind.
+            up to this one, in the units of entropy_weight. It then relies less on its own kind, but
+            its values are those of such a table.
+        exploration_decay: The share of the exploration that is gone by the end, so that the values
+            become those of its own play.
+        weight_decay: Each step shrinks the weights by this multiple of the rate.
     """
 
     learning_rate: float = option(None, positive)
@@ -144,6 +156,8 @@ class KLENT(Plain):
     critic_head_start: float = option(None, share)
     opening_moves: int = option(None, count, low=0, high=10_000)
     roughness: float = option(None, not_negative)
+    exploration_decay: float = option(None, share)
+    weight_decay: float = option(None, not_negative)
 
     trains_action_values = True
 
@@ -173,14 +187,17 @@ class KLENT(Plain):
             "temperature": 1.0 if "temperature" in situation.kept or _must_mix(game) else 0.2,
             "critic_head_start": 0.0,
             "opening_moves": 0,
-            # A stored run without this option or the last had none.
-            "roughness": _ROUGHNESS if game.seats > 2 and not situation.is_stored else 0.0,
+            "roughness": 0.0,
+            "exploration_decay": 0.9,
+            "weight_decay": 0.1,
         }
         if game.rivals_see_all:  # Without the luck of a deal, small batches and long traces serve.
             options |= _ON_A_BOARD | {"minibatches": max(size // 350, 4)}
-            options["opening_moves"] = 0 if situation.is_stored else _OPENING_MOVES
+        if situation.is_stored:  # A stored run that lacks one of these had none.
+            options |= _WITHOUT_EXTRAS
         if situation.has_start:
             options |= {"learning_rate": 2e-3, "entropy_weight": 0.03, "critic_head_start": 0.1}
+            options["weight_decay"] = 0.0  # It would wear the start away.
         return options
 
     def design(self, game: SequentialGame) -> Design:
@@ -190,8 +207,10 @@ class KLENT(Plain):
 
     def open(self, learner: Learner, task: Task) -> None:
         super().open(learner, task)
-        self.turn.player = Exploring(_Noting(self.online), self.exploration)
-        shampoo = Shampoo(self.architecture, learner.weights, learner.memory)
+        progress = min(task.moves / (task.max_moves or USUAL_MOVES), 1)
+        exploration = self.exploration * (1 - self.exploration_decay * progress)
+        self.turn.player = Exploring(_Noting(self.online), exploration)
+        shampoo = Shampoo(self.architecture, learner.weights, learner.memory, self.weight_decay)
         self.optimiser = Optimiser((self.online, shampoo))
 
     def player(self, episodes: int) -> Policy:
@@ -207,12 +226,11 @@ class KLENT(Plain):
     def loss(self, batch: KLENTBatch) -> Tensor:
         output = self(batch.inputs)
         errors = losses.cross_entropy(output.logits, batch.inputs.legal, batch.policy)
-        values, returns = output.action_values / batch.spread, batch.returns / batch.spread
-        policy_loss, weights = batch.shares.sum(1) @ errors, batch.shares
-        if limit := self.architecture.value_limit:
-            # This gives a cross-entropy's gradient, so a sure value that is wrong still moves.
-            weights = weights / (1 - (output.action_values.detach() / limit) ** 2).clamp(min=1e-5)
-        return losses.value_loss(values, returns, weights) + _POLICY_WEIGHT * policy_loss
+        unit = (limit := self.architecture.value_limit) or batch.spread
+        value_loss = losses.outcome_loss if limit else losses.value_loss
+        of_values = value_loss(output.action_values / unit, batch.returns / unit, batch.shares)
+        policy_loss = batch.shares.sum(1) @ errors
+        return of_values * (unit / batch.spread) ** 2 + _POLICY_WEIGHT * policy_loss
 
     def learn(self, played: Trajectory, progress: float) -> Iterator[KLENTBatch]:
         round_, spread = Round(played, self.device), self._spread(played)
@@ -276,5 +294,4 @@ class KLENT(Plain):
     def response_options(self, moves: int) -> dict[str, Any]:
         """It starts from the solution, which large steps would undo."""
         gentle = {"learning_rate": self.learning_rate / 4, "critic_head_start": 0.0}
-        plain = {"opening_moves": 0, "roughness": 0.0}
-        return gentle | plain | {"entropy_weight": self.final_entropy_weight}
+        return gentle | _WITHOUT_EXTRAS | {"entropy_weight": self.final_entropy_weight}

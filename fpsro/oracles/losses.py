@@ -87,6 +87,12 @@ def value_loss(values: Tensor, targets: Tensor, weights: Tensor) -> Tensor:
     return (weights * (values - targets).square()).sum() / 2
 
 
+def outcome_loss(values: Tensor, returns: Tensor, weights: Tensor) -> Tensor:
+    """Return the weighted cross-entropy of values between −1 and 1, read as chances of a win."""
+    sure = values * (1 - 1e-5)
+    return -(weights * ((1 + returns) * sure.log1p() + (1 - returns) * (-sure).log1p())).sum() / 2
+
+
 def dqn_loss(values: Tensor, targets: Tensor) -> Tensor:
     """Return the mean squared error of Q(s, a) [transitions] (Mnih et al., Human-level control
     through deep reinforcement learning)."""

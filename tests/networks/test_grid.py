@@ -189,6 +189,18 @@ def test_shampoo_fits_badly_scaled_inputs_as_well_as_others():
     torch.testing.assert_close(weights.view(8, 4), truth, atol=0.05, rtol=0)
 
 
+def test_under_a_decay_noise_does_not_carry_shampoos_weights_ever_further():
+    design = type("Wide", (GridDesign,), {"layout": {"only": torch.Size([16, 16])}})(CARDS, 1, 1, 1)
+    noise, growths = torch.randn(800, 256, generator=torch.Generator().manual_seed(0)), []
+    for decay in (0, 0.1):
+        shampoo, lengths = Shampoo(design, torch.zeros(256), {}, decay), []
+        for gradient in noise:
+            shampoo.step(gradient, 0.2)
+            lengths.append(float(shampoo.weights.norm()))
+        growths.append(lengths[-1] / lengths[199])
+    assert growths == pytest.approx([2, 1], rel=0.2)  # A random walk's length is its steps' root.
+
+
 def test_shampoo_moves_a_rare_row_of_a_table_nearly_as_far_as_a_common_one():
     design = type("Table", (GridDesign,), {"layout": {"only": torch.Size([800, 2])}})(
         CARDS, 1, 1, 1

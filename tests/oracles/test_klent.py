@@ -54,6 +54,28 @@ class Highest:
         return np.isin(np.arange(12), self.cards[seat::2]).reshape(2, 6)
 
 
+class Together(Highest):
+    """Four seats each play one of three cards, and all score 1 for each that was a highest."""
+
+    seats = 4
+
+    def __init__(self, seed):
+        self.cards, self.played = random.Random(seed).sample(range(12), 12), []
+
+    def mover(self):
+        return len(self.played) if len(self.played) < 4 else None
+
+    def legal_moves(self):
+        return self.cards[self.mover() :: 4]
+
+    def scores(self):
+        made = sum(card == max(self.cards[seat::4]) for seat, card in enumerate(self.played))
+        return [made * (self.mover() is None)] * 4
+
+    def observe(self, seat):
+        return np.isin(np.arange(12), self.cards[seat::4]).reshape(2, 6)
+
+
 class Pile:
     """Take one or two of seven in turn. Whoever takes the last wins, so leave three or six."""
 
@@ -91,7 +113,7 @@ def trained(game, moves, **options):
 
     def appraised(game):
         """Return the legal moves with their values, the likeliest first."""
-        features = np.append(np.eye(2)[game.mover()], game.observe(game.mover()))
+        features = np.append(np.eye(game.seats)[game.mover()], game.observe(game.mover()))
         logits, values = (own[0] for own in network(torch.tensor(features[None]).float())[:2])
         actions = sorted(map(game.moves.index, game.legal_moves()), key=lambda own: -logits[own])
         return {game.moves[action]: float(values[action]) for action in actions}
@@ -119,6 +141,13 @@ def test_it_learns_each_cards_value_in_the_games_units_through_forced_moves():
             game.apply(best)
 
 
+def test_its_values_are_those_of_its_own_play_and_not_of_a_table_that_explores():
+    # At the exploration that it begins with, three partners cost 0.2 by their mistakes.
+    appraised = trained(Together, 100_000)
+    values = [next(iter(appraised(game).values())) for game in map(Together, range(50))]
+    assert np.mean(values) == pytest.approx(4, abs=0.1)
+
+
 def test_where_rivals_see_all_it_backs_values_up_through_both_seats():
     # A losing move's value is noisy unless the move is often played.
     appraised, game = trained(Pile, 16_000, entropy_weight=1.0, final_entropy_weight=0.5), Pile(0)
@@ -138,7 +167,7 @@ def test_values_that_level_off_learn_as_a_chance_of_winning_does(monkeypatch):
     monkeypatch.setattr(oracle, "forward", lambda _: Output(shares, 2 * odds.sigmoid() - 1))
     entropy = torch.nn.functional.binary_cross_entropy_with_logits(odds, (returns + 1) / 2)
     gradients = [torch.autograd.grad(loss, odds)[0] for loss in (oracle.loss(batch), entropy)]
-    torch.testing.assert_close(*gradients)
+    torch.testing.assert_close(*gradients, rtol=0.02, atol=0)  # The surest are held back a little.
 
 
 @pytest.mark.parametrize("self_play", [1.0, 0.5])
@@ -192,11 +221,6 @@ def test_an_opening_is_each_seats_first_moves_and_no_more():
         assert np.flatnonzero(is_random[played.episodes == episode]).tolist() == [
             *range(2 * length)
         ]
-
-
-@pytest.mark.parametrize(("game", "roughness"), [("euchre", 0.5), ("gin_rummy", 0), ("hex", 0)])
-def test_only_more_than_two_seats_play_roughly(game, roughness):
-    assert fpsro.PSRO(game, max_moves=10_000, memory="none").oracle.roughness == roughness
 
 
 def test_a_rough_seat_keeps_one_temperature_for_an_episode():
