@@ -40,7 +40,8 @@ def test_a_checkpoint_of_format_4_answers_as_it_did_and_resumes(cli, name):
     cli("fit", "--ckpt_path=run", longer, "--trainer.logger=false", "--import=examples.seer")
     resumed = fpsro.load("run")
     settings = resumed.settings
-    for newer in ("opening_moves", "roughness"):  # These runs had none.
+    # These runs had none of these.
+    for newer in ("opening_moves", "roughness", "exploration_decay", "weight_decay"):
         assert settings["oracle"]["init_args"].pop(newer, 0) == 0
     assert (resumed.iteration, settings) == (run.iteration + 1, run.settings)
 

@@ -234,7 +234,7 @@ def test_a_rough_seat_keeps_one_temperature_for_an_episode():
     fit(fpsro.PSRO(Seer, oracle=oracle, seed=0, memory="none", scoring=QUIET), 1)
     played, output, spread = rounds[-1]
     usual = torch.where(torch.tensor(played.legal), output.logits, -torch.inf).softmax(1).detach()
-    temperatures = defaultdict(list)
+    temperatures, rough = defaultdict(list), set()
     for episode, seat, row in zip(played.episodes, played.seats, played.rows, strict=True):
         legal = played.legal[row]
         chances, values = (
@@ -242,11 +242,12 @@ def test_a_rough_seat_keeps_one_temperature_for_an_episode():
             output.action_values[row, legal].detach(),
         )
         if np.ptp(values.numpy()) > 0.1 and chances.min() > 1e-6:
-            is_usual = np.allclose(chances, usual[row, legal], atol=1e-5)
+            if not np.allclose(chances, usual[row, legal], atol=1e-5):  # They may agree in one.
+                rough.add((episode, seat))
             slope = np.polyfit(values, np.log(chances), 1)[0]
-            temperatures[episode, seat].append(0 if is_usual else 1 / slope / spread)
-    assert all(np.ptp(own) < 1e-3 for own in temperatures.values())
-    drawn = np.array([own[0] for own in temperatures.values()])
+            temperatures[episode, seat].append(1 / slope / spread)
+    assert all(np.ptp(temperatures[key]) < 1e-3 for key in rough)
+    drawn = np.array([own[0] * (key in rough) for key, own in temperatures.items()])
     assert 0.45 < (drawn > 0).mean() < 0.75 and 0.27 < drawn.max() < 0.301
 
 
