@@ -27,6 +27,7 @@ from fpsro.policies.wrappers import Opening
 from fpsro.runtime import user_modules
 from fpsro.runtime.processor import configured_processor
 from fpsro.search.analysis import Analyst
+from fpsro.search.lines import expected
 from fpsro.simulators.budget import Budget
 from fpsro.simulators.collect import LEARNER
 
@@ -159,7 +160,7 @@ def calibration(options: argparse.Namespace) -> None:
     legal, moves = played.legal[played.rows], np.arange(len(played.rows))
     asked = Decisions.of(played.seats, played.features[played.rows], legal)
     probabilities, to_come, _ = guide.appraise(asked)
-    values = played.earned[moves, played.seats] + (probabilities * to_come).sum(1)
+    values = played.earned[moves, played.seats] + expected(probabilities, to_come)
     pairs = np.stack([values, played.returns[played.episodes, played.seats]], 1)
     steps = np.cumsum(np.diff(played.episodes, prepend=0) < 0)
     is_own = (legal.sum(1) > 1) & (steps >= game.seats * player.lengths[played.episodes])

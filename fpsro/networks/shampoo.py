@@ -60,7 +60,8 @@ class Shampoo(Adam):
                 torch.hardshrink(products, 1e-30, out=products)  # Denormals are very slow.
                 self.roots[name, side] = inverse_root(products)
         rate = _STEP * learning_rate * min(self.count / _WARM_UP, 1)
-        self.weights.mul_(max(1 - self.decay * learning_rate, 0))
+        if self.decay:
+            self.weights.mul_(max(1 - self.decay * learning_rate, 0))
         for name, change in means.items():
             change = self.roots[name, 0] @ change if (name, 0) in self.roots else change
             change = change @ self.roots[name, 1] if (name, 1) in self.roots else change
