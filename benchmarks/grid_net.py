@@ -1,6 +1,7 @@
 """GridNet's passes against its definition in eager torch: `python -m benchmarks.grid_net`.
 
-Both learn from the same rounds on one core. The time that the game's own code takes is left out.
+They take turns on one core, and the figures are medians. The game's own code is left out of the
+first, and counts in the second.
 """
 
 import time
@@ -17,7 +18,7 @@ from fpsro.oracles import KLENT, Learner, Task
 from fpsro.runtime.processor import configured_processor
 
 GAMES = "rules:examples.seer:Seer", "oh_hell"
-_MOVES = 30_000
+_MOVES, _TURNS = 30_000, 5
 
 
 def timed(seconds: list[float], function: Callable[..., Any]) -> Callable[..., Any]:
@@ -55,5 +56,6 @@ def moves_a_second(name: str, has_passes: bool) -> tuple[float, float]:
 if __name__ == "__main__":
     with configured_processor(1), torch.enable_grad():
         for name in GAMES:
-            ours, eager = (np.array(moves_a_second(name, own)) for own in (True, False))
-            print(name, "passes", ours.round(), "eager", eager.round(), (ours / eager).round(1))
+            turns = [[moves_a_second(name, own) for own in (True, False)] for _ in range(_TURNS)]
+            ours, eager = np.median(turns, 0)
+            print(name, "passes", ours.round(), "eager", eager.round(), (ours / eager).round(2))

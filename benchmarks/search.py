@@ -82,8 +82,8 @@ def against_mcts(options: argparse.Namespace) -> None:
 
 
 def positions(options: argparse.Namespace) -> None:
-    """The chance of a mistake in Pascal Pons's positions of Connect Four; and their values, beside
-    what follows when the bare network plays on."""
+    """The chance of a mistake in Pascal Pons's positions of Connect Four; and with --lines 0
+    their values, beside what follows when the network plays on."""
     run, mistakes, pairs = fpsro.load(options.entrant), defaultdict(list), []
     bot = run.bot(options.seed)
     for row in list(csv.DictReader(Path(options.other).read_text().splitlines()))[:: options.every]:
@@ -93,11 +93,13 @@ def positions(options: argparse.Namespace) -> None:
         best, seat = min(row["outcomes"], key="WDL.".index), state.current_player()
         analysis = run.analyse(state, options.lines or None)
         mistakes[row["set"]].append(sum(p for a, p, _ in analysis if row["outcomes"][a] != best))
-        while not state.is_terminal():
-            state.apply_action(bot(state))
-        pairs.append([sum(p * value for _, p, value in analysis if p), state.returns()[seat]])
+        if not options.lines:
+            while not state.is_terminal():
+                state.apply_action(bot(state))
+            pairs.append([sum(p * value for _, p, value in analysis if p), state.returns()[seat]])
     print(*(f"{name} {np.mean(own):.1%}" for name, own in mistakes.items()), sep=", ")
-    print_gaps("given", np.array(pairs), np.std(pairs, 0)[1])
+    if pairs:
+        print_gaps("given", np.array(pairs), np.std(pairs, 0)[1])
 
 
 def print_gaps(kind: str, pairs: np.ndarray, spread: float) -> None:

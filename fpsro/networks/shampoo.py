@@ -45,12 +45,13 @@ class Shampoo(Adam):
                 elif side == 0:  # Of so many rows, as in a table of patterns, only the diagonal.
                     self.squares[name] = kept(f"shampoo_{name}_rows", size, 1)
         self.count = int(self.steps)
+        self.means, self.layers = design.layers(self.mean), design.layers(weights)
 
     def step(self, gradient: Tensor, learning_rate: float, clip: float | None = None) -> None:
         self._count_step()
         self.count += 1
         self.mean.lerp_(gradient, 1 - self.momentum)
-        gradients, means, weights = map(self.design.layers, (gradient, self.mean, self.weights))
+        gradients = self.design.layers(gradient)
         is_due = not self.roots or self.count % (10 if self.count < _EARLY_STEPS else 50) == 1
         for (name, side), products in self.products.items():
             if self.count % 2:
@@ -62,12 +63,12 @@ class Shampoo(Adam):
         rate = _STEP * learning_rate * min(self.count / _WARM_UP, 1)
         if self.decay:
             self.weights.mul_(max(1 - self.decay * learning_rate, 0))
-        for name, change in means.items():
+        for name, change in self.means.items():
             change = self.roots[name, 0] @ change if (name, 0) in self.roots else change
             change = change @ self.roots[name, 1] if (name, 1) in self.roots else change
             if (squares := self.squares.get(name)) is not None:
                 squares.lerp_(gradients[name].norm(dim=1, keepdim=True).square(), _ROW_RATE)
                 change = change * (squares + _ROW_FLOOR * squares.mean() + 1e-30).rsqrt()
-            weights[name].addcdiv_(
+            self.layers[name].addcdiv_(
                 change, change.norm() + 1e-30, value=-rate * change.numel() ** 0.5
             )

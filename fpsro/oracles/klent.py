@@ -25,7 +25,7 @@ from fpsro.oracles.on_policy import USUAL_MOVES, Plain
 from fpsro.oracles.options import not_negative, option, positive, share
 from fpsro.oracles.rounds import Round, lambda_returns
 from fpsro.policies.base import Decisions, Policy
-from fpsro.policies.states import masked_softmax
+from fpsro.policies.states import masked, masked_softmax
 from fpsro.policies.wrappers import Exploring, Opening
 from fpsro.simulators.collect import Trajectory
 
@@ -116,7 +116,7 @@ def improved_policy(output: Output, legal: Tensor, entropy: float, magnet: float
     """Return the π′ [rows, actions] that maximises π′·Q + entropy·H(π′) − magnet·KL(π′‖π)."""
     assert output.action_values is not None
     logits = (output.action_values + magnet * output.logits) / (entropy + magnet)
-    return losses.log_policy(logits, legal).exp()
+    return masked(logits, legal).softmax(1)
 
 
 @dataclass(eq=False, kw_only=True)
@@ -207,8 +207,7 @@ class KLENT(Plain):
 
     def open(self, learner: Learner, task: Task) -> None:
         super().open(learner, task)
-        progress = min(task.moves / (task.max_moves or USUAL_MOVES), 1)
-        exploration = self.exploration * (1 - self.exploration_decay * progress)
+        exploration = self.exploration * (1 - self.exploration_decay * self.run_progress())
         self.turn.player = Exploring(_Noting(self.online), exploration)
         shampoo = Shampoo(self.architecture, learner.weights, learner.memory, self.weight_decay)
         self.optimiser = Optimiser((self.online, shampoo))
@@ -244,7 +243,7 @@ class KLENT(Plain):
         self.optimiser.set_rates(rate * self.rate_scale)
         entropy = self.entropy_weight ** (1 - progress) * self.final_entropy_weight**progress
         if progress < self.critic_head_start:
-            policy = losses.log_policy(output.logits, legal).exp()
+            policy = masked(output.logits, legal).softmax(1)
         else:
             policy = improved_policy(output, legal, spread * entropy, spread * self.magnet_weight)
         returns = self._returns(round_, output.action_values, policy, round_.sent(is_learnt))

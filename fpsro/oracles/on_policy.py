@@ -78,14 +78,19 @@ class OnPolicy(NetworkOracle):
         if not is_whole:
             raise OutOfMoves
 
+    def run_progress(self, moves: int = 0) -> float:
+        """Return the share of the run's budget that is spent, so many moves into this turn."""
+        task = self.turn.task
+        return min((task.moves + moves) / (task.max_moves or USUAL_MOVES), 1)
+
     def _stretches(self) -> Generator[Any, None, bool]:
         """Spend the turn's budget, from exchange to exchange. Return False if the run's ran out."""
         learner, task, outcome = self.turn.learner, self.turn.task, self.turn.outcome
-        ranks, run_moves, moves = task.ranks, task.max_moves or USUAL_MOVES, 0
+        ranks, moves = task.ranks, 0
         budget = self.episodes or self._response_moves(task.max_moves)
         largest_round, ledger = math.inf, learner.scratch
         if len(task.seats) == 1 and not self.episodes:  # Each side gets its hundred responses.
-            budget = run_moves / _RESPONSES / self.game.seats
+            budget = (task.max_moves or USUAL_MOVES) / _RESPONSES / self.game.seats
             largest_round, ledger = budget / ranks.size, learner.memory
         # A turn ends with a whole round, and later turns make up for what that adds.
         due = round((learner.progress + task.share) * budget) - round(learner.progress * budget)
@@ -93,7 +98,7 @@ class OnPolicy(NetworkOracle):
         slack = 0.0  # What is not worth one more exchange between the ranks.
         while (spent := outcome.episodes if self.episodes else moves) < due - slack or task.updates:
             done = self.turn.done = learner.progress + spent / budget
-            progress = done if self._decays_within_a_response else (task.moves + moves) / run_moves
+            progress = done if self._decays_within_a_response else self.run_progress(moves)
             progress = min(outcome.updates / task.updates if task.updates else progress, 1)
             size, rounds = min(self.round_moves * self.round_growth**progress, largest_round), 1
             if ranks.size > 1 and not self.episodes:
