@@ -8,14 +8,20 @@ namespace {
 struct DenseProduct {
   template <int kLanes>
   FPSRO_INLINE static void Run(Matrix left, Matrix right, Sums sums) {
-    constexpr int kRows = kLanes == 16 ? 8 : 4;  // Their sums take half of the registers.
     for (int64_t column = 0; column < right.columns; column += 2 * kLanes) {
-      int64_t row = 0;
-      for (; row + kRows <= left.rows; row += kRows) {
-        OnTile<kLanes, kRows>(left, right, sums, row, column);
-      }
-      for (; row < left.rows; ++row) OnTile<kLanes, 1>(left, right, sums, row, column);
+      // The taller a tile, the less often the right factor is read. Its sums fill registers.
+      ByTiles<kLanes, kLanes == 16 ? 8 : 6>(left, right, sums, 0, column);
     }
+  }
+
+  // Covers the rows with the tallest tiles that fit.
+  template <int kLanes, int kRows>
+  FPSRO_INLINE static void ByTiles(const Matrix& left, const Matrix& right, const Sums& sums,
+                                   int64_t row, int64_t column) {
+    for (; row + kRows <= left.rows; row += kRows) {
+      OnTile<kLanes, kRows>(left, right, sums, row, column);
+    }
+    if constexpr (kRows > 1) ByTiles<kLanes, kRows * 2 / 3>(left, right, sums, row, column);
   }
 
   template <int kLanes, int kRows>
