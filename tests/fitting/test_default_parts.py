@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 import fpsro
+from fpsro.callbacks.scores import unhurried
 from fpsro.fitting.request import parse
 from fpsro.games import compiler
 from tests.running import ROOT, fit, metrics_in
@@ -104,7 +105,9 @@ def test_a_stored_run_keeps_its_parts_in_python_and_in_a_study(cli):
 def test_what_released_programs_ask_of_a_run_works_with_the_new_parts(cli):
     game = "--model.game=dark_hex(board_size=2)", "--model.node_limit=0", "--model.oracle=PPO"
     small = "--model.oracle.episodes=300", "--model.scoring.approx_episodes=10"
-    cli("fit", *game, *small, "--model.max_episodes=900", "--trainer.default_root_dir=a")
+    budget = "--model.max_episodes=900", "--seed_everything=0"
+    with unhurried():
+        cli("fit", *game, *small, *budget, "--trainer.default_root_dir=a")
     columns = json.loads((STORED / "expected.json").read_text())["phantom_ttt"]["columns"]
     row = metrics_in("a")[-1]
     assert set(columns) - {"seconds"} <= set(row)
